@@ -1,0 +1,3 @@
+# The last value plus the mean change so far
+_target_: beban.methods.drift.Drift
+transform: none

@@ -1,0 +1,4 @@
+# The last week (up to daily data) or the last year, repeated
+_target_: beban.methods.naive.SeasonalNaive
+transform: none
+season: auto

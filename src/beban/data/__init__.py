@@ -1,0 +1,1 @@
+"""Internal: the panel, file reading, calendars and the catalogue."""

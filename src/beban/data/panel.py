@@ -1,0 +1,141 @@
+"""The one shape that every source of data takes."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from beban.data.calendar import calendar_covariates
+from beban.data.frequency import Frequency, Times
+from beban.support.errors import BebanError, listed
+
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Regular series on one time axis. Arrays are [series, time].
+
+    A target is NaN before its series starts, after it ends, and in a gap too long to fill.
+    `known` covariates may run past the last target; `past` covariates stop with it.
+    """
+
+    names: tuple[str, ...]
+    start: np.datetime64
+    frequency: Frequency
+    target: Values = field(repr=False)
+    observed: NDArray[np.bool_] = field(repr=False)  # False where a value was filled or is NaN
+    known: dict[str, Values] = field(default_factory=dict, repr=False)
+    past: dict[str, Values] = field(default_factory=dict, repr=False)
+    holidays: str | None = None
+    target_name: str = "target"
+    notes: tuple[str, ...] = field(default=(), repr=False)  # what reading it brought to light
+
+    @property
+    def times(self) -> Times:
+        return self.frequency.shift(self.start, np.arange(self.target.shape[1]))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The long table `series, time, target, observed`, then the covariates.
+
+        Rows after a series' last target value carry its known future.
+        """
+        length = max(values.shape[1] for values in (self.target, *self.known.values()))
+        target = _resized(self.target, length)
+        given = np.isfinite(target)
+        begun = np.maximum.accumulate(given, axis=1)
+        for values in self.known.values():
+            given |= np.isfinite(_resized(values, length))
+        kept = begun & np.maximum.accumulate(given[:, ::-1], axis=1)[:, ::-1]
+        series, position = np.nonzero(kept)
+        columns = {
+            "series": np.asarray(self.names, dtype=object)[series],
+            "time": self.frequency.shift(self.start, position),
+            "target": target[kept],
+            "observed": (_resized(self.observed.astype(float), length)[kept] == 1).astype(int),
+        }
+        past = {name: _resized(values, length) for name, values in self.past.items()}
+        for name, values in (known_covariates(self, length) | past).items():
+            columns[f"{name} (covariate)" if name in columns else name] = values[kept]
+        return pd.DataFrame(columns)
+
+
+def known_covariates(panel: Panel, length: int) -> dict[str, Values]:
+    """The file's and the calendar's known covariates over `length` periods; NaN if not given."""
+    covariates = {name: _resized(values, length) for name, values in panel.known.items()}
+    if panel.holidays:
+        times = panel.frequency.shift(panel.start, np.arange(length))
+        for name, values in calendar_covariates(panel.holidays, panel.frequency, times).items():
+            covariates.setdefault(name, np.broadcast_to(values, (len(panel.names), length)))
+    return covariates
+
+
+def spans(panel: Panel) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each series starts, and the position after its last value."""
+    given = np.isfinite(panel.target)
+    return given.argmax(axis=1), given.shape[1] - given[:, ::-1].argmax(axis=1)
+
+
+def select(panel: Panel, series: Sequence[int] | NDArray[np.intp], start: int, stop: int) -> Panel:
+    """Some series over some positions. Known covariates keep their future."""
+    rows = np.asarray(series)
+    return replace(
+        panel,
+        names=tuple(panel.names[row] for row in rows),
+        start=panel.frequency.shift(panel.start, start)[()],
+        target=panel.target[rows, start:stop],
+        observed=panel.observed[rows, start:stop],
+        known={name: values[rows, start:] for name, values in panel.known.items()},
+        past={name: values[rows, start:stop] for name, values in panel.past.items()},
+    )
+
+
+def split_by_end(panel: Panel) -> list[Panel]:
+    """Panels whose series end together, so that one origin is one moment for all of them."""
+    starts, stops = spans(panel)
+    groups = (np.flatnonzero(stops == stop) for stop in dict.fromkeys(stops.tolist()))
+    return [select(panel, rows, starts[rows].min(), stops[rows[0]]) for rows in groups]
+
+
+def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int, int]]:
+    """Each unbroken run of True in [series, time], as (series, first, last)."""
+    edges = np.diff(mask.astype(np.int8), axis=1, prepend=0, append=0)
+    series, first = np.nonzero(edges == 1)
+    last = np.nonzero(edges == -1)[1] - 1
+    return list(zip(series.tolist(), first.tolist(), last.tolist(), strict=True))
+
+
+def long_gaps(panel: Panel) -> list[str]:
+    """The unfilled gaps inside the series, in words."""
+    starts, stops = spans(panel)
+    position = np.arange(panel.target.shape[1])
+    inside = (position >= starts[:, None]) & (position < stops[:, None])
+    gaps = stretches(inside & np.isnan(panel.target))
+    labels = panel.frequency.labels(panel.times) if gaps else []
+    return [f"{labels[first]} to {labels[last]} in {panel.names[row]}" for row, first, last in gaps]
+
+
+def require_unbroken(panel: Panel) -> None:
+    if gaps := long_gaps(panel):
+        raise BebanError(
+            f"The data has gaps too long to fill: {listed(gaps, 3)}.\n"
+            "Cut them off with data.start, data.end or data.only, or raise data.max_gap."
+        )
+
+
+def fingerprint(panel: Panel) -> str:
+    """A digest of the content, whatever file it came from."""
+    outline = (panel.names, str(panel.times[0]), panel.frequency, panel.holidays)
+    digest = hashlib.sha256(repr((*outline, list(panel.known), list(panel.past))).encode())
+    for values in (panel.target, panel.observed, *panel.known.values(), *panel.past.values()):
+        # NaN has many bit patterns, and zero has two.
+        digest.update(np.ascontiguousarray(np.nan_to_num(values + 0.0, nan=np.inf)).data)
+    return digest.hexdigest()[:16]
+
+
+def _resized(values: Values, length: int) -> Values:
+    missing = max(0, length - values.shape[1])
+    return np.pad(values[:, :length], ((0, 0), (0, missing)), constant_values=np.nan)

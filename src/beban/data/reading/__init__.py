@@ -1,0 +1,1 @@
+"""The file reader, in stages: bytes, grid, layout, typed columns, panel."""

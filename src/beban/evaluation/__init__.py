@@ -1,0 +1,1 @@
+"""Internal: backtest, search, scores, bands and significance."""

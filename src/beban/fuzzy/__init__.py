@@ -1,0 +1,1 @@
+"""Internal: partitions, subtractive clustering and Sugeno inference."""

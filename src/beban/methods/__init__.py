@@ -1,0 +1,1 @@
+"""Internal: one file per forecasting method, and the contract they meet."""

@@ -1,0 +1,1 @@
+"""Internal: batched layers, activations, optimisers and the training loop."""

@@ -1,0 +1,1 @@
+"""Internal: each paper's own protocol, tables and figures."""

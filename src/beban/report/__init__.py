@@ -1,0 +1,1 @@
+"""Internal: plots, the leaderboard and the HTML report."""

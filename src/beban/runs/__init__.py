@@ -1,0 +1,1 @@
+"""Internal: a run from config to folder."""

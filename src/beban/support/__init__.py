@@ -1,0 +1,1 @@
+"""Internal: errors, settings, files and progress, used by every layer."""

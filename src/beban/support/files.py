@@ -1,0 +1,73 @@
+"""Writing files whole or not at all, with a user's text kept as text."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What a spreadsheet would run as a formula. A plain negative number is left alone.
+_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` once it is completely written."""
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Write strict JSON: a number that is not finite becomes null."""
+    write_text(path, json.dumps(_finite(content), indent=2, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, frame: "pd.DataFrame") -> None:
+    """Write a table, with an apostrophe before any text that looks like a formula."""
+    frame = frame.rename(columns=_as_text)
+    for name, column in frame.items():
+        if column.dtype.kind == "O":
+            risky = {cell for cell in column.unique() if isinstance(cell, str)}
+            if changes := {cell: _as_text(cell) for cell in risky if _FORMULA.match(cell)}:
+                frame[name] = column.astype(object).replace(changes)
+    with atomic(path) as scratch:
+        frame.to_csv(scratch, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def original_text(cell: str) -> str:
+    """Undo what `write_csv` did to a cell."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def safe_name(text: str, most: int = 100) -> str:
+    """A file name or TensorBoard tag that cannot leave its folder."""
+    return re.sub(r"[^\w=,.+-]+", "_", text, flags=re.ASCII).lstrip(".-")[:most].rstrip(".") or "_"
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _finite(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {key: _finite(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_finite(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content

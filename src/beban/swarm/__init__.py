@@ -1,0 +1,1 @@
+"""Internal: swarm minimisers of any batched cost."""
