@@ -1,6 +1,5 @@
 """Public holidays as known covariates."""
 
-import holidays
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,6 +28,8 @@ def calendar_covariates(
 
 
 def _holidays(country: str, first: np.datetime64, last: np.datetime64) -> Times:
+    import holidays
+
     code, _, region = country.upper().partition("-")
     years = range(first.astype(object).year, last.astype(object).year + 1)
     try:

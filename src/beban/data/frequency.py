@@ -1,5 +1,6 @@
 """The spacing of a regular series, and arithmetic on its time labels."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,9 +67,23 @@ class Frequency:
         unit, length = ("M", self.months) if self.months else ("s", self.minutes * 60)
         return (_in(unit, until) - _in(unit, since)).astype(np.int64) // length
 
+    def floor(self, times: ArrayLike) -> Times:
+        """The start of the calendar period that holds each time. Weeks start on Monday."""
+        anchor = np.datetime64("1970-01-01" if self.months else "1970-01-05", "s")
+        return self.shift(anchor, self.periods(anchor, times))
+
     def labels(self, times: ArrayLike) -> NDArray[np.str_]:
         """ISO labels: dates, with the time of day where a period is shorter than a day."""
         return np.datetime_as_string(_in("s", times), unit="s" if self.sub_daily else "D")
+
+
+def named_frequency(name: str) -> Frequency | None:
+    """The frequency called `monthly`, `15min` and so on, if there is one."""
+    for (minutes, months), known in _NAMES.items():
+        if name.casefold() == known:
+            return Frequency(minutes, months)
+    match = re.fullmatch(r"([1-9]\d{0,3})-?min(ute)?", name)
+    return Frequency(int(match[1])) if match and MINUTES_A_DAY % int(match[1]) == 0 else None
 
 
 def _in(unit: str, times: ArrayLike) -> NDArray:

@@ -1,0 +1,108 @@
+"""What a user should know about a panel before trusting it, in sentences."""
+
+import numpy as np
+
+from beban.data.panel import Panel, Values, long_gaps, stretches
+from beban.data.records import Mask
+from beban.support.errors import listed
+
+WARNING = "Warning: "  # opens a note that calls for a look at the data
+FAR = 10  # how many times above or below its neighbours a value must be to be suspect
+
+
+def describe_span(panel: Panel) -> str:
+    first, last = panel.frequency.labels(panel.times[[0, -1]])
+    count = len(panel.names)
+    series = "" if panel.names == (panel.target_name,) else f" ({listed(panel.names, 3)})"
+    covariates = {"known": list(panel.known), "past": list(panel.past)}
+    if panel.holidays:
+        covariates["known"].append(f"the {panel.holidays} holiday calendar")
+    return (
+        f"{panel.target_name}: {count:,} {panel.frequency} series{series} from {first} to {last}, "
+        f"{int(panel.observed.sum()):,} observed values"
+        + "".join(f"; {kind}: {listed(names)}" for kind, names in covariates.items() if names)
+        + "."
+    )
+
+
+def describe_gaps(panel: Panel) -> list[str]:
+    if panel.observed.all():
+        return []
+    notes = []
+    filled = ~panel.observed & ~np.isnan(panel.target)
+    if count := int(filled.sum()):
+        notes.append(
+            f"Filled {count:,} missing value{'s' * (count > 1)} from the value before, "
+            f"not to be scored: {_in_words(panel, stretches(filled))}."
+        )
+    if gaps := long_gaps(panel):
+        notes.append(f"{WARNING}gaps too long to fill (data.max_gap): {listed(gaps, 8)}.")
+    return notes
+
+
+def suspect_stretches(panel: Panel) -> list[str]:
+    return [
+        f"{WARNING}{kind}: {_in_words(panel, stretches(mask))}. They are kept as they are."
+        for kind, mask in suspect_values(panel).items()
+        if mask.any()
+    ]
+
+
+def suspect_values(panel: Panel) -> dict[str, Mask]:
+    """For each kind of doubt, the values [series, time] that it concerns."""
+    size = np.abs(panel.target)
+    # A series that is often near zero, such as solar output, has no level to fall from.
+    low, level, high = _quantiles(size, (0.25, 0.5, 0.75))
+    steady = low * FAR > high
+    jumps = np.zeros_like(panel.observed)
+    ratio = size[:, 1:] / np.where(size[:, :-1] > 0, size[:, :-1], np.nan)
+    jumps[:, 1:] = (ratio > FAR**2) | ((ratio > 0) & (ratio < FAR**-2))
+    dips = _abrupt(steady & (size * FAR < level), size)
+    spikes = _abrupt(steady & (size > level * FAR), size)
+    # A series that jumps all the time is intermittent; one that does so rarely changed its unit.
+    jumps &= jumps.sum(axis=1, keepdims=True) <= max(2, size.shape[1] // 100)
+    explained = dips | spikes
+    jumps[:, 1:] &= ~explained[:, 1:] & ~explained[:, :-1]
+    return {
+        "suspect values near zero": dips,
+        "suspect values far above the rest": spikes,
+        "suspect jumps in size, as from a change of unit": jumps,
+        "suspect stretches of one repeated value": _stuck(panel) & steady & ~dips,
+    }
+
+
+def _quantiles(values: Values, shares: tuple[float, ...]) -> list[Values]:
+    """Per series, ignoring NaN, without the loop over rows that `np.nanquantile` runs."""
+    ordered = np.sort(values, axis=1)
+    last = (~np.isnan(values)).sum(axis=1, keepdims=True) - 1
+    return [np.take_along_axis(ordered, (last * share).astype(int), axis=1) for share in shares]
+
+
+def _abrupt(mask: Mask, size: Values) -> Mask:
+    """The stretches of `mask` that are entered or left by a jump: steady growth is not suspect."""
+    for row, first, last in stretches(mask) if mask.any() else []:
+        edges = size[row, max(0, first - 1) : first + 1], size[row, last : last + 2]
+        if not any(edge.max() > 3 * edge.min() for edge in edges):
+            mask[row, first : last + 1] = False
+    return mask
+
+
+def _stuck(panel: Panel) -> Mask:
+    """Half a day, and at least six periods, of one value in a series that otherwise moves."""
+    same = (panel.target[:, 1:] == panel.target[:, :-1]) & panel.observed[:, 1:]
+    same &= same.mean(axis=1, keepdims=True) < 0.3 if same.size else False
+    stuck = np.zeros_like(panel.observed)
+    for row, first, last in stretches(same):
+        if last - first + 2 >= max(6, panel.frequency.per_day // 2):
+            stuck[row, first : last + 2] = True
+    return stuck
+
+
+def _in_words(panel: Panel, found: list[tuple[int, int, int]], most: int = 5) -> str:
+    def one(row: int, first: int, last: int) -> str:
+        since, until = panel.frequency.labels(panel.frequency.shift(panel.start, [first, last]))
+        when = since if first == last else f"{since} to {until}"
+        return f"{when} in {panel.names[row]}" if len(panel.names) > 1 else str(when)
+
+    shown = [one(*stretch) for stretch in found[:most]]
+    return listed([*shown, *found[most:]], most)

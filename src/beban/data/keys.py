@@ -1,0 +1,96 @@
+"""The `data.*` keys."""
+
+import re
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from beban.data.frequency import Frequency, named_frequency
+from beban.support.errors import BebanError
+from beban.support.settings import Count, Settings, Whole
+
+Names = str | tuple[str, ...] | None
+
+# Those that say where a file is, and then those that say how to read a table.
+FILE_KEYS = ("path", "sheet", "encoding", "delimiter", "header", "last_row")
+TABLE_KEYS = (
+    *("layout", "time", "series", "decimal", "missing"),
+    *("date_order", "stamps", "timezone", "frequency", "duplicates"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataKeys(Settings):
+    section: ClassVar[str] = "data"
+
+    name: str = "file"
+    target: Names = None
+    known: Names = ()
+    past: Names = ()
+    holidays: str | None = None
+    start: str | None = None
+    end: str | None = None
+    only: Names = ()
+    resample: str | None = None
+    aggregate: Literal["sum", "mean", "peak"] = "sum"
+    max_gap: Whole | None = None
+
+    path: str | None = None
+    sheet: Names = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: Whole | tuple[Count, Count] | None = None
+    last_row: Count | None = None
+    layout: Literal["down", "across"] | None = None
+    time: Names = None
+    series: Names = None
+    decimal: Literal["dot", "comma", ".", ","] | None = None
+    missing: Names = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    stamps: Literal["start", "end"] | None = None
+    timezone: str | None = None
+    frequency: str | None = None
+    duplicates: Literal["sum", "mean", "first", "last"] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.resample is None:
+            self.refuse_changed("aggregate", because="without data.resample")
+        self.period("resample")
+        self.period("frequency")
+        first, after = self.span()
+        if first >= after:
+            raise BebanError(f"data.start={self.start} is after data.end={self.end}. Swap them.")
+
+    def names(self, key: str) -> tuple[str, ...]:
+        """A key that takes one name or a list, as a list."""
+        value = getattr(self, key)
+        return (value,) if isinstance(value, str) else value or ()
+
+    def period(self, key: str) -> Frequency | None:
+        if (name := getattr(self, key)) is None:
+            return None
+        if frequency := named_frequency(name):
+            return frequency
+        raise BebanError(
+            f"data.{key}={name} is not a period. Give hourly, daily, weekly, monthly, quarterly, "
+            "annual, or minutes that divide a day, such as 30min."
+        )
+
+    def span(self) -> tuple[np.datetime64, np.datetime64]:
+        """The first moment kept, and the first one after `end`: a date includes its whole day."""
+        first, last = _moment("start", self.start or "0001"), _moment("end", self.end or "9999")
+        return first.astype("datetime64[s]"), (last + 1).astype("datetime64[s]")
+
+
+def _moment(key: str, text: str) -> np.datetime64:
+    try:
+        if re.fullmatch(r"\d{4}(-\d\d(-\d\d([T ]\d\d(:\d\d){0,2})?)?)?", text):
+            return np.datetime64(text)
+    except ValueError:
+        pass
+    raise BebanError(
+        f"data.{key}={text} is not a date. Write it as 2020, 2020-06, 2020-06-30 or "
+        "2020-06-30T18:00."
+    )

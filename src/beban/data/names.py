@@ -1,0 +1,44 @@
+"""Finding the column or series that a user means, whatever its case and spacing."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from beban.support.errors import BebanError, listed, suggestion
+
+
+def words(text: str) -> list[str]:
+    """Runs of letters and of digits, in lower case and without accents."""
+    if not text.isascii():
+        decomposed = unicodedata.normalize("NFKD", text)
+        text = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+    return re.findall(r"[^\W\d_]+|\d+", text.casefold())
+
+
+def plain(text: str) -> str:
+    return "".join(words(text))
+
+
+def matches(name: str, choices: Sequence[str], partly: bool = True) -> list[int]:
+    """The positions of the closest matches: exact, then in plain form, then holding its words."""
+    if exact := [place for place, choice in enumerate(choices) if choice == name]:
+        return exact
+    if not (wanted := plain(name)):
+        return []
+    alike = [place for place, choice in enumerate(choices) if plain(choice) == wanted]
+    if alike or not partly:
+        return alike
+    parts = set(words(name))
+    return [place for place, choice in enumerate(choices) if parts <= set(words(choice))]
+
+
+def find(name: str, choices: Sequence[str], key: str, kind: str, partly: bool = True) -> int:
+    found = matches(name, choices, partly)
+    if not found:
+        raise BebanError(f"data.{key}: there is no {kind} {name}. {suggestion(name, choices)}")
+    if len(found) > 1:
+        raise BebanError(
+            f"data.{key}: {name} could mean {listed(choices[place] for place in found)}. "
+            "Give more of the name."
+        )
+    return found[0]

@@ -1,0 +1,64 @@
+"""Aggregating a panel to a coarser period."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from beban.data.frequency import Frequency
+from beban.data.panel import Panel, Values, select, spans
+from beban.support.errors import BebanError, listed
+
+# One filled hour, as on a clock change, should not keep a whole day or month from being scored.
+OBSERVED_SHARE = 0.9
+
+
+def resample(panel: Panel, coarse: Frequency, aggregate: str, notes: list[str]) -> Panel:
+    """The target by sum, mean or peak, and covariates by mean. Only whole periods count."""
+    fine = panel.frequency
+    if not _nests(fine, coarse):
+        raise BebanError(
+            f"The data is {fine}, and data.resample={coarse} is not a whole number of several "
+            "such periods. Choose a coarser one, or leave it out."
+        )
+    start = coarse.floor(panel.start)[()]
+
+    def reduced(values: Values, how: str) -> Values:
+        count = coarse.periods(start, fine.shift(panel.start, values.shape[1] - 1)) + 1
+        # Each coarse period begins with the first fine one that starts inside it.
+        edges = fine.periods(panel.start, coarse.shift(start, np.arange(count + 1)) - 1) + 1
+        margins = ((0, 0), (-edges[0], edges[-1] - values.shape[1]))
+        whole = np.pad(values, margins, constant_values=np.nan)
+        operation = np.maximum if how == "peak" else np.add
+        totals = operation.reduceat(whole, edges[:-1] - edges[0], axis=1)
+        return totals / np.diff(edges) if how == "mean" else totals
+
+    target = reduced(panel.target, aggregate)
+    whole = np.isfinite(target).any(axis=1)
+    if not whole.any():
+        raise BebanError(f"The data holds no whole {coarse} period. Choose a finer data.resample.")
+    if not whole.all():
+        names = np.asarray(panel.names)[~whole]
+        notes.append(f"Left out series with no whole {coarse} period: {listed(names)}.")
+    notes.append(
+        f"Resampled from {fine} to {coarse} by {aggregate} (data.aggregate), whole periods only."
+    )
+    observed = reduced(panel.observed.astype(float), "mean") >= OBSERVED_SHARE
+    panel = replace(
+        panel,
+        start=start,
+        frequency=coarse,
+        target=target,
+        observed=observed & np.isfinite(target),
+        known={name: reduced(values, "mean") for name, values in panel.known.items()},
+        past={name: reduced(values, "mean") for name, values in panel.past.items()},
+    )
+    starts, stops = spans(panel)
+    return select(panel, np.flatnonzero(whole), starts[whole].min(), stops[whole].max())
+
+
+def _nests(fine: Frequency, coarse: Frequency) -> bool:
+    if fine.months:
+        return coarse.months > fine.months and coarse.months % fine.months == 0
+    if coarse.months:
+        return fine.per_day > 0
+    return coarse.minutes > fine.minutes and coarse.minutes % fine.minutes == 0
