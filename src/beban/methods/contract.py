@@ -83,6 +83,10 @@ class Method(Settings, ABC):
     def learn(self, history: History, seed: int) -> Forecaster:
         """Random draws come from CPU generators made from `seed`, the same for every row."""
 
+    def simpler(self, outline: Outline) -> list[Self]:
+        """Ever simpler readings of this method's `auto` settings, for data that is too short."""
+        return []
+
     @classmethod
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:
         """A forecaster per (method, seed). Override to learn them as one batch."""

@@ -1,8 +1,8 @@
 """Lags and covariates as a table of inputs, for every method that is a regression on them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, Self
 
 import torch
 from pydantic import Field
@@ -104,6 +104,13 @@ class LaggedMethod(Method):
                 f"{self.name} has no inputs. Give model.lags, data.known or data.past."
             )
         return Design(tuple(dict.fromkeys(lags)), known, past, outline.steps)
+
+    def simpler(self, outline: Outline) -> list[Self]:
+        if self.lags != "auto" or len(self.default_lags(outline)) <= 3:
+            return []
+        frequency = outline.frequency
+        cycle = frequency.per_day if frequency.sub_daily else frequency.season
+        return [replace(self, lags=(1, 2, cycle)), replace(self, lags=(1, 2))]
 
     def default_lags(self, outline: Outline) -> tuple[int, ...]:
         day, season = outline.frequency.per_day, outline.frequency.season

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from beban.data.panel import Panel, spans
 from beban.methods.contract import Curve, Forecaster, Method, Needs, Trial
 from beban.methods.history import History, Outline
 from beban.methods.transform import Transform, difference_lags
@@ -28,6 +29,24 @@ def needs_of(method: Method, outline: Outline) -> Needs:
         lookback=None if needs.lookback is None else needs.lookback + lost,
         training=None if needs.training is None else needs.training + lost,
     )
+
+
+def suited(method: Method, panel: Panel, steps: int, held_out: int = 0) -> Method:
+    """The method, with its `auto` settings made simpler if the data barely supports them."""
+    outline = Outline.of(panel, steps)
+    starts, stops = spans(panel)
+    rows, season = int((stops - starts).min()) - held_out, panel.frequency.season
+    options = [method, *method.simpler(outline)] if rows > season else [method]
+    spare = [rows - needs_of(option, outline).minimum for option in options]
+    # With no rows to spare, a regression passes through its training values.
+    wanted = min(season, 12, max(0, *spare))
+    chosen = next(
+        (each for each, left in zip(options, spare, strict=True) if left >= wanted), method
+    )
+    if changed := [key for key, value in method.to_keys().items() if getattr(chosen, key) != value]:
+        taken = ", ".join(f"model.{key}={getattr(chosen, key)}" for key in changed)
+        warn(f"There are only {rows} rows to learn from, so {method.name} takes {taken}.")
+    return chosen
 
 
 def require_length(method: Method, history: History, held_out: int = 0) -> None:

@@ -27,6 +27,12 @@ class Outline:
     past: tuple[str, ...] = ()
     calendar: tuple[str, ...] = ()  # those of `known` that the holiday calendar supplies
 
+    @classmethod
+    def of(cls, panel: Panel, steps: int) -> Self:
+        known = tuple(known_covariates(panel, 1))
+        calendar = tuple(name for name in known if name not in panel.known)
+        return cls(panel.frequency, steps, known, tuple(panel.past), calendar)
+
 
 class Clock(NamedTuple):
     """Calendar fields, each an integer tensor [row, time], counted from 0."""
@@ -65,15 +71,13 @@ class History:
             values = np.stack(arrays, axis=-1) if arrays else np.empty((count, length, 0))
             return torch.tensor(values, dtype=dtype, device=device)
 
-        known = known_covariates(panel, length + steps)
-        calendar = tuple(name for name in known if name not in panel.known)
         return cls(
-            outline=Outline(panel.frequency, steps, tuple(known), tuple(panel.past), calendar),
+            outline=Outline.of(panel, steps),
             names=panel.names,
             origins=np.repeat(panel.frequency.shift(panel.start, [length - 1]), count),
             target=torch.tensor(panel.target, dtype=dtype, device=device),
             observed=torch.tensor(panel.observed, device=device),
-            known=stacked(known, length + steps),
+            known=stacked(known_covariates(panel, length + steps), length + steps),
             past=stacked(panel.past, length),
         )
 

@@ -15,6 +15,16 @@ class Trace:
 
 
 @dataclass(frozen=True)
+class Band:
+    """A shaded range, in the colour of the chart's last trace."""
+
+    label: str
+    x: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+
+
+@dataclass(frozen=True)
 class Chart:
     """One pair of axes. Charts with the same `figure` are drawn together in `<figure>.png`."""
 
@@ -24,3 +34,4 @@ class Chart:
     y_label: str
     traces: tuple[Trace, ...]
     log_y: bool = False
+    bands: tuple[Band, ...] = ()

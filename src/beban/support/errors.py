@@ -1,8 +1,11 @@
 """What a user is told when something is wrong."""
 
 import difflib
+import errno
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 
 class BebanError(ValueError):
@@ -19,6 +22,37 @@ class BebanWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, BebanWarning, stacklevel=2)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather beban's warnings, each once, and let others show as usual."""
+    messages: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BebanWarning)
+        show = warnings.showwarning
+
+        def collect(message: Any, category: type[Warning], *place: Any) -> None:
+            if not issubclass(category, BebanWarning):
+                show(message, category, *place)
+            elif (note := f"Warning: {message}") not in messages:
+                messages.append(note)
+
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield messages
+
+
+def plain_message(error: BaseException) -> str | None:
+    """What to tell the user, or None for a fault of the program, which deserves its traceback."""
+    if isinstance(error, BebanError):
+        return str(error)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "The disk is full. Free some space and repeat the command; finished runs are kept."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}." if error.filename else f"{error.strerror}."
+    if isinstance(error, MemoryError) or "OutOfMemory" in type(error).__name__:
+        return "There is not enough memory. Lower memory_mb, or take less data."
+    return None
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cache
+from importlib import import_module
 from typing import Annotated, Any, ClassVar, Self, get_type_hints
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
@@ -41,6 +42,24 @@ class Settings:
             if key not in names:
                 raise BebanError(f"There is no setting {cls.key(key)}. {suggestion(key, names)}")
         return cls(**keys)
+
+    @classmethod
+    def from_target(cls, config: Mapping[str, Any]) -> Self:
+        """The subclass that `_target_` names, built from the other keys."""
+        keys = {key: value for key, value in config.items() if key != "_target_"}
+        return cls.target_class(config).from_keys(keys)
+
+    @classmethod
+    def target_class(cls, config: Mapping[str, Any]) -> type[Self]:
+        target = f"{cls.key('_target_')}={config.get('_target_')}"
+        module, _, name = str(config.get("_target_")).rpartition(".")
+        try:
+            kind = getattr(import_module(module), name)
+        except (ImportError, AttributeError, ValueError) as error:
+            raise BebanError(f"{target} cannot be imported: {error}.") from None
+        if not (isinstance(kind, type) and issubclass(kind, cls)):
+            raise BebanError(f"{target} is not a {cls.__name__}.")
+        return kind
 
     def to_keys(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

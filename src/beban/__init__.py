@@ -1,0 +1,50 @@
+"""Forecasting of electricity load, sales and energy demand. Only the names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from beban.data.loading import read_data
+    from beban.data.panel import Panel
+    from beban.evaluation.backtest import Backtest
+    from beban.methods.catalogue import build_method
+    from beban.runs.api import backtest, fit
+    from beban.runs.model import Model, load
+    from beban.support.errors import BebanError, BebanWarning
+
+__all__ = [
+    "Backtest",
+    "BebanError",
+    "BebanWarning",
+    "Model",
+    "Panel",
+    "backtest",
+    "build_method",
+    "fit",
+    "load",
+    "read_data",
+]
+
+# Imported on first use, so that the command line starts without torch.
+_HOMES = {
+    "Backtest": "evaluation.backtest",
+    "BebanError": "support.errors",
+    "BebanWarning": "support.errors",
+    "Model": "runs.model",
+    "Panel": "data.panel",
+    "backtest": "runs.api",
+    "build_method": "methods.catalogue",
+    "fit": "runs.api",
+    "load": "runs.model",
+    "read_data": "data.loading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'beban' has no attribute {name!r}")
+    return getattr(import_module(f"beban.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

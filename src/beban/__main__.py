@@ -1,0 +1,3 @@
+from beban.cli import main
+
+raise SystemExit(main())

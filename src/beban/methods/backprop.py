@@ -1,0 +1,41 @@
+"""A network trained by gradient descent (Utami, Darmawan and Pontoh, 2023).
+
+w ← w − learning_rate·v, with v ← momentum·v + ∂E/∂w, for the whole batch or pattern by pattern.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import torch
+from torch import nn
+from torch.optim import Optimizer
+
+from beban.methods.network import Network
+from beban.nn.activations import ActivationName
+from beban.support.settings import Count, Positive, Share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backprop(Network):
+    name = "backprop"
+    batched = ("hidden", "learning_rate")
+
+    activation: ActivationName = "logistic"
+    epochs: Count = 100_000
+    learning_rate: Positive = 0.01
+    momentum: Share = 0.9
+    update: Literal["batch", "pattern"] = "batch"
+
+    @property
+    def per_pattern(self) -> bool:
+        return self.update == "pattern"
+
+    @classmethod
+    def optimiser(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
+        # SGD takes one rate for all members, so each member's own comes in through `rates`.
+        return torch.optim.SGD([weights], lr=1, momentum=trials[0].momentum)
+
+    @classmethod
+    def rates(cls, trials: Sequence[Self]) -> list[float]:
+        return [each.learning_rate for each in trials]

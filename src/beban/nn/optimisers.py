@@ -1,0 +1,77 @@
+"""The Rprop variants that torch lacks. They differ in what a weight does when its gradient's sign
+changes: `torch.optim.Rprop` shrinks the step and skips the move."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.optim.optimizer import Optimizer, ParamsT
+
+
+class _Resilient(Optimizer, ABC):
+    """Takes the arguments of `torch.optim.Rprop`, and keeps the same state."""
+
+    def __init__(
+        self,
+        params: ParamsT,
+        lr: float = 0.01,
+        etas: tuple[float, float] = (0.5, 1.2),
+        step_sizes: tuple[float, float] = (1e-6, 50),
+    ) -> None:
+        super().__init__(params, {"lr": lr, "etas": etas, "step_sizes": step_sizes})
+
+    @torch.no_grad()
+    def step(self, closure: Callable[[], float] | None = None) -> Any:
+        with torch.enable_grad():
+            loss = closure() if closure else None
+        for group in self.param_groups:
+            for weights in group["params"]:
+                if weights.grad is None:
+                    continue
+                if not self.state[weights]:
+                    start_steps(self, weights, group["lr"])
+                state = self.state[weights]
+                state["step"] += 1
+                self._move(weights, weights.grad.sign(), state["prev"], state["step_size"], group)
+        return loss
+
+    @abstractmethod
+    def _move(self, weights: Tensor, sign: Tensor, last: Tensor, size: Tensor, group: dict) -> None:
+        """Update `weights`, the remembered sign `last` and the step `size`, in place."""
+
+
+class RpropMinus(_Resilient):
+    """Shrinks the step and moves anyway; otherwise grows it (Apriliyah et al., equations 6 to 9)."""
+
+    def _move(self, weights: Tensor, sign: Tensor, last: Tensor, size: Tensor, group: dict) -> None:
+        shrink, grow = group["etas"]
+        size.copy_(torch.where(sign * last < 0, size * shrink, size * grow))
+        size.clamp_(*group["step_sizes"])
+        weights.addcmul_(sign, size, value=-1)
+        last.copy_(sign)
+
+
+class RpropPlus(_Resilient):
+    """Undoes the last move, shrinks the step and forgets the sign, as R's neuralnet does."""
+
+    def _move(self, weights: Tensor, sign: Tensor, last: Tensor, size: Tensor, group: dict) -> None:
+        shrink, grow = group["etas"]
+        smallest, largest = group["step_sizes"]
+        agreement = sign * last
+        changed = agreement < 0
+        size.copy_(torch.where(agreement > 0, (size * grow).clamp(max=largest), size))
+        # After a change, this moves against the last move, by the step that it was made with.
+        weights.addcmul_(sign, size, value=-1)
+        size.copy_(torch.where(changed, (size * shrink).clamp(min=smallest), size))
+        last.copy_(sign.masked_fill(changed, 0))
+
+
+def start_steps(optimiser: Optimizer, weights: Tensor, sizes: Tensor | float) -> None:
+    """Give any Rprop its first step sizes, which may differ between members."""
+    optimiser.state[weights] = {
+        "step": torch.zeros((), device="cpu"),
+        "prev": torch.zeros_like(weights),
+        "step_size": torch.zeros_like(weights) + sizes,
+    }

@@ -1,0 +1,217 @@
+"""The training loop for a grid of networks, in which each member stops by its own rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Self
+
+import torch
+from torch import Tensor, nn
+from torch.optim import Optimizer
+
+from beban.nn.perceptron import Perceptron
+from beban.support.curves import thinned_steps
+from beban.support.progress import progress
+
+CHECK_EVERY = 16  # epochs between looks at who is left, each of which makes a GPU wait
+DIVERGED_RATIO = 10  # of a member's last training error to its first, or to 1 if that is more
+
+
+class Ending(IntEnum):
+    RUNNING = 0
+    LIMIT = 1
+    FLAT_GRADIENT = 2
+    VALIDATION = 3
+    DIVERGED = 4
+
+
+@dataclass(frozen=True)
+class Patterns:
+    inputs: Tensor  # [row, 1 + input, pattern], led by ones
+    target: Tensor  # [row, 1, pattern]
+    emphasis: Tensor  # [row, 1, pattern]: the loss is ½·Σ emphasis·error²
+    shares: Tensor  # [row, pattern, 2]: averages over the training and the validation patterns
+
+    @classmethod
+    def of(
+        cls, inputs: Tensor, target: Tensor, training: Tensor, validation: Tensor, emphasis: Tensor
+    ) -> Self:
+        """From inputs [row, pattern, input], three tensors [row, pattern] and emphasis [row]."""
+        parts = torch.stack([training, validation], dim=2).to(inputs.dtype)
+        return cls(
+            inputs=nn.functional.pad(inputs, (1, 0), value=1).mT.contiguous(),
+            target=target[:, None],
+            emphasis=(emphasis[:, None] * training)[:, None],
+            shares=parts / parts.sum(dim=1, keepdim=True).clamp(min=1),
+        )
+
+    def of_rows(self, rows: Tensor) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    epochs: int
+    threshold: float | None = None  # stop once no gradient is larger
+    patience: int | None = None  # stop after so many epochs with no better validation error
+    per_pattern: bool = False
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Each member's standing. Tensors begin [row, trial]."""
+
+    weights: Tensor  # the last, or with validation the best
+    errors: Tensor  # their training and validation MSE
+    kept_at: Tensor  # their epoch
+    epochs: Tensor  # updates made
+    ending: Tensor
+    ceiling: Tensor  # the training MSE that counts as diverged
+    curves: Tensor  # [row, trial, 2, point]
+
+
+def train(
+    network: Perceptron,
+    patterns: Patterns,
+    schedule: Schedule,
+    make_optimiser: Callable[[nn.Parameter], Optimizer],
+    in_use: Tensor,
+    rates: Tensor | None = None,
+) -> tuple[Progress, list[int]]:
+    """Train every member. Returns their standing, and the epochs at which curves were sampled.
+
+    `in_use` [trial, weight] is 0 on padding; `rates` [trial, 1] multiplies each trial's gradient.
+    """
+    sampled = {epoch: point for point, epoch in enumerate(thinned_steps(schedule.epochs))}
+    batch = _Batch(network, patterns, make_optimiser, in_use, rates, len(sampled))
+    watched = schedule.threshold is not None or schedule.patience is not None
+    with torch.no_grad(), progress("Training", schedule.epochs) as advance:
+        for epoch in range(schedule.epochs + 1):
+            errors = batch.gradient()
+            if watched or epoch in sampled:
+                batch.review(errors, epoch, sampled.get(epoch), schedule)
+            if epoch == schedule.epochs:
+                break
+            if schedule.per_pattern:
+                batch.step_by_pattern()
+            else:
+                batch.step()
+            if epoch % CHECK_EVERY == CHECK_EVERY - 1:
+                advance(CHECK_EVERY)
+                if not batch.drop_finished():
+                    break
+    return batch.collected(), list(sampled)
+
+
+class _Batch:
+    """The members still being trained. One that has stopped is carried along, unheeded, until
+    enough rows or trials have finished to make a smaller batch worth building."""
+
+    def __init__(
+        self,
+        network: Perceptron,
+        patterns: Patterns,
+        make_optimiser: Callable[[nn.Parameter], Optimizer],
+        in_use: Tensor,
+        rates: Tensor | None,
+        points: int,
+    ) -> None:
+        self.network, self.patterns, self.in_use, self.rates = network, patterns, in_use, rates
+        self.optimiser = make_optimiser(network.weights)
+        weights = network.weights.detach()
+        members = weights.shape[:2]
+        self.rows, self.trials = (torch.arange(count, device=weights.device) for count in members)
+        self.whole = self.live = Progress(
+            weights=weights.clone(),
+            errors=weights.new_full((*members, 2), torch.inf),
+            kept_at=self.rows.new_zeros(members),
+            epochs=self.rows.new_zeros(members),
+            ending=self.rows.new_zeros(members),
+            ceiling=weights.new_zeros(members),
+            curves=weights.new_full((*members, 2, points), torch.nan),
+        )
+
+    def gradient(self, columns: slice = slice(None)) -> Tensor:
+        given = (self.patterns.inputs, self.patterns.target, self.patterns.emphasis)
+        errors = self.network.backpropagate(*(values[..., columns] for values in given))
+        self._grad.mul_(self.in_use)
+        return errors
+
+    def step(self) -> None:
+        if self.rates is not None:
+            self._grad.mul_(self.rates)
+        self.optimiser.step()
+
+    def step_by_pattern(self) -> None:
+        idle = self.patterns.emphasis == 0
+        counts = idle.sum(dim=0)[0].tolist()
+        for column, count in enumerate(counts):
+            if count == len(idle):
+                continue
+            # Momentum must not carry on a row for which this pattern is only padding.
+            before = [(values, values.clone()) for values in self._moving() if count]
+            self.gradient(slice(column, column + 1))
+            self.step()
+            for values, old in before:
+                values.copy_(torch.where(idle[..., column, None], old, values))
+
+    def review(self, errors: Tensor, epoch: int, point: int | None, schedule: Schedule) -> None:
+        """Keep the running members' weights, and stop those whose rule says so."""
+        live = self.live
+        mse = errors.square() @ self.patterns.shares
+        if epoch == 0:
+            live.ceiling.copy_(DIVERGED_RATIO * mse[..., 0].clamp(min=1))
+        running = keep = live.ending == Ending.RUNNING
+        if schedule.patience is not None:
+            keep = running & (mse[..., 1] < live.errors[..., 1])
+        torch.where(keep[..., None], self.network.weights, live.weights, out=live.weights)
+        torch.where(keep[..., None], mse, live.errors, out=live.errors)
+        live.kept_at.masked_fill_(keep, epoch)
+        live.epochs.masked_fill_(running, epoch)
+        if point is not None:
+            live.curves[..., point] = mse.where(running[..., None], torch.nan)
+
+        ending = torch.full_like(live.ending, Ending.LIMIT if epoch == schedule.epochs else 0)
+        if schedule.patience is not None:
+            ending.masked_fill_(live.kept_at <= epoch - schedule.patience, Ending.VALIDATION)
+        if schedule.threshold is not None:
+            flat = self._grad.abs().amax(dim=2) <= schedule.threshold
+            ending.masked_fill_(flat, Ending.FLAT_GRADIENT)
+        bound = live.ceiling.where(ending != Ending.RUNNING, torch.inf)
+        ending.masked_fill_(~(mse[..., 0] < bound), Ending.DIVERGED)  # NaN is below nothing
+        torch.where(running, ending, live.ending, out=live.ending)
+
+    def drop_finished(self) -> bool:
+        """Returns whether any member is left."""
+        running = self.live.ending == Ending.RUNNING
+        rows, trials = running.any(dim=1).nonzero()[:, 0], running.any(dim=0).nonzero()[:, 0]
+        if 0 < len(rows) * len(trials) <= 0.8 * running.numel():
+            self.collected()
+            members = rows[:, None], trials
+            self.live = Progress(*(getattr(self.live, f.name)[members] for f in fields(Progress)))
+            self.rows, self.trials = self.rows[rows], self.trials[trials]
+            self.patterns, self.in_use = self.patterns.of_rows(rows), self.in_use[trials]
+            self.rates = None if self.rates is None else self.rates[trials]
+            state = self.optimiser.state.pop(self.network.weights, {})
+            self.network.weights = nn.Parameter(self.network.weights[members])
+            self.optimiser.param_groups[0]["params"] = [self.network.weights]
+            self.optimiser.state[self.network.weights] = {
+                key: values[members] if values.ndim else values for key, values in state.items()
+            }
+        return len(rows) > 0
+
+    def collected(self) -> Progress:
+        if self.live is not self.whole:
+            for field in fields(Progress):
+                values = getattr(self.live, field.name)
+                getattr(self.whole, field.name)[self.rows[:, None], self.trials] = values
+        return self.whole
+
+    @property
+    def _grad(self) -> Tensor:
+        assert self.network.weights.grad is not None
+        return self.network.weights.grad
+
+    def _moving(self) -> list[Tensor]:
+        state = self.optimiser.state.get(self.network.weights, {})
+        return [self.network.weights, *(values for values in state.values() if values.ndim)]
