@@ -1,0 +1,17 @@
+# Regression fitted by a particle swarm
+_target_: beban.methods.swarm_regression.Pso
+transform: none
+lags: auto
+covariates: all
+form: linear  # or quadratic
+cost: sse  # or mae, mape
+scaling: whiten  # or standard, none, auto
+intercept_bound: 100.0
+slope_bound: 10.0
+iterations: 2000
+patience: 100  # iterations without improvement
+size: 130  # particles
+inertia: 0.7298  # w
+cognitive: 1.496  # c1
+social: 1.496  # c2
+max_speed: 0.6  # k, as a share of the bound
