@@ -1,0 +1,6 @@
+# The mean, median or validation-weighted blend of other models
+_target_: beban.methods.combination.Combination
+transform: none
+models: [seasonal_naive, {name: ols, transform: auto}]  # names, or a name with settings
+blend: mean  # or median, weighted
+windows: auto  # on which the weights are measured
