@@ -1,4 +1,4 @@
-"""Forecasting of electricity load, sales and energy demand. Only the names in `__all__` are public."""
+"""Forecasts of electricity load, sales and energy demand. Only `__all__` is public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

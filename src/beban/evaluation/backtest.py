@@ -23,7 +23,10 @@ from beban.support.errors import BebanError, listed, warn
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """Forecasts beside actuals. Public: `frame`, `scores`, `by_series`, `by_step`, `fit_seconds`."""
+    """Forecasts beside actuals.
+
+    Public: `frame`, `scores`, `by_series`, `by_step` and `fit_seconds`.
+    """
 
     protocol: Protocol
     frequency: Frequency

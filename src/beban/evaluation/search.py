@@ -63,7 +63,7 @@ class Search(Settings):
         return [Trial(method, seed) for method in methods for seed in seeds]
 
     def protocol(self, panel: Panel, test: Protocol) -> Protocol:
-        """Windows shaped like the test's, and as many, if a third of the earlier data holds them."""
+        """Windows like the test's, and as many, within a third of the earlier data."""
         starts, stops = spans(panel)
         most = test.windows or Task(horizon=test.horizon, gap=test.gap).protocol(panel).windows
         length = int((stops - starts).min()) - test.held_out

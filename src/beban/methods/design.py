@@ -28,7 +28,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Design:
-    """The inputs for the target at t: its lags, known covariates at t, past ones at t − past_lag."""
+    """Inputs for the target at t: its lags, known covariates at t, past ones at t − past_lag."""
 
     lags: tuple[int, ...]
     known: tuple[str, ...]

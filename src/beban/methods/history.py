@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from beban.data.frequency import Frequency, Times
-from beban.data.panel import Panel, known_covariates
+from beban.data.panel import Panel, known_covariates, spans
 from beban.support.errors import BebanError, listed
 
 Indices = NDArray[np.intp]
@@ -69,6 +69,8 @@ class History:
         def stacked(covariates: dict[str, NDArray[np.float64]], length: int) -> Tensor:
             arrays = list(covariates.values())
             values = np.stack(arrays, axis=-1) if arrays else np.empty((count, length, 0))
+            # Before a series starts, its covariates would count only beside a longer series.
+            values[np.arange(length) < spans(panel)[0][:, None]] = np.nan
             return torch.tensor(values, dtype=dtype, device=device)
 
         return cls(
@@ -101,7 +103,7 @@ class History:
         return torch.as_tensor(np.array(values, dtype=np.int64), device=self.device)
 
     def rewind(self, rows: ArrayLike, back: ArrayLike, length: int | None = None) -> Self:
-        """The given rows as they stood `back` periods earlier, cut to their last `length` values."""
+        """The rows as they stood `back` periods earlier, cut to their last `length` values."""
         picked, moved = np.broadcast_arrays(np.asarray(rows), np.asarray(back))
         longest = max(1, self.length - int(moved.min()))
         length = min(length or longest, longest)

@@ -36,8 +36,8 @@ class Transform:
         required = "log" in _steps(setting)
         if required and (lowest <= 0).any():
             raise BebanError(
-                f"model.transform=log needs positive values, and {history.series_where(lowest <= 0)}"
-                " has others. Use model.transform=auto, which logs only positive series."
+                "model.transform=log needs positive values, and there are others in "
+                f"{history.series_where(lowest <= 0)}. Use auto, which logs only positive series."
             )
         logged = (lowest > 0) & (required or setting == "auto")
         lags = difference_lags(setting, history.outline.frequency)

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 
 class BatchedLinear(nn.Module):
-    """Maps [member, in, pattern] to [member, out, pattern]. Patterns come last, as the long axis."""
+    """Maps [member, in, pattern] to [member, out, pattern]. The long axis comes last."""
 
     def __init__(self, weight: Tensor, bias: Tensor) -> None:
         super().__init__()

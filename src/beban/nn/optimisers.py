@@ -43,7 +43,7 @@ class _Resilient(Optimizer, ABC):
 
 
 class RpropMinus(_Resilient):
-    """Shrinks the step and moves anyway; otherwise grows it (Apriliyah et al., equations 6 to 9)."""
+    """Shrinks the step and moves anyway; else grows it (Apriliyah et al., equations 6 to 9)."""
 
     def _move(self, weights: Tensor, sign: Tensor, last: Tensor, size: Tensor, group: dict) -> None:
         shrink, grow = group["etas"]

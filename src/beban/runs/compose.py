@@ -151,4 +151,5 @@ def _unknown_key(key: str, overrides: Sequence[str]) -> str:
     swept = next((each for each in overrides if re.match(rf"{section}=.*,", each)), None)
     if swept:
         return f"{key} is not a setting of every choice in {swept}. Sweep them separately."
-    return f"There is no setting {key}. {suggestion(name, known if section else [*known, 'experiment'])}"
+    known += [] if section else ["experiment"]
+    return f"There is no setting {key}. {suggestion(name, known)}"

@@ -36,7 +36,10 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A fitted method. Public: `predict`, `describe`, `save`, `name`, `series`, `horizon`, `gap`."""
+    """A fitted method.
+
+    Public: `predict`, `describe`, `save`, `name`, `series`, `horizon` and `gap`.
+    """
 
     name: str
     series: tuple[str, ...]

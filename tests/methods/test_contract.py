@@ -1,0 +1,217 @@
+"""What every model in conf/model must do. A new one joins by having a file there."""
+
+import random
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import beban
+from beban.data.frequency import HOURLY, MONTHLY
+from beban.data.panel import select
+from beban.support.compute import Compute
+from beban.support.configs import config_description, config_names, read_config
+from beban.support.errors import NotApplicable
+from builders import panel_of, seasonal
+from remote_device import REMOTE, RemoteRules, StrayTensor
+
+MODELS = config_names("model")
+SHAPES = {"monthly": (MONTHLY, 84, 12, 6), "hourly": (HOURLY, 24 * 7 * 16, 24, 24)}
+every_model = pytest.mark.parametrize("name", MODELS)
+
+
+def example(kind):
+    """Two series, the second starting later, with a known and a past covariate."""
+    frequency, length, period, horizon = SHAPES[kind]
+    temperature = seasonal(length + horizon, period, series=2, noise=0.05, seed=1) / 5
+    target = seasonal(length, period, series=2) + temperature[:, :length]
+    target[1, :5] = np.nan
+    past = {"price": seasonal(length, 5, series=2, seed=2)}
+    return panel_of(target, frequency, known={"temperature": temperature}, past=past), horizon
+
+
+@cache
+def fitted(name):
+    """The first example that the model applies to, its horizon, and the model fitted on it."""
+    for kind in SHAPES:
+        panel, horizon = example(kind)
+        try:
+            return panel, horizon, beban.fit(panel, name, horizon=horizon, device="cpu")
+        except NotApplicable:
+            continue
+    pytest.fail(f"{name} applies to no kind of data")
+
+
+@every_model
+def test_config_lists_the_defaults_and_describes_the_model(name):
+    method = beban.build_method(name)
+    assert method == type(method)()
+    assert set(read_config("model", name)) == {"_target_", *method.to_keys()}
+    assert method.name == name
+    assert config_description("model", name)
+
+
+@every_model
+@pytest.mark.parametrize("kind", SHAPES)
+def test_shape_and_time_labels(name, kind):
+    panel, horizon = example(kind)
+    try:
+        model = beban.fit(panel, name, horizon=horizon - 1, gap=1)
+    except NotApplicable:
+        assert fitted(name)[0].frequency != panel.frequency
+        return
+    forecast = model.predict()
+    ahead = pd.date_range(
+        panel.times[-1], periods=horizon + 1, freq="h" if kind == "hourly" else "MS"
+    )
+    assert list(forecast["series"]) == ["s0"] * (horizon - 1) + ["s1"] * (horizon - 1)
+    assert list(forecast["time"]) == list(ahead[2:]) * 2
+    assert list(forecast["step"]) == list(range(1, horizon)) * 2
+    level = np.nanmean(panel.target, axis=1).repeat(horizon - 1)
+    assert forecast["forecast"].between(level / 2, level * 2).all()
+    assert model.describe("s1").strip()
+
+
+@every_model
+def test_same_seed_same_result_whatever_was_drawn_between(name):
+    panel, horizon, model = fitted(name)
+    torch.rand(3), np.random.rand(3), random.random()
+    before = torch.get_rng_state()
+    again = beban.fit(panel, name, horizon=horizon, device="cpu")
+    pd.testing.assert_frame_equal(again.predict(), model.predict(), check_exact=True)
+    assert torch.equal(torch.get_rng_state(), before)
+
+
+@every_model
+@pytest.mark.parametrize("refit", [False, True])
+def test_no_look_ahead(name, refit):
+    panel, horizon, _ = fitted(name)
+    target, price = panel.target.copy(), panel.past["price"].copy()
+    temperature = panel.known["temperature"].copy()
+    target[:, -2 * horizon :] *= 3
+    price[:, -2 * horizon :] *= -1
+    temperature[:, -2 * horizon :] += 7  # after the first window, whose own is known
+    changed = replace(
+        panel, target=target, past={"price": price}, known={"temperature": temperature}
+    )
+    first, second = (
+        beban.backtest(data, name, horizon=horizon, windows=2, refit=refit).frame
+        for data in (panel, changed)
+    )
+    early = first["origin"] == first["origin"].min()
+    np.testing.assert_allclose(second["forecast"][early], first["forecast"][early], rtol=1e-9)
+    assert (second["actual"] != first["actual"]).all()
+
+
+@every_model
+def test_a_series_does_not_depend_on_its_batch(name):
+    panel, horizon, model = fitted(name)
+    if beban.build_method(name).pooled:
+        pytest.skip("it learns across series by design")
+    alone = beban.fit(select(panel, [1], 5, panel.target.shape[1]), name, horizon=horizon)
+    np.testing.assert_allclose(
+        alone.predict()["forecast"], model.predict()["forecast"][horizon:], rtol=1e-5
+    )
+
+
+def test_save_and_load_in_a_new_process(tmp_path):
+    for name in MODELS:
+        fitted(name)[2].save(tmp_path / f"{name}.npz")
+    program = """if True:
+        import beban, pathlib
+        for path in pathlib.Path().glob("*.npz"):
+            model = beban.load(path, device="cpu")
+            model.predict().to_pickle(path.with_suffix(".pickle"))
+            path.with_suffix(".md").write_text(model.describe(), encoding="utf-8")
+    """
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    for name in MODELS:
+        panel, _, model = fitted(name)
+        loaded = pd.read_pickle(tmp_path / f"{name}.pickle")
+        pd.testing.assert_frame_equal(loaded, model.predict(), obj=name, rtol=1e-12)
+        pd.testing.assert_frame_equal(loaded, model.predict(panel), obj=name, rtol=1e-9)
+        assert (tmp_path / f"{name}.md").read_text(encoding="utf-8") == model.describe()
+
+
+@every_model
+def test_constant_series(name):
+    panel = fitted(name)[0]
+    if panel.frequency == MONTHLY:
+        flat = panel_of(np.full(36, 100.0))
+    else:
+        flat = replace(panel, target=panel.target * 0 + 100)
+    horizon = fitted(name)[1]
+    np.testing.assert_allclose(
+        beban.fit(flat, name, horizon=horizon).predict()["forecast"], 100, rtol=1e-4
+    )
+
+
+@every_model
+def test_negative_values_work_or_are_refused(name):
+    panel, horizon, _ = fitted(name)
+    net = replace(panel, target=panel.target - np.nanmean(panel.target, axis=1, keepdims=True))
+    try:
+        forecast = beban.fit(net, name, horizon=horizon).predict()["forecast"]
+    except beban.BebanError as error:
+        assert "positive" in str(error)
+    else:
+        assert (forecast.abs() < 5 * np.nanmax(np.abs(net.target))).all()
+
+
+@every_model
+def test_too_short_series_is_refused_with_the_rows_needed_and_found(name):
+    panel, _, _ = fitted(name)
+    with pytest.raises(beban.BebanError, match=r"needs \d+ rows.* found 3 in s0"):
+        beban.backtest(select(panel, [0], 0, 3), name, horizon=3, windows=1)
+
+
+@every_model
+def test_no_tensor_strays_from_the_device(name, monkeypatch, tmp_path):
+    panel, horizon, _ = fitted(name)
+    # The stand-in device is slow, and a few rounds of any loop show the same.
+    short = {
+        key: 20 for key in ("epochs", "iterations", "steps") if key in read_config("model", name)
+    }
+    method = beban.build_method(name, **short)
+    expected = beban.backtest(panel, method, horizon=horizon, windows=2).frame["forecast"]
+    monkeypatch.setattr(Compute, "torch_device", lambda self: REMOTE)
+    with RemoteRules():
+        forecast = beban.backtest(panel, method, horizon=horizon, windows=2).frame["forecast"]
+        beban.fit(panel, method, horizon=horizon).save(tmp_path / "model.npz")
+        model = beban.load(tmp_path / "model.npz")
+        assert model.predict()["forecast"].notna().all()
+        assert model.describe()
+        for chart in model.parts[0].fitted.charts(0):
+            assert all(
+                np.asarray(trace.x).shape == np.asarray(trace.y).shape for trace in chart.traces
+            )
+    np.testing.assert_allclose(forecast, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda values: values + torch.ones(3),
+        lambda values: values.numpy(),
+        lambda values: values.normal_(generator=torch.Generator()),
+        lambda values: torch.ones(3)[values.long()],
+    ],
+)
+def test_the_stand_in_device_catches_mistakes(mistake):
+    with RemoteRules(), pytest.raises(StrayTensor):
+        mistake(torch.ones(3, device=REMOTE) * 2)
+
+
+@every_model
+@pytest.mark.parametrize("device", ["cuda", "mps"])
+def test_a_gpu_agrees_with_the_cpu(name, device):
+    if not getattr(torch, device).is_available():
+        pytest.skip(f"there is no {device} device")
+    panel, horizon, model = fitted(name)
+    forecast = beban.fit(panel, name, horizon=horizon, device=device).predict()["forecast"]
+    np.testing.assert_allclose(forecast, model.predict()["forecast"], rtol=0.05)
