@@ -2,9 +2,14 @@
 
 import torch
 
+from beban.evaluation.backtest import run_backtest
+from beban.evaluation.search import Search
+from beban.evaluation.task import Protocol
 from beban.methods.contract import Trial
 from beban.methods.fitting import fit_trials
 from beban.methods.history import History
+from beban.papers.contract import Study
+from beban.support.compute import Compute
 
 
 def history_of(panel, steps=1):
@@ -18,3 +23,11 @@ def fitted(method, history):
 def forecasts(method, history):
     """[row, step], each row fitted on its own past."""
     return fitted(method, history).predict(history, torch.arange(len(history))).numpy()
+
+
+def report_of(paper, panel, method, horizon, windows):
+    """A paper's report, and its tables by name."""
+    protocol, compute = Protocol(horizon, windows, horizon, refit=1), Compute(device="cpu")
+    backtest = run_backtest(panel, Trial(method, 0), protocol, compute)
+    report = paper.report(Study(panel, method, 0, protocol, Search(), compute, backtest))
+    return report, {table.name: table.frame for table in report.tables}

@@ -2,12 +2,12 @@
 _target_: beban.methods.subclust.Subclust
 transform: none
 lags: auto
-covariates: auto  # none by weekday, else all
-influence_range: auto  # searched over 0.1 to 0.9; or one value; or one per input and the target
-ridge: auto  # how hard the rules are shrunk; 0 is the paper's plain least squares
+covariates: auto # none by weekday, else all
+influence_range: auto # searched over 0.1 to 0.9; or one value; or one per input and the target
+ridge: auto # how hard the rules are shrunk; 0 is the paper's plain least squares
 max_rules: 100
-by_weekday: auto  # a model per weekday and period; auto is true for sub-daily data
-input_weeks: 4  # by weekday: earlier same weekdays that are inputs
-weeks: 8  # by weekday: target weeks pooled for training
-peak_hours: [17, 22]  # by weekday: first and last start of a peak period
-patterns: 2000  # otherwise: latest patterns used for training
+by_weekday: auto # a model per weekday and period; auto is true for sub-daily data
+input_weeks: auto # by weekday: earlier same weekdays as inputs; auto is 4 if the data allows
+weeks: 8 # by weekday: target weeks pooled for training
+peak_hours: [17, 22] # by weekday: first and last start of a peak period
+patterns: 2000 # otherwise: latest patterns used for training

@@ -8,7 +8,7 @@ from fuzzy_helpers import fitted, forecasts, history_of
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, Frequency
 from beban.methods import subclust_search
 from beban.methods.contract import Trial
-from beban.methods.fitting import fit_trials
+from beban.methods.fitting import fit_trials, suited
 from beban.methods.subclust import Subclust
 from beban.methods.subclust_periods import period_slots
 from beban.methods.subclust_search import RANGES
@@ -185,3 +185,10 @@ def test_covariates_are_inputs_by_weekday_only_when_asked_for():
 def test_wrong_settings_and_short_data_are_refused(frequency, settings, message):
     with pytest.raises(BebanError, match=message):
         fitted(Subclust(**settings), history_of(panel_of(seasonal(100), frequency)))
+
+
+def test_short_data_takes_fewer_input_weeks_and_says_so():
+    panel = panel_of(seasonal(168 * 3 + 24, period=24), HOURLY)
+    with pytest.warns(BebanWarning, match="input_weeks=2"):
+        assert suited(Subclust(), panel, 24) == Subclust(input_weeks=2)
+    assert suited(Subclust(input_weeks=4), panel, 24) == Subclust(input_weeks=4)

@@ -147,10 +147,11 @@ class ChengForecaster(Forecaster):
         edges, midpoints, _, forecasts = self._sets(row)
         steps = [edge for interval in pairwise(edges) for edge in interval]
         rule = Trace("F", steps, [forecast for forecast in forecasts for _ in range(2)])
-        counts = Trace("values", midpoints, self.occupancy[row, : len(midpoints)].tolist(), "bars")
+        numbers = range(1, len(midpoints) + 1)
+        counts = Trace("values", numbers, self.occupancy[row, : len(numbers)].tolist(), "bars")
         same = Trace("no change", edges, edges)
         return [
-            Chart("fuzzy_sets", "Values in each set", "midpoint", "count", (counts,)),
+            Chart("fuzzy_sets", "Values in each set", "fuzzy set", "count", (counts,)),
             Chart("fuzzy_sets", "Next value from the last", "last value", "F", (rule, same)),
         ]
 

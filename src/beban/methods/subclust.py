@@ -31,6 +31,7 @@ from beban.support.settings import Count, NonNegative
 
 MOST_PATTERNS = 100_000
 MOST_ENTRIES = 16_000_000  # of the matrix that gives one model's consequents
+INPUT_WEEKS = 4
 RIDGE_TO_MEAN = 100.0
 RIDGE_TO_LINE = 10.0
 Hour = Annotated[float, Field(ge=0, lt=24)]
@@ -49,10 +50,14 @@ class Subclust(LaggedMethod):
     ridge: Literal["auto"] | NonNegative = "auto"
     max_rules: Count = 100
     by_weekday: Literal["auto"] | bool = "auto"
-    input_weeks: Weeks = 4
+    input_weeks: Literal["auto"] | Weeks = "auto"
     weeks: Weeks = 8
     peak_hours: tuple[Hour, Hour] = (17.0, 22.0)
     patterns: Annotated[int, Field(ge=2, le=MOST_PATTERNS)] = 2000
+
+    @property
+    def weeks_back(self) -> int:
+        return INPUT_WEEKS if self.input_weeks == "auto" else self.input_weeks
 
     def needs(self, outline: Outline) -> Needs:
         design, frequency = self.design(outline), outline.frequency
@@ -77,7 +82,14 @@ class Subclust(LaggedMethod):
     def default_lags(self, outline: Outline) -> tuple[int, ...]:
         if not self._weekly(outline):
             return super().default_lags(outline)
-        return tuple(week * outline.frequency.season for week in range(1, self.input_weeks + 1))
+        return tuple(week * outline.frequency.season for week in range(1, self.weeks_back + 1))
+
+    def simpler(self, outline: Outline) -> list[Self]:
+        if not self._weekly(outline):
+            return super().simpler(outline)
+        if self.lags != "auto" or self.input_weeks != "auto":
+            return []
+        return [replace(self, input_weeks=weeks) for weeks in range(INPUT_WEEKS - 1, 0, -1)]
 
     def learn(self, history: History, seed: int) -> Forecaster:
         return self.learn_many([(self, seed)], history)[0]
@@ -96,7 +108,7 @@ class Subclust(LaggedMethod):
         learned = [_learn_period(learner, period, settings) for period in periods]
         weekday = history.clock([1]).weekday[:, 0]
         forecasters = {
-            setting: SubclustForecaster(design, models, weekday, method.max_rules)
+            setting: SubclustForecaster(design, models, weekday, learner.ridge, learner.max_rules)
             for setting, models in zip(settings, zip(*learned, strict=True), strict=True)
         }
         return [forecasters[method.influence_range] for method, _ in trials]
@@ -163,6 +175,7 @@ class SubclustForecaster(Forecaster):
     design: Design
     periods: tuple[PeriodModels, ...]
     first_weekday: Tensor  # [row], of the first period after the fit
+    ridge: float
     max_rules: int
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
@@ -173,7 +186,7 @@ class SubclustForecaster(Forecaster):
         )
 
     def describe(self, row: int) -> str:
-        return subclust_report.describe(self.models(row), self.max_rules)
+        return subclust_report.describe(self.models(row), self.ridge, self.max_rules)
 
     def charts(self, row: int) -> list[Chart]:
         """Of the first day to forecast, since all seven would be too many to read."""

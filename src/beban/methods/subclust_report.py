@@ -54,12 +54,12 @@ class Model:
         slopes = least_squares(self.inputs / scale, self.fitted)[0] / scale
         return slopes.tolist(), _rmse(self.inputs @ slopes - self.fitted)
 
-    def charts(self) -> list[Chart]:
+    def input_charts(self) -> list[Chart]:
         latest = slice(-SHOWN_PATTERNS, None)
         inputs = self.inputs[latest].T.tolist()
         target, fitted = self.target[latest].tolist(), self.fitted[latest].tolist()
         suffix = f"_{self.period}" if self.day else ""
-        charts = [
+        return [
             Chart(
                 f"fit{suffix}",
                 f"{self.title}: against {name}",
@@ -69,7 +69,10 @@ class Model:
             )
             for name, x in zip(self.names[:SHOWN_INPUTS], inputs, strict=False)
         ]
-        errors = (self.fitted - self.target)[latest].tolist()
+
+    def charts(self) -> list[Chart]:
+        charts = self.input_charts()
+        errors = (self.fitted - self.target)[-SHOWN_PATTERNS:].tolist()
         trace = Trace("error", range(1, len(errors) + 1), errors)
         title = f"{self.title}: training errors"
         charts.append(Chart("fit_errors", title, "pattern", "fitted − actual", (trace,)))
@@ -84,7 +87,7 @@ class Model:
         return charts
 
 
-def describe(models: Sequence[Model], max_rules: int) -> str:
+def describe(models: Sequence[Model], ridge: float, max_rules: int) -> str:
     names = models[0].names
     legend = ", ".join(f"x{at} = {escaped(name)}" for at, name in enumerate(names, start=1))
     sizes = [
@@ -92,7 +95,7 @@ def describe(models: Sequence[Model], max_rules: int) -> str:
         for model in models
     ]
     parts = [
-        f"Sugeno rules from subtractive clustering, on {legend}.",
+        f"Sugeno rules from subtractive clustering, with ridge {ridge:g}, on {legend}.",
         table(("Model", "Range", "Patterns", "Rules", "Unknowns", "Rank", "Training RMSE"), sizes),
     ]
     if any(int(model.rules.counts) == max_rules for model in models):

@@ -1,0 +1,8 @@
+# @package _global_
+# Peranginangin 2012: subtractive clustering against the load coefficient method, base and peak
+defaults:
+  - override /data: victoria
+  - override /model: subclust
+
+paper:
+  _target_: beban.papers.fsc_daily.FscDaily

@@ -1,0 +1,172 @@
+"""Cheng's fuzzy time series on monthly load, scored as its paper scores it: in-sample."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import torch
+
+from beban.data.panel import Panel, split_by_end
+from beban.evaluation import metrics
+from beban.evaluation.backtest import run_backtests
+from beban.evaluation.metrics import Values
+from beban.methods.cheng import Cheng, ChengForecaster
+from beban.methods.contract import Trial
+from beban.methods.fitting import Fitted, fit_trials
+from beban.methods.history import History
+from beban.methods.naive import Naive
+from beban.papers.contract import Paper, PaperReport, Study, Table
+from beban.support.charts import Chart, Trace
+
+IN_SAMPLE = "cheng, in-sample, one step (not a forecast)"
+LAST_VALUE = "last value, on the same periods"
+TEXT = (
+    "The paper takes its intervals and weights from the whole series, and then scores each value "
+    "from the one before. Every scored value is thus among the counts that predict it. Its 4.45% "
+    "is such a figure, on the load of Taluk Kuantan, which is not this data. The final intervals, "
+    "the rule groups and the normalised weights (its Tables 2, 4 and 6) are in `summary.md`."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChengMonthly(Paper):
+    models = ("cheng",)
+
+    def report(self, study: Study) -> PaperReport:
+        parts = [_tables(panel, study) for panel in split_by_end(study.panel)]
+        intervals, weights, fitted, ahead = (
+            pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True)
+        )
+        accuracy = _accuracy(fitted, study)
+        mapes = accuracy.set_index("Scored")["MAPE %"]
+        return PaperReport(
+            headline={label: float(mapes[label]) for label in (IN_SAMPLE, LAST_VALUE)},
+            text=TEXT,
+            tables=[
+                Table("intervals", "Intervals before halving (Table 1)", intervals),
+                Table("weights", "Transitions and their weights (Table 5)", weights),
+                Table("fitted", "Fuzzy sets and in-sample values (Tables 3 and 8)", fitted),
+                Table("ahead", "Forecast (Table 8)", ahead),
+                Table("accuracy", "Accuracy (Table 9)", accuracy),
+            ],
+            charts=[_chart(fitted, ahead, study.panel)],
+        )
+
+
+def grade(mape: float) -> str:
+    """The paper's word for a MAPE."""
+    if np.isnan(mape):
+        return "–"
+    return "very good" if mape < 10 else "good" if mape < 20 else "fair" if mape <= 50 else "poor"
+
+
+def _tables(panel: Panel, study: Study) -> tuple[pd.DataFrame, ...]:
+    method, protocol = cast(Cheng, study.method), study.protocol
+    history = History.of(panel, protocol.steps, study.compute.torch_device())
+    unsplit = method if method.edges else replace(method, split=False)
+    model, equal = fit_trials([Trial(method, study.seed), Trial(unsplit, study.seed)], history)
+    names, frequency = np.asarray(panel.names, dtype=object), panel.frequency
+    rows = history.indices(range(len(history)))
+    forecast = model.predict(history, rows)[:, protocol.gap :].cpu().numpy()
+    times = frequency.shift(panel.times[-1], np.arange(protocol.gap, protocol.steps) + 1)
+    ahead = {
+        "series": names.repeat(protocol.horizon),
+        "time": np.tile(frequency.labels(times), len(names)),
+        "forecast": forecast.ravel(),
+    }
+    return (
+        _intervals(cast(ChengForecaster, equal.forecaster), names),
+        _weights(cast(ChengForecaster, model.forecaster), names),
+        _fitted(model, panel, study),
+        pd.DataFrame(ahead),
+    )
+
+
+def _intervals(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
+    edges, counts = learned.partition.edges.cpu().numpy(), learned.occupancy.cpu().numpy()
+    row, at = np.nonzero(
+        np.arange(counts.shape[1]) < learned.partition.sizes.cpu().numpy()[:, None]
+    )
+    return pd.DataFrame(
+        {
+            "series": names[row],
+            "interval": _numbered("u", at),
+            "from": edges[row, at],
+            "to": edges[row, at + 1],
+            "values": counts[row, at],
+        }
+    )
+
+
+def _weights(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
+    weights = learned.relations.weights.cpu().numpy()
+    row, source = np.nonzero(weights.any(axis=2))
+    matrix = pd.DataFrame(weights[row, source], columns=_numbered("A", np.arange(weights.shape[2])))
+    matrix.insert(0, "from", _numbered("A", source))
+    matrix.insert(0, "series", names[row])
+    return matrix
+
+
+def _fitted(model: Fitted, panel: Panel, study: Study) -> pd.DataFrame:
+    """Each value, its set, and what the model of the whole series gives from the value before."""
+    history = History.of(panel, 1, study.compute.torch_device())
+    partition = cast(ChengForecaster, model.forecaster).partition
+    transformed = model.transform.apply(history, history.indices(range(len(history)))).target
+    sets = np.full(panel.target.shape, -1)
+    found = torch.where(transformed.isfinite(), partition.fuzzify(transformed), -1)
+    sets[:, -found.shape[1] :] = found.cpu().numpy()
+    row, at = np.nonzero(np.isfinite(panel.target))
+    fitted = np.full(len(row), np.nan)
+    for part in study.compute.chunks(len(row), 2 * partition.edges.shape[1] ** 2):
+        before = history.rewind(row[part], history.length - at[part], model.needs.lookback)
+        fitted[part] = model.predict(before, history.indices(row[part]))[:, 0].cpu().numpy()
+    return pd.DataFrame(
+        {
+            "series": np.asarray(panel.names, dtype=object)[row],
+            "time": panel.frequency.labels(panel.times)[at],
+            "actual": np.where(panel.observed, panel.target, np.nan)[row, at],
+            "set": np.where(sets[row, at] < 0, "", _numbered("A", sets[row, at])),
+            "fitted": fitted,
+        }
+    )
+
+
+def _accuracy(fitted: pd.DataFrame, study: Study) -> pd.DataFrame:
+    actual, values = fitted["actual"].to_numpy(), fitted["fitted"].to_numpy()
+    last = fitted.groupby("series")["actual"].ffill().shift().where(np.isfinite(values)).to_numpy()
+    protocol, trial = study.protocol, Trial(study.method, study.seed)
+    one_step = replace(protocol, horizon=1, windows=protocol.held_out, step=1, gap=0)
+    (model,) = run_backtests(study.panel, [trial], one_step, study.compute)
+    (naive,) = run_backtests(study.panel, [Trial(Naive(), 0)], one_step, study.compute)
+    pairs: dict[str, tuple[Values, Values]] = {
+        IN_SAMPLE: (actual, values),
+        LAST_VALUE: (actual, last),
+        f"cheng, out of sample: {one_step}": (model.actual, model.forecast),
+        "last value, on the same windows": (naive.actual, naive.forecast),
+        f"cheng, out of sample: {protocol}": (study.backtest.actual, study.backtest.forecast),
+    }
+    rows = []
+    for label, pair in pairs.items():
+        scores = metrics.scores(*pair, scale=np.ones(1))
+        mse, mae, mape = (float(scores[name]) for name in ("mse", "mae", "mape"))
+        rows.append((label, mse, mae, mape, grade(mape)))
+    return pd.DataFrame(rows, columns=["Scored", "MSE", "MAE", "MAPE %", "Grade"])
+
+
+def _chart(fitted: pd.DataFrame, ahead: pd.DataFrame, panel: Panel) -> Chart:
+    def trace(label: str, frame: pd.DataFrame, column: str) -> Trace:
+        own = frame[frame["series"] == panel.names[0]]
+        return Trace(label, own["time"].to_numpy("datetime64[s]"), own[column].to_numpy())
+
+    traces = (
+        trace("actual", fitted, "actual"),
+        trace("in-sample (not a forecast)", fitted, "fitted"),
+        trace("forecast", ahead, "forecast"),
+    )
+    title = f"{panel.names[0]}: actual, in-sample and forecast values"
+    return Chart("paper_fit", title, "", panel.target_name, traces)
+
+
+def _numbered(prefix: str, positions: np.ndarray) -> list[str]:
+    return [f"{prefix}{position + 1}" for position in positions.tolist()]
