@@ -19,7 +19,7 @@ from beban.support.errors import BebanError, suggestion
 
 GROUPS = ("data", "model", "experiment")
 # The run makes its own folder and keeps its own record, so Hydra writes nothing.
-_QUIET = (
+QUIET = (
     "hydra.run.dir=.",
     "hydra.output_subdir=null",
     "hydra.job.chdir=false",
@@ -30,7 +30,7 @@ _QUIET = (
 
 def composed(overrides: Sequence[str]) -> dict[str, Any]:
     overrides = [quoted(override) for override in overrides]
-    with _plain_errors(overrides):
+    with plain_errors(overrides):
         return plain_config(_compose(overrides), Path.cwd())
 
 
@@ -38,9 +38,9 @@ def launch(task: Callable[[DictConfig], None], arguments: Sequence[str]) -> None
     """Hand Hydra's command line to Hydra, which calls `task` for each job."""
     overrides, flags = split_arguments(arguments)
     with (
-        patch.object(sys, "argv", ["beban run", *_QUIET, *overrides, *flags]),
+        patch.object(sys, "argv", ["beban run", *QUIET, *overrides, *flags]),
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # errors come back here
-        _plain_errors(overrides),
+        plain_errors(overrides),
     ):
         hydra.main("pkg://beban.conf", "config", version_base="1.3")(task)()
 
@@ -52,6 +52,8 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     for before, argument in zip(["", *arguments], arguments, strict=False):
         if before in ("--config-path", "-cp"):
             flags.append(str(Path(argument).absolute()))  # Hydra would look beside the source
+        elif argument.startswith("-") and argument.split("=")[0] not in _FLAGS | _FLAGS_WITH_VALUE:
+            raise BebanError(f"There is no option {argument}. Settings are written KEY=VALUE.")
         elif argument.startswith("-") or (before in _FLAGS_WITH_VALUE and "=" not in argument):
             flags.append(argument)
         else:
@@ -59,6 +61,7 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     return overrides, flags
 
 
+_FLAGS = {"--multirun", "-m", "--resolve", "--config-path", "-cp"}
 _FLAGS_WITH_VALUE = {
     *("--cfg", "-c", "--package", "-p", "--info", "-i"),
     *("--config-name", "-cn", "--config-dir", "-cd"),
@@ -111,7 +114,7 @@ def _compose(overrides: Sequence[str]) -> DictConfig:
 
 
 @contextmanager
-def _plain_errors(overrides: Sequence[str]) -> Iterator[None]:
+def plain_errors(overrides: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except (HydraException, OmegaConfBaseException) as error:

@@ -1,8 +1,9 @@
 """A run's folder. It counts as a result once `metrics.json`, which is written last, says so."""
 
+import hashlib
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -18,7 +19,7 @@ from beban.support.files import safe_name, write_json
 FORMAT = 1
 METRICS_FILE = "metrics.json"
 CONFIG_FILE = "config.yaml"
-_LOCK = ".lock"
+LOCK_FILE = ".lock"
 _UNFINISHED = ".unfinished"  # lists what the run has written so far
 
 
@@ -55,6 +56,18 @@ def is_finished(metrics: dict[str, Any] | None) -> bool:
     return metrics is not None and metrics["status"] != "failed"
 
 
+def is_begun(path: Path) -> bool:
+    """Whether a run has started in `path`, and has not finished."""
+    return (path / _UNFINISHED).exists()
+
+
+def identity(config: Mapping[str, Any], fingerprint: str) -> str:
+    """A digest of the data and of every setting that bears on the result."""
+    settings = {key: value for key, value in config.items() if key not in ("out", "memory_mb")}
+    text = json.dumps([settings, fingerprint], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
@@ -72,27 +85,49 @@ class RunFolder:
 
 
 @contextmanager
-def claimed(path: Path) -> Iterator[RunFolder]:
-    """Hold a folder that is new, empty, or left by a run that did not finish."""
-    if path.is_file():
-        raise BebanError(f"out={path} is a file. Name a new folder.")
-    _require_free(path)
+def locked(path: Path, wait: bool = False) -> Iterator[None]:
+    """Keep other processes out of a folder. The lock ends with its process, however that ends."""
     path.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path / _LOCK, timeout=0)
+    lock = FileLock(path / LOCK_FILE, timeout=-1 if wait else 0)
     try:
         lock.acquire()
     except Timeout:
         raise BebanError(f"Another run is writing to {path}. Choose another out.") from None
     try:
-        _require_free(path)  # again, as another launch may have finished meanwhile
-        _clear_unfinished(path)
-        yield RunFolder(path)
+        yield
     finally:
         lock.release()
 
 
+@contextmanager
+def claimed(path: Path) -> Iterator[RunFolder]:
+    """Hold a folder that is new, empty, or left by a run that did not finish."""
+    if path.is_file():
+        raise BebanError(f"out={path} is a file. Name a new folder.")
+    _require_free(path)  # before a lock file is left in it
+    with locked(path):
+        yield begun(path)
+
+
+def begun(path: Path) -> RunFolder:
+    """Start a run in a locked folder, clearing what an unfinished one left."""
+    _require_free(path)
+    _clear_unfinished(path)
+    return RunFolder(path)
+
+
+def discard_unfinished(path: Path) -> None:
+    """Remove what a run that did not finish has left, and its folder if that is all it holds."""
+    with claimed(path):
+        if {entry.name for entry in path.iterdir()} - {LOCK_FILE, _UNFINISHED}:
+            return
+        (path / _UNFINISHED).unlink()
+    (path / LOCK_FILE).unlink(missing_ok=True)
+    path.rmdir()
+
+
 def _require_free(path: Path) -> None:
-    names = {entry.name for entry in path.iterdir()} - {_LOCK} if path.is_dir() else set()
+    names = {entry.name for entry in path.iterdir()} - {LOCK_FILE} if path.is_dir() else set()
     if is_finished(read_metrics(path)):
         raise BebanError(f"{path} already holds a finished run. Choose another out, or delete it.")
     if names and _UNFINISHED not in names:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import torch
 import yaml
 
 from beban.data.frequency import Frequency
@@ -18,7 +19,7 @@ from beban.report import run_charts
 from beban.report.plots import figures
 from beban.runs import storage
 from beban.runs.board import Board
-from beban.runs.folder import CONFIG_FILE, RunFolder
+from beban.runs.folder import CONFIG_FILE, RunFolder, identity
 from beban.runs.job import Job, Outcome
 from beban.runs.model import MODEL_FILE
 from beban.runs.summary import paper_text, summary_text
@@ -89,10 +90,12 @@ def write_outcome(
 def _metrics(job: Job, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
     backtest, search, forecast = outcome.backtest, outcome.search, outcome.forecast
     incomplete = forecast is not None and forecast["forecast"].isna().any()
+    digest = fingerprint(job.panel)
     return {
         "status": "partial" if incomplete or (backtest and backtest.diverged) else "ok",
         "model": job.method.name,
         "data": _data_name(job.config["data"]),
+        "target": job.panel.target_name,
         **(backtest.scores if backtest else dict.fromkeys(METRICS)),
         "fit_seconds": backtest.fit_seconds if backtest else outcome.final_fit_seconds,
         "final_fit_seconds": outcome.final_fit_seconds,
@@ -112,9 +115,10 @@ def _metrics(job: Job, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
         },
         "paper": outcome.paper and outcome.paper.headline,
         "notes": notes,
-        "fingerprint": fingerprint(job.panel),
-        "identity": job.identity,
+        "fingerprint": digest,
+        "identity": identity(job.config, digest),
         "device": job.compute.torch_device().type,
+        "threads": torch.get_num_threads(),
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in ("beban", "torch", "numpy", "pandas", "hydra-core")},
     }
