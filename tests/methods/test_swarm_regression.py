@@ -67,6 +67,7 @@ def test_the_default_hybrid_forecasts_as_least_squares_does(source):
 def test_the_equation_is_in_the_units_of_the_data(scaling):
     forecaster = learned("pso", drivers(20 + 2 * X[0] - 3 * X[1]), scaling=scaling, iterations=300)
     assert forecaster.describe(0).startswith("y = 20 + 2·gdp - 3·price\n")
+    assert "against 0 for ols." in forecaster.describe(0)
 
 
 @pytest.mark.parametrize("cost", ["mae", "mape"])

@@ -136,7 +136,7 @@ class EtsEstimate(Estimate):
     season: int
 
     def title(self) -> str:
-        error, trend, season, damping = self.components
+        error, trend, season, damping = list(self.components)
         return f"ETS({error},{trend}{'d' * (damping == 'D')},{season}), season {self.season}."
 
     def model(self) -> Any:

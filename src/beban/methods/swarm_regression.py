@@ -4,7 +4,7 @@ The coefficients minimise the training cost within bounds. The quadratic form ad
 xi·xj. Each pair of a trial and a row is one member of the swarm's batch.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import Annotated, ClassVar, Literal, Self
@@ -16,8 +16,15 @@ from torch import Tensor
 from beban.methods.contract import Curve, Forecaster, Needs
 from beban.methods.design import Design, DriverMethod
 from beban.methods.history import History, Outline
-from beban.methods.ols import equation, fit_linear
-from beban.methods.swarm_space import Coordinates, CostName, RegressionCost, Scaling, training_cost
+from beban.methods.ols import equation
+from beban.methods.swarm_space import (
+    Coordinates,
+    CostName,
+    RegressionCost,
+    Scaling,
+    least_squares_cost,
+    training_cost,
+)
 from beban.support.errors import BebanError, warn
 from beban.support.progress import progress
 from beban.support.settings import Count, NonNegative, Positive
@@ -32,16 +39,15 @@ NUMBERS_A_CHUNK = 2**19  # in one tensor of a swarm's state
 Size = Annotated[int, Field(ge=2, le=10_000)]
 Ants = Annotated[int, Field(ge=1, le=10_000)]
 Form = Literal["linear", "quadratic"]
-PARTICLE_RATES = ("inertia", "cognitive", "social", "max_speed")
-ANT_RATES = ("locality", "deviation")
+COUNTS = ("size", "ants")  # a swarm's settings that its members share
+RATES = ("inertia", "cognitive", "social", "max_speed", "locality", "deviation")  # and their own
 
 
 @dataclass(frozen=True, kw_only=True)
 class SwarmRegression(DriverMethod):
     random = True
-    swarm: ClassVar[type[Population]]
-    counts: ClassVar[tuple[str, ...]]  # the swarm's settings that every member shares
-    rates: ClassVar[tuple[str, ...]]  # and those that each has its own of
+    batched = ("patience", *RATES)
+    swarm: ClassVar[Callable[..., Population]]
 
     form: Form = "linear"
     cost: CostName = "sse"
@@ -59,6 +65,11 @@ class SwarmRegression(DriverMethod):
                 "model.cost=mape has no meaning for a transformed target. Use model.cost=mae, "
                 "which on a logged target is close to it."
             )
+
+    @property
+    def evaluations(self) -> int:
+        """Of the cost, in one iteration."""
+        return self.size
 
     def needs(self, outline: Outline) -> Needs:
         design = self.design(outline)
@@ -86,7 +97,7 @@ class SwarmRegression(DriverMethod):
         )
         coordinates = Coordinates.of(table, method.scaling, bounds)
         found = cls._search(trials, RegressionCost.of(table, coordinates, method.cost), bounds)
-        ols_cost = training_cost(table, *fit_linear(table)[:2], method.cost)
+        ols_cost = least_squares_cost(table, method.cost)
         # A coordinate that moves nothing, as for a constant input, may end up anywhere.
         matters = coordinates.features(table.inputs).where(table.valid[..., None], 0).any(dim=1)
         forecasters: list[Forecaster] = []
@@ -123,14 +134,15 @@ class SwarmRegression(DriverMethod):
     ) -> list[Minimum]:
         """A minimum for each trial, with a member for each row."""
         first, rows = trials[0][0], len(cost.matrix)
-        counts = {name: getattr(first, name) for name in cls.counts}
+        keys = first.to_keys()
+        counts = {name: keys[name] for name in COUNTS if name in keys}
         members = [(method, seed, row) for method, seed in trials for row in range(rows)]
         chunk = max(1, NUMBERS_A_CHUNK // (sum(counts.values()) * max(cost.matrix.shape[1:])))
         parts = []
         with progress(f"Fitting {first.name}", len(members)) as advance:
             for start in range(0, len(members), chunk):
                 methods, seeds, places = zip(*members[start : start + chunk], strict=True)
-                rates = {name: [getattr(each, name) for each in methods] for name in cls.rates}
+                rates = {key: [getattr(m, key) for m in methods] for key in RATES if key in keys}
                 swarm = cls.swarm(Space(-bounds, bounds, seeds), **counts, **rates)
                 patience = [min(each.patience, first.iterations) for each in methods]
                 parts.append(minimise(cost.for_rows(places), swarm, first.iterations, patience))
@@ -142,9 +154,6 @@ class SwarmRegression(DriverMethod):
 class Pso(SwarmRegression):
     name = "pso"
     swarm = ParticleSwarm
-    counts = ("size",)
-    rates = PARTICLE_RATES
-    batched = ("patience", *rates)
 
     inertia: NonNegative = 0.7298
     cognitive: NonNegative = 1.496
@@ -156,9 +165,6 @@ class Pso(SwarmRegression):
 class Acor(SwarmRegression):
     name = "acor"
     swarm = AntColony
-    counts = ("size", "ants")
-    rates = ANT_RATES
-    batched = ("patience", *rates)
 
     patience: Count = 500
     size: Size = 300
@@ -166,14 +172,15 @@ class Acor(SwarmRegression):
     locality: Positive = 0.001
     deviation: Positive = 1.0
 
+    @property
+    def evaluations(self) -> int:
+        return self.ants
+
 
 @dataclass(frozen=True, kw_only=True)
 class PsoAcor(Pso):
     name = "pso_acor"
     swarm = HybridSwarm
-    counts = ("size", "ants")
-    rates = PARTICLE_RATES + ANT_RATES
-    batched = ("patience", *rates)
 
     size: Size = 120
     ants: Ants = 10
@@ -187,6 +194,10 @@ class PsoAcor(Pso):
                 f"model.ants={self.ants} is more than the {self.size} particles that they may "
                 "replace. Lower it, or raise model.size."
             )
+
+    @property
+    def evaluations(self) -> int:
+        return self.size + self.ants
 
 
 @dataclass(frozen=True)
@@ -215,7 +226,7 @@ class SwarmForecaster(Forecaster):
             return "No point that the swarm tried had a finite cost."
         names = term_names(self.design, self.form)
         cost, ols, count = float(self.cost[row]), float(self.ols_cost[row]), self.iterations[row]
-        gap = f" (a gap of {100 * (cost / ols - 1):+.3f}%)" if ols > 0 else ""
+        gap = f" (a gap of {100 * (cost / ols - 1):+z.3f}%)" if ols > 0 else ""
         reason = "its limit" if count == self.iteration_limit else "as it had ceased to improve"
         units = "in the data's units" if self.raw_units[row] else "on rescaled data"
         return (

@@ -100,6 +100,14 @@ def training_cost(table: Table, intercept: Tensor, slopes: Tensor, name: CostNam
     return (errors.square() if name == "sse" else errors.abs()).sum(dim=1)
 
 
+def least_squares_cost(table: Table, name: CostName) -> Tensor:
+    """The cost [row] of least squares: 0 where it is exact, so that no gap is taken of rounding."""
+    intercept, slopes, _ = fit_linear(table)
+    cost = training_cost(table, intercept, slopes, name)
+    rounding = torch.finfo(cost.dtype).eps ** (1.5 if name == "sse" else 0.75)
+    return cost.where(cost > rounding * training_cost(table, 0 * intercept, 0 * slopes, name), 0)
+
+
 def _pattern_weights(table: Table, name: CostName) -> Tensor:
     counted = table.valid & (table.target != 0) if name == "mape" else table.valid
     weights = counted.to(table.target.dtype)

@@ -1,0 +1,13 @@
+# @package _global_
+# Primary energy from economic drivers: PSO, ACO_R and their hybrid at equal budgets
+defaults:
+  - override /data: indonesia
+  - override /model: pso_acor
+
+model:
+  scaling: auto # the paper's bounds in the data's units, where they suit them
+
+paper:
+  _target_: beban.papers.swarm_energy.SwarmEnergy
+  trials: 10
+  tune: false # tune the model one setting at a time first
