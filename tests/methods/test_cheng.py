@@ -9,6 +9,7 @@ from builders import panel_of, seasonal
 from fuzzy_helpers import fitted, forecasts, history_of
 
 from beban.data.frequency import ANNUAL
+from beban.methods import cheng
 from beban.methods.cheng import Cheng
 from beban.methods.contract import Trial
 from beban.methods.fitting import fit_trials
@@ -102,7 +103,8 @@ def test_alabama_enrolments(shared, weighting, column, mse):
 
 
 @pytest.mark.parametrize("weighting", ["cheng", "chen", "yu"])
-def test_a_batch_of_ragged_series_matches_the_steps_done_by_hand(weighting):
+def test_a_batch_of_ragged_series_matches_the_steps_done_by_hand(weighting, monkeypatch):
+    monkeypatch.setattr(cheng, "CHUNK", 500)
     values = np.random.default_rng(0).normal(size=(12, 90)).cumsum(axis=1)
     for row in range(12):
         values[row, : 7 * row] = np.nan

@@ -5,6 +5,7 @@ import torch
 from builders import panel_of, seasonal
 from fuzzy_helpers import fitted, forecasts, history_of
 
+import beban
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, Frequency
 from beban.methods import subclust_search
 from beban.methods.contract import Trial
@@ -192,3 +193,8 @@ def test_short_data_takes_fewer_input_weeks_and_says_so():
     with pytest.warns(BebanWarning, match="input_weeks=2"):
         assert suited(Subclust(), panel, 24) == Subclust(input_weeks=2)
     assert suited(Subclust(input_weeks=4), panel, 24) == Subclust(input_weeks=4)
+
+
+def test_twenty_months_with_twelve_lags_and_twelve_held_out_are_refused():
+    with pytest.raises(BebanError, match=r"needs 28 rows .* found 20"):
+        beban.backtest(panel_of(seasonal(20)), Subclust(lags=12), horizon=12, windows=1)

@@ -28,6 +28,7 @@ from beban.support.errors import BebanError, warn
 from beban.support.markdown import table
 
 MOST_INTERVALS = 100
+CHUNK = 2**23  # weights copied at a time: each forecast adds to a matrix of its own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,11 +106,16 @@ class ChengForecaster(Forecaster):
     adaptation: float
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
+        size = max(1, CHUNK // self.occupancy.shape[1] ** 2)
+        parts = zip(history.target[:, -1].split(size), rows.split(size), strict=True)
+        return torch.cat([self._ahead(last, some, history.outline.steps) for last, some in parts])
+
+    def _ahead(self, last: Tensor, rows: Tensor, steps: int) -> Tensor:
         partition, relations = self.partition.select(rows), self.relations.select(rows)
-        midpoints, last = partition.midpoints, history.target[:, -1]
+        midpoints = partition.midpoints
         source = partition.fuzzify(last[:, None])[:, 0]
         forecasts = []
-        for _ in range(history.outline.steps):
+        for _ in range(steps):
             last = last + self.adaptation * (relations.defuzzify(source, midpoints) - last)
             successor = partition.fuzzify(last[:, None])[:, 0]
             relations.append_(source, successor)

@@ -118,7 +118,7 @@ def _fitted(model: Fitted, panel: Panel, study: Study) -> pd.DataFrame:
     sets[:, -found.shape[1] :] = found.cpu().numpy()
     row, at = np.nonzero(np.isfinite(panel.target))
     fitted = np.full(len(row), np.nan)
-    for part in study.compute.chunks(len(row), 2 * partition.edges.shape[1] ** 2):
+    for part in study.compute.chunks(len(row), model.needs.width * (model.needs.lookback or 1)):
         before = history.rewind(row[part], history.length - at[part], model.needs.lookback)
         fitted[part] = model.predict(before, history.indices(row[part]))[:, 0].cpu().numpy()
     return pd.DataFrame(
