@@ -9,7 +9,7 @@ output: linear # or an activation
 scaling: standard # or min_max for [0, 1], or symmetric for [-1, 1]
 init: uniform # or normal
 loss: mse # or half_sse
-epochs: 100000
+epochs: 10000
 threshold: null # stop once no gradient is larger
 validation: 0.2 # the share of latest patterns that decides when to stop; 0 for none
 patience: 200 # epochs with no better validation error

@@ -22,7 +22,7 @@ class Backprop(Network):
     batched = ("hidden", "learning_rate")
 
     activation: ActivationName = "logistic"
-    epochs: Count = 100_000
+    epochs: Count = 10_000
     learning_rate: Positive = 0.01
     momentum: Share = 0.9
     update: Literal["batch", "pattern"] = "batch"

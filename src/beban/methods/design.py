@@ -106,7 +106,7 @@ class LaggedMethod(Method):
         return Design(tuple(dict.fromkeys(lags)), known, past, outline.steps)
 
     def simpler(self, outline: Outline) -> list[Self]:
-        if self.lags != "auto" or len(self.default_lags(outline)) <= 3:
+        if self.lags != "auto" or len(self.default_lags(outline)) < 3:
             return []
         frequency = outline.frequency
         cycle = frequency.per_day if frequency.sub_daily else frequency.season

@@ -66,6 +66,13 @@ class Network(LaggedMethod):
         """What each trial's gradient is multiplied by."""
         return None
 
+    def default_lags(self, outline: Outline) -> tuple[int, ...]:
+        day = outline.frequency.per_day
+        if outline.frequency.sub_daily and 4 * outline.steps > day:
+            # Fed its own output for hours on end, a network drifts. These lags avoid that.
+            return (day, 2 * day, outline.frequency.season)
+        return super().default_lags(outline)
+
     def needs(self, outline: Outline) -> Needs:
         return self.design(outline).needs(FEWEST_PATTERNS, width=3 * self.hidden + 8)
 

@@ -55,5 +55,9 @@ class Paper(Settings, ABC):
     section: ClassVar[str] = "paper"
     models: ClassVar[tuple[str, ...]]  # the methods whose protocol this is
 
+    def adapted(self, method: Method, panel: Panel) -> Method:
+        """The method to run, where the data lacks something that the paper's had."""
+        return method
+
     @abstractmethod
     def report(self, study: Study) -> PaperReport: ...

@@ -25,7 +25,7 @@ _STYLE: dict = {
     "font.size": 9,
     "grid.alpha": 0.3,
     "legend.fontsize": 8,
-    "legend.framealpha": 0.6,
+    "legend.frameon": False,
     "text.parse_math": False,  # a series may be named "$ per kWh"
 }
 
@@ -48,7 +48,7 @@ def figures(charts: Iterable[Chart]) -> dict[str, bytes]:
 def _png(charts: Sequence[Chart]) -> bytes:
     columns = 1 if len(charts) == 1 else 2 if len(charts) <= 8 else 3
     rows = math.ceil(len(charts) / columns)
-    size = (9, 4) if len(charts) == 1 else (5.5 * columns, 3.2 * rows)
+    size = (9, 4) if len(charts) == 1 else (5.5 * columns, 3.5 * rows)
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size, dpi=100, layout="constrained")
@@ -88,4 +88,7 @@ def _draw(axes: Axes, chart: Chart) -> None:
         axes.yaxis.set_minor_formatter(_PlainLog(minor_thresholds=(1, 0.4)))
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
     if len(chart.traces) > 1:
-        axes.legend(loc="best", ncols=1 + len(chart.traces) // 7)
+        # Below the axes, where it hides nothing.
+        longest = max(len(trace.label) for trace in chart.traces)
+        below = (0.5, -0.2 if chart.x_label else -0.1)
+        axes.legend(loc="upper center", bbox_to_anchor=below, ncols=max(1, 80 // (longest + 8)))

@@ -120,12 +120,13 @@ def naive_backtests(panel: Panel, protocol: Protocol, compute: Compute) -> dict[
 
 
 def _first_trial(job: Job) -> Trial:
+    method = job.paper.adapted(job.method, job.panel) if job.paper else job.method
     if "lags" in job.search.grid:
-        return Trial(job.method, job.seed)
+        return Trial(method, job.seed)
     held_out = job.protocol.held_out
     if job.search.wanted:
         held_out += job.search.protocol(job.panel, job.protocol).held_out
-    return Trial(suited(job.method, job.panel, job.protocol.steps, held_out), job.seed)
+    return Trial(suited(method, job.panel, job.protocol.steps, held_out), job.seed)
 
 
 def _paper(config: Mapping[str, Any] | None, model: Mapping[str, Any]) -> Paper | None:

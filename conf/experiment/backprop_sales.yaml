@@ -1,0 +1,30 @@
+# @package _global_
+# Monthly sales from twelve lags: networks 12-1-1 to 12-10-1, and 24 months ahead
+defaults:
+  - override /data: _backprop_sales
+  - override /model: backprop
+
+model:
+  transform: none
+  lags: 12
+  covariates: []
+  output: logistic
+  scaling: min_max
+  init: normal
+  loss: half_sse
+  momentum: 0
+  epochs: 100000
+  threshold: 0.01
+  validation: 0
+
+task:
+  horizon: 24
+  windows: 1
+
+search:
+  grid:
+    hidden: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+
+paper:
+  _target_: beban.papers.backprop_sales.BackpropSales
+  test_share: 0.2

@@ -1,0 +1,68 @@
+"""The network papers' protocol: train once, then predict every period from its true inputs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from beban.data.frequency import Times
+from beban.data.panel import Panel, select, spans
+from beban.evaluation.metrics import Values
+from beban.methods.contract import Trial
+from beban.methods.fitting import fit_trials, needs_of, require_length
+from beban.methods.history import History
+from beban.support.compute import Compute
+from beban.support.progress import progress
+
+
+@dataclass(frozen=True)
+class OneStep:
+    """One series, from the first period that has inputs."""
+
+    name: str
+    times: Times
+    actual: Values  # NaN where filled
+    predicted: Values  # [trial, time]
+    held_out: int
+
+    @property
+    def training(self) -> slice:
+        return slice(-self.held_out)
+
+    @property
+    def test(self) -> slice:
+        return slice(-self.held_out, None)
+
+
+def one_step(
+    panel: Panel, trials: Sequence[Trial], held_out: int, compute: Compute
+) -> Iterator[OneStep]:
+    """Series with the same span are trained as one batch."""
+    groups: dict[tuple[int, int], list[int]] = {}
+    for row, span in enumerate(zip(*spans(panel), strict=True)):
+        groups.setdefault(span, []).append(row)
+    with progress("The paper's protocol", len(panel.names)) as advance:
+        for (start, stop), rows in groups.items():
+            part = select(panel, rows, start, stop)
+            history = History.of(part, 1, compute.torch_device())
+            require_length(trials[0].method, history, held_out)
+            needs = [needs_of(method, history.outline) for method, _ in trials]
+            lookback = max(each.lookback or 1 for each in needs)
+            back = np.arange(history.length - lookback, 0, -1)
+            actual = np.where(part.observed, part.target, np.nan)[:, lookback:]
+            numbers = history.length * sum(each.width for each in needs)
+            for chunk in compute.chunks(len(rows), numbers):
+                series = np.arange(len(rows))[chunk]
+                fits = fit_trials(trials, history.rewind(series, held_out))
+                known = history.rewind(
+                    series.repeat(len(back)), np.tile(back, len(series)), lookback
+                )
+                fitted_as = history.indices(np.arange(len(series)).repeat(len(back)))
+                predicted = np.stack([fit.predict(known, fitted_as).cpu().numpy() for fit in fits])
+                for row, own in zip(
+                    series, np.split(predicted[..., 0], len(series), 1), strict=True
+                ):
+                    yield OneStep(
+                        part.names[row], part.times[lookback:], actual[row], own, held_out
+                    )
+                advance(len(series))

@@ -1,0 +1,49 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import beban
+from beban.cli import main
+from builders import seasonal
+
+SMALL_GRID = ["search.grid.hidden=[7,8]", "search.grid.initial_step=[0.05]", "search.repeats=2"]
+
+
+def run(out, *overrides):
+    assert main(["run", *overrides, f"out={out}"]) == 0
+    return json.loads((out / "metrics.json").read_text())
+
+
+def test_billing_shows_that_the_same_month_is_no_forecast(shared, tmp_path, capsys):
+    metrics = run(tmp_path, "experiment=rprop_billing", "model.epochs=300", *SMALL_GRID)
+    best = pd.read_csv(tmp_path / "paper_best.csv").set_index(["reading", "series"])
+    assert (best.loc["same_month", "ols_mape"] < 0.1).all()
+    assert (best.loc["same_month", "test_mape"] < 2).all()
+    assert best.loc["next_month", "ols_mape"].between(5.9, 16).all()
+    assert len(pd.read_csv(tmp_path / "paper_grid.csv")) == 2 * 4 * 2
+    assert metrics["mape"] > 5
+    printed = capsys.readouterr().out
+    assert all(
+        words in printed for words in ("not a forecast", "Out of sample", "naive (baseline)")
+    )
+
+
+def test_sales_table_is_the_one_step_error_on_the_last_fifth(tmp_path):
+    run(tmp_path, "experiment=backprop_sales", "search.grid.hidden=[2,7]", "model.epochs=200")
+    table = pd.read_csv(tmp_path / "paper_widths.csv")
+    settings = json.loads((tmp_path / "metrics.json").read_text())["settings"] | {"hidden": 7}
+    panel = beban.read_data("us_monthly", start="2003-03")
+    alone = beban.backtest(panel, beban.build_method("backprop", **settings), horizon=1, windows=22)
+    assert table["test_mape"][1] == pytest.approx(alone.scores["mape"])
+    assert len(pd.read_csv(tmp_path / "forecast.csv")) == 24
+
+
+@pytest.mark.parametrize("experiment", ["rprop_billing", "backprop_sales"])
+def test_runs_on_a_users_file(experiment, tmp_path):
+    months = pd.date_range("2016-01-01", periods=72, freq="MS")
+    pd.DataFrame({"bulan": months, "kwh": seasonal(72)[0]}).to_csv(tmp_path / "in.csv", index=False)
+    data = ["data=file", f"data.path={tmp_path / 'in.csv'}"]
+    metrics = run(tmp_path / "out", f"experiment={experiment}", *data, "model.epochs=20")
+    assert np.isfinite([metrics["mape"], *metrics["paper"].values()]).all()
