@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from beban.report.leaderboard import Ranking
-from beban.report.plots import _STYLE
+from beban.report.plots import STYLE
 from beban.report.traces import forecast_lines
 
 MOST_RANKINGS, MOST_BARS, MOST_LINES = 6, 15, 3
@@ -21,7 +21,7 @@ _GREY = "#aab2bb"
 def leaderboard_png(rankings: Sequence[Ranking]) -> bytes:
     shown = rankings[:MOST_RANKINGS]
     heights = [max(3.0, 1.3 + 0.27 * min(len(each.ranked), MOST_BARS)) for each in shown]
-    with rc_context(_STYLE), warnings.catch_warnings():
+    with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(11, sum(heights)), dpi=150, layout="constrained")
         rows = figure.subfigures(len(shown), 1, height_ratios=heights, squeeze=False)[:, 0]
@@ -50,7 +50,7 @@ def _draw_scores(axes: Axes, ranking: Ranking) -> None:
     seen = np.flatnonzero((spreads > 0) & (ends <= limit))
     axes.errorbar(scores[seen], seen, xerr=spreads[seen], fmt="none", ecolor="#222", capsize=2)
     behind = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
-    for place, score, end in zip(places, scores, np.minimum(ends, limit), strict=True):
+    for place, (score, end) in enumerate(zip(scores, np.minimum(ends, limit), strict=True)):
         text = f"{score:.2f}" if 0.1 <= score < 1e4 else f"{score:.3g}"
         text += " →" if score > limit else ""
         axes.text(end + 0.02 * limit, place, text, va="center", fontsize=8, bbox=behind)

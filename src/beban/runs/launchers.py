@@ -169,8 +169,8 @@ class _Ray(_Pool):
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
-        with open_dict(self.settings.ray.remote) as remote:
-            remote.setdefault("max_retries", 0)
+        with open_dict(self.settings.ray.remote):
+            self.settings.ray.remote.setdefault("max_retries", 0)
         options = {
             key: value for key, value in _plain(self.settings.ray.init).items() if value is not None
         }
@@ -240,11 +240,11 @@ def ray_session(options: dict[str, Any]) -> Iterator[str]:
         unwanted = private and not options.get("include_dashboard")
         with patch("ray._private.node.Node.start_api_server") if unwanted else nullcontext():
             try:
-                context = ray.init(**defaults | options)
+                ray.init(**defaults | options)
             except (ConnectionError, RuntimeError, ValueError) as error:
                 raise BebanError(f"Ray could not start: {_last_line(error)}") from None
         try:
-            yield str(context["gcs_address"]) if private else options["address"]
+            yield str(ray.get_runtime_context().gcs_address)
         finally:
             ray.shutdown()
 

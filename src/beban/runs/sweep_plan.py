@@ -12,6 +12,7 @@ from typing import Any
 
 import hydra
 from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
@@ -115,7 +116,8 @@ def _config_loader(flags: Sequence[str]) -> tuple[ConfigLoader, str]:
         loader = GlobalHydra.instance().config_loader()
     if more := options.get("--config-dir"):
         search_path = loader.get_search_path()
-        search_path.append("command-line", f"file://{Path(more).absolute()}")
+        folder = f"file://{Path(more).absolute()}"
+        search_path.prepend("command-line", folder, SearchPathQuery(provider="schema"))
         loader = type(loader)(search_path)  # type: ignore[call-arg]
     setup_globals()
     return loader, options.get("--config-name", "config")
