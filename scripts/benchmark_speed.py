@@ -14,12 +14,12 @@ import warnings
 from pathlib import Path
 
 import torch
+from speed import backtests, fuzzy, networks, swarm, whole_runs
 
 from beban import BebanWarning
 from beban.support.markdown import table
-from speed import backtests, fuzzy, networks, swarm, whole_runs
 
-PEERS = ["pyFTS==1.6", "pyswarms==1.3.0", "mealpy==3.0.3", "attrs", "tqdm"]
+PEERS = ["pyFTS==1.6", "dill==0.4.1", "pyswarms==1.3.0", "mealpy==3.0.3", "attrs", "tqdm"]
 COMPARISONS = networks.COMPARISONS | swarm.COMPARISONS | fuzzy.COMPARISONS | backtests.COMPARISONS
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from speed.result import Result, timed
 from torch import Tensor, nn
 
 import beban
@@ -21,7 +22,6 @@ from beban.methods.scaling import Scaler
 from beban.nn.activations import ScaledTanh
 from beban.nn.perceptron import layers, starting_weights
 from beban.support.configs import read_config
-from speed.result import Result, timed
 
 CPU = torch.device("cpu")
 DRIVERS = ["customers", "residential_revenue", "commercial_revenue", "industrial_revenue"]

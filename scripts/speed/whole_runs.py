@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from speed.result import timed
 
 from beban.support.markdown import table
-from speed.result import timed
 
 IMPORTS = "import beban.runs.single, beban.runs.compose, torch; torch.optim.SGD([torch.zeros(1)])"
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from builders import panel_of, seasonal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,7 +14,6 @@ from beban.evaluation.backtest import run_backtests
 from beban.evaluation.task import Protocol, Task
 from beban.methods.contract import Trial
 from beban.support.compute import Compute
-from builders import panel_of, seasonal
 
 
 def test_mape_leaves_out_zero_actuals_and_other_scores_are_whole():

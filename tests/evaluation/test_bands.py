@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
+from builders import panel_of, seasonal
 
 import beban
 from beban.evaluation.bands import MEMORY, band_scores, rolling_widths
 from beban.evaluation.task import Protocol
-from builders import panel_of, seasonal
 
 
 @pytest.mark.parametrize(("step", "gap"), [(1, 0), (3, 0), (2, 3), (5, 1)])

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from builders import panel_of, seasonal
 
 import beban
 from beban.evaluation.search import Search, run_search
 from beban.evaluation.task import Protocol
 from beban.methods.contract import Trial
 from beban.support.compute import Compute
-from builders import panel_of, seasonal
 
 TEST = Protocol(horizon=6, windows=2, step=6)
 

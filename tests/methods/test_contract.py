@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from builders import panel_of, seasonal
+from remote_device import REMOTE, RemoteRules, StrayTensor
 
 import beban
 from beban.data.frequency import HOURLY, MONTHLY
@@ -17,8 +19,6 @@ from beban.data.panel import select
 from beban.support.compute import Compute
 from beban.support.configs import config_description, config_names, read_config
 from beban.support.errors import NotApplicable
-from builders import panel_of, seasonal
-from remote_device import REMOTE, RemoteRules, StrayTensor
 
 MODELS = config_names("model")
 SHAPES = {"monthly": (MONTHLY, 84, 12, 6), "hourly": (HOURLY, 24 * 7 * 16, 24, 24)}

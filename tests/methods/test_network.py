@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from builders import panel_of, seasonal
 
 import beban
-from builders import panel_of, seasonal
 
 networks = pytest.mark.parametrize("name", ["rprop", "backprop"])
 

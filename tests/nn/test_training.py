@@ -5,6 +5,7 @@ import torch
 from torch import nn
 
 from beban.nn.activations import ACTIVATIONS, ScaledTanh
+from beban.nn.backward import Backward
 from beban.nn.optimisers import RpropMinus, RpropPlus, start_steps
 from beban.nn.perceptron import Perceptron, layers, padded, resized, starting_weights
 from beban.nn.training import Ending, Patterns, Schedule, train
@@ -47,10 +48,11 @@ def trained_alone(network, optimiser, inputs, target, held, epochs, patience):
         if squares[-held:].mean() < best:
             best, best_epoch, best_weights = squares[-held:].mean().item(), epoch, flat(network)
         if epoch - best_epoch >= patience or epoch == epochs:
-            return best_weights, epoch
+            break
         optimiser.zero_grad()
         squares[:-held].mean().backward()
         optimiser.step()
+    return best_weights, epoch
 
 
 def test_scaled_tanh_is_lecuns():
@@ -67,7 +69,7 @@ def test_the_written_gradient_is_autograds(activation, output):
     errors = network(inputs.mT) - target[:, None]
     (expected,) = torch.autograd.grad(0.35 * errors.square().sum(), network.weights)
     patterns = patterns_of(inputs, target, 0.7)
-    found = network.backpropagate(patterns.inputs, patterns.target, patterns.emphasis)
+    found = Backward(network, 30)(patterns.inputs, patterns.target, patterns.emphasis)
     torch.testing.assert_close(found, errors, rtol=1e-10, atol=1e-12)
     torch.testing.assert_close(network.weights.grad, expected, rtol=1e-10, atol=1e-12)
 

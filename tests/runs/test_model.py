@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from builders import panel_of, seasonal
 
 import beban
 from beban.data.frequency import DAILY
-from builders import panel_of, seasonal
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from builders import seasonal
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from beban.cli import main
 from beban.support.configs import config_names
-from builders import seasonal
 
 BANDS = ["lo_80", "hi_80", "lo_95", "hi_95"]
 

@@ -1,7 +1,4 @@
-"""A grid of networks with one hidden layer and one output: a row per data set, a column per trial.
-
-The trials of a row share its inputs, so their hidden layers are one matrix product.
-"""
+"""A grid of networks with one hidden layer: a row per data set, a column per trial."""
 
 import math
 from collections.abc import Sequence
@@ -38,50 +35,6 @@ class Perceptron(nn.Module):
         hidden = self.activation(first[..., :1] + first[..., 1:] @ inputs[:, None])
         summed = second[..., :1] + (second[..., None, 1:] @ hidden)[..., 0, :]
         return summed if self.output is None else self.output(summed)
-
-    @torch.no_grad()
-    def backpropagate(self, inputs: Tensor, target: Tensor, emphasis: Tensor) -> Tensor:
-        """Set the gradient of ½·Σ emphasis·error², and return the errors [row, trial, pattern].
-
-        `inputs` is [row, 1 + input, pattern], led by ones; `target` and `emphasis` are
-        [row, 1, pattern]. Written out because autograd's bookkeeping outweighs networks this small.
-        """
-        first, second = layers(self.weights, self.inputs)
-        rows, trials, units, width = first.shape
-        gain, slope, offset = self.activation.gain, self.activation.slope, self.activation.offset
-        outgoing = second[..., None, 1:]
-
-        squashed = torch.bmm((slope * first).reshape(rows, -1, width), inputs).sigmoid_()
-        squashed = squashed.view(rows, trials, units, -1)
-        bias = torch.add(second[..., :1], outgoing.sum(dim=3), alpha=offset)
-        outputs = ((gain * outgoing) @ squashed)[..., 0, :].add_(bias)
-        if self.output is not None:
-            level = outputs.mul_(self.output.slope).sigmoid_()
-            outputs = self.output.gain * level + self.output.offset
-            emphasis = _through_logistic(emphasis * (self.output.gain * self.output.slope), level)
-        errors = outputs.sub_(target)
-
-        delta = (errors * emphasis)[..., None, :]
-        if self.weights.grad is None:
-            self.weights.grad = torch.empty_like(self.weights)
-        to_first, to_second = layers(self.weights.grad, self.inputs)
-        total = delta.sum(dim=3)
-        to_second[..., :1] = total
-        torch.add(
-            offset * total, (delta @ squashed.mT)[..., 0, :], alpha=gain, out=to_second[..., 1:]
-        )
-        # A unit's outgoing weight is the same for every pattern, so it multiplies after the sum.
-        deltas = _through_logistic(delta.expand_as(squashed), squashed).view(
-            rows, trials * units, -1
-        )
-        summed = torch.bmm(inputs, deltas.mT).mT.unflatten(1, (trials, units))
-        torch.mul(summed, (gain * slope) * outgoing.mT, out=to_first)
-        return errors
-
-
-def _through_logistic(gradient: Tensor, level: Tensor) -> Tensor:
-    """gradient·σ·(1 − σ), in one pass."""
-    return torch.ops.aten.sigmoid_backward(gradient, level)
 
 
 def layers(weights: Tensor, inputs: int) -> tuple[Tensor, Tensor]:

@@ -9,11 +9,12 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from beban.nn.backward import Backward
 from beban.nn.perceptron import Perceptron
 from beban.support.curves import thinned_steps
 from beban.support.progress import progress
 
-CHECK_EVERY = 16  # epochs between looks at who is left, each of which makes a GPU wait
+CHECK_EVERY = 16  # epochs between looks at who is left, and at whether to shrink the batch
 DIVERGED_RATIO = 10  # of a member's last training error to its first, or to 1 if that is more
 
 
@@ -66,7 +67,6 @@ class Progress:
     kept_at: Tensor  # their epoch
     epochs: Tensor  # updates made
     ending: Tensor
-    ceiling: Tensor  # the training MSE that counts as diverged
     curves: Tensor  # [row, trial, 2, point]
 
 
@@ -84,12 +84,9 @@ def train(
     """
     sampled = {epoch: point for point, epoch in enumerate(thinned_steps(schedule.epochs))}
     batch = _Batch(network, patterns, make_optimiser, in_use, rates, len(sampled))
-    watched = schedule.threshold is not None or schedule.patience is not None
     with torch.no_grad(), progress("Training", schedule.epochs) as advance:
         for epoch in range(schedule.epochs + 1):
-            errors = batch.gradient()
-            if watched or epoch in sampled:
-                batch.review(errors, epoch, sampled.get(epoch), schedule)
+            batch.review(batch.errors(), epoch, sampled.get(epoch), schedule)
             if epoch == schedule.epochs:
                 break
             if schedule.per_pattern:
@@ -118,82 +115,98 @@ class _Batch:
     ) -> None:
         self.network, self.patterns, self.in_use, self.rates = network, patterns, in_use, rates
         self.optimiser = make_optimiser(network.weights)
+        self.backward = Backward(network, patterns.target.shape[2])
         weights = network.weights.detach()
         members = weights.shape[:2]
         self.rows, self.trials = (torch.arange(count, device=weights.device) for count in members)
+        self.running = weights.new_ones(members, dtype=torch.bool)
         self.whole = self.live = Progress(
             weights=weights.clone(),
             errors=weights.new_full((*members, 2), torch.inf),
             kept_at=self.rows.new_zeros(members),
             epochs=self.rows.new_zeros(members),
             ending=self.rows.new_zeros(members),
-            ceiling=weights.new_zeros(members),
             curves=weights.new_full((*members, 2, points), torch.nan),
         )
 
-    def gradient(self, columns: slice = slice(None)) -> Tensor:
-        given = (self.patterns.inputs, self.patterns.target, self.patterns.emphasis)
-        errors = self.network.backpropagate(*(values[..., columns] for values in given))
-        self._grad.mul_(self.in_use)
+    def errors(self) -> Tensor:
+        """Also sets the gradient."""
+        errors = self.backward(self.patterns.inputs, self.patterns.target, self.patterns.emphasis)
+        self.backward.gradient.mul_(self.in_use)
         return errors
 
     def step(self) -> None:
         if self.rates is not None:
-            self._grad.mul_(self.rates)
+            self.backward.gradient.mul_(self.rates)
         self.optimiser.step()
 
     def step_by_pattern(self) -> None:
-        idle = self.patterns.emphasis == 0
-        counts = idle.sum(dim=0)[0].tolist()
-        for column, count in enumerate(counts):
-            if count == len(idle):
+        whole, self.backward = self.backward, Backward(self.network, 1)
+        given = (self.patterns.inputs, self.patterns.target, self.patterns.emphasis)
+        idle_counts = (self.patterns.emphasis == 0).sum(dim=0)[0].tolist()
+        columns = (values.split(1, dim=2) for values in given)
+        for idle, inputs, target, emphasis in zip(idle_counts, *columns, strict=True):
+            if idle == len(self.rows):
                 continue
             # Momentum must not carry on a row for which this pattern is only padding.
-            before = [(values, values.clone()) for values in self._moving() if count]
-            self.gradient(slice(column, column + 1))
+            before = [(values, values.clone()) for values in self._moving()] if idle else []
+            self.backward(inputs, target, emphasis)
+            self.backward.gradient.mul_(self.in_use)
             self.step()
             for values, old in before:
-                values.copy_(torch.where(idle[..., column, None], old, values))
+                values.copy_(torch.where(emphasis == 0, old, values))
+        self.backward, self.network.weights.grad = whole, whole.gradient
 
     def review(self, errors: Tensor, epoch: int, point: int | None, schedule: Schedule) -> None:
-        """Keep the running members' weights, and stop those whose rule says so."""
-        live = self.live
+        """Keep the running members' weights, and stop those whose rule says so.
+
+        Most epochs need none of this, and leave early.
+        """
+        live, stops = self.live, {}
+        if schedule.threshold is not None:
+            steepest = self.backward.gradient.abs().amax(dim=2)
+            stops[Ending.FLAT_GRADIENT] = steepest <= schedule.threshold
+        if point is None and schedule.patience is None and not self._any_running(stops):
+            return
         mse = errors.square() @ self.patterns.shares
-        if epoch == 0:
-            live.ceiling.copy_(DIVERGED_RATIO * mse[..., 0].clamp(min=1))
-        running = keep = live.ending == Ending.RUNNING
+        keep = self.running
         if schedule.patience is not None:
-            keep = running & (mse[..., 1] < live.errors[..., 1])
+            keep = keep & (mse[..., 1] < live.errors[..., 1])
         torch.where(keep[..., None], self.network.weights, live.weights, out=live.weights)
         torch.where(keep[..., None], mse, live.errors, out=live.errors)
         live.kept_at.masked_fill_(keep, epoch)
-        live.epochs.masked_fill_(running, epoch)
+        if schedule.patience is not None:
+            stops = {Ending.VALIDATION: live.kept_at <= epoch - schedule.patience} | stops
         if point is not None:
-            live.curves[..., point] = mse.where(running[..., None], torch.nan)
+            live.curves[..., point] = mse.where(self.running[..., None], torch.nan)
+        elif not self._any_running(stops):
+            return
 
         ending = torch.full_like(live.ending, Ending.LIMIT if epoch == schedule.epochs else 0)
-        if schedule.patience is not None:
-            ending.masked_fill_(live.kept_at <= epoch - schedule.patience, Ending.VALIDATION)
-        if schedule.threshold is not None:
-            flat = self._grad.abs().amax(dim=2) <= schedule.threshold
-            ending.masked_fill_(flat, Ending.FLAT_GRADIENT)
-        bound = live.ceiling.where(ending != Ending.RUNNING, torch.inf)
+        for reason, stopped in stops.items():
+            ending.masked_fill_(stopped, reason)
+        ceiling = DIVERGED_RATIO * live.curves[..., 0, 0].clamp(min=1)
+        bound = ceiling.where(ending != Ending.RUNNING, torch.inf)
         ending.masked_fill_(~(mse[..., 0] < bound), Ending.DIVERGED)  # NaN is below nothing
-        torch.where(running, ending, live.ending, out=live.ending)
+        torch.where(self.running, ending, live.ending, out=live.ending)
+        live.epochs.masked_fill_(self.running, epoch)
+        self.running = live.ending == Ending.RUNNING
 
     def drop_finished(self) -> bool:
         """Returns whether any member is left."""
-        running = self.live.ending == Ending.RUNNING
+        running = self.running
         rows, trials = running.any(dim=1).nonzero()[:, 0], running.any(dim=0).nonzero()[:, 0]
-        if 0 < len(rows) * len(trials) <= 0.8 * running.numel():
+        if 0 < len(rows) * len(trials) <= 0.9 * running.numel():
             self.collected()
             members = rows[:, None], trials
             self.live = Progress(*(getattr(self.live, f.name)[members] for f in fields(Progress)))
+            self.running = running[members]
             self.rows, self.trials = self.rows[rows], self.trials[trials]
             self.patterns, self.in_use = self.patterns.of_rows(rows), self.in_use[trials]
             self.rates = None if self.rates is None else self.rates[trials]
             state = self.optimiser.state.pop(self.network.weights, {})
             self.network.weights = nn.Parameter(self.network.weights[members])
+            self.backward = Backward(self.network, self.patterns.target.shape[2])
             self.optimiser.param_groups[0]["params"] = [self.network.weights]
             self.optimiser.state[self.network.weights] = {
                 key: values[members] if values.ndim else values for key, values in state.items()
@@ -207,10 +220,8 @@ class _Batch:
                 getattr(self.whole, field.name)[self.rows[:, None], self.trials] = values
         return self.whole
 
-    @property
-    def _grad(self) -> Tensor:
-        assert self.network.weights.grad is not None
-        return self.network.weights.grad
+    def _any_running(self, stops: dict[Ending, Tensor]) -> bool:
+        return any((stopped & self.running).any() for stopped in stops.values())
 
     def _moving(self) -> list[Tensor]:
         state = self.optimiser.state.get(self.network.weights, {})

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from beban.support.charts import Chart
 
-_STYLE: dict = {
+STYLE: dict = {
     "axes.formatter.limits": (-4, 7),
     "axes.formatter.useoffset": False,
     "axes.grid": True,
@@ -49,7 +49,7 @@ def _png(charts: Sequence[Chart]) -> bytes:
     columns = 1 if len(charts) == 1 else 2 if len(charts) <= 8 else 3
     rows = math.ceil(len(charts) / columns)
     size = (9, 4) if len(charts) == 1 else (5.5 * columns, 3.5 * rows)
-    with rc_context(_STYLE), warnings.catch_warnings():
+    with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size, dpi=100, layout="constrained")
         for position, chart in enumerate(charts, 1):

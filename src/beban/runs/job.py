@@ -1,7 +1,5 @@
 """One run: its checked settings and data, and the work that it does."""
 
-import hashlib
-import json
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from beban.data.loading import panel_from_config
-from beban.data.panel import Panel, fingerprint, require_unbroken, spans
+from beban.data.panel import Panel, require_unbroken, spans
 from beban.evaluation.backtest import Backtest, run_backtest, run_backtests
 from beban.evaluation.rolling import seconds_since
 from beban.evaluation.search import Search, SearchResult, run_search
@@ -61,13 +59,6 @@ class Job:
         if paper and not protocol.windows:
             raise BebanError("An experiment is scored out of sample, so task.windows cannot be 0.")
         return cls(dict(config), panel, method, seed, protocol, search, paper, compute)
-
-    @property
-    def identity(self) -> str:
-        """A digest of the data and of every setting that bears on the result."""
-        settings = {key: self.config.get(key) for key in KEYS if key not in ("out", "memory_mb")}
-        text = json.dumps([settings, fingerprint(self.panel)], sort_keys=True, default=str)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)

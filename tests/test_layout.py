@@ -1,0 +1,59 @@
+import ast
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "src/beban"
+LAYERS = [
+    "cli",
+    "runs",
+    "papers",
+    "report",
+    "evaluation",
+    "methods",
+    "nn swarm fuzzy",
+    "data",
+    "support",
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", list(DEPTH)[1:])
+def test_imports_point_down(layer):
+    for path in (SOURCE / layer).rglob("*.py"):
+        for package, *rest in imports(path):
+            assert layer == "runs" or package not in ("hydra", "omegaconf"), path
+            if package == "beban" and rest[0] != layer:
+                assert DEPTH[rest[0]] > DEPTH[layer], path
+                assert layer not in ("nn", "swarm", "fuzzy") or rest[0] == "support", path
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {
+        ".".join(path.parent.relative_to(SOURCE.parent).parts) for path in SOURCE.rglob("*.py")
+    }
+    assert set(listed) == found | {"beban.conf"}
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec((ROOT / "docs/python.md").read_text().split("```python")[1].split("```")[0], {})
+    assert "A 12-6-1 network" in capsys.readouterr().out
