@@ -1,0 +1,122 @@
+"""Offsets and daylight saving: every time becomes a reading of the local clock."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from beban.data.frequency import Frequency, Times
+from beban.data.keys import DataKeys
+from beban.data.panel import Values
+from beban.data.records import Indices, Mask
+from beban.support.errors import BebanError, listed
+
+HOUR = np.timedelta64(3600, "s")
+# Between them these change their clocks on the days that nearly all zones do.
+_ZONES = (
+    *("Europe/Berlin", "America/New_York", "Australia/Sydney", "Europe/London", "Europe/Athens"),
+    *("Pacific/Auckland", "America/Mexico_City", "America/Sao_Paulo", "America/Santiago"),
+    *("Asia/Jerusalem", "Asia/Tehran", "Africa/Cairo", "Africa/Casablanca"),
+)
+
+
+def zones(keys: DataKeys) -> list[ZoneInfo]:
+    """The zone given, or those whose clock changes the data may show."""
+    try:
+        return [ZoneInfo(name) for name in ([keys.timezone] if keys.timezone else _ZONES)]
+    except (KeyError, ValueError, OSError):
+        raise BebanError(
+            f"data.timezone={keys.timezone} is unknown. Give a name such as Asia/Jakarta."
+        ) from None
+
+
+def on_local_clock(
+    times: Times, offsets: Values, series: Indices, keys: DataKeys, notes: list[str]
+) -> Times:
+    given = ~np.isnan(offsets)
+    if keys.timezone:
+        universal = times - np.nan_to_num(offsets).astype("timedelta64[s]")
+        local = pd.DatetimeIndex(universal, tz="UTC").tz_convert(zones(keys)[0])
+        notes.append(f"Times were moved to the clock of {keys.timezone}.")
+        return np.where(given, _naive(local), times)
+    if np.nanmax(offsets) - np.nanmin(offsets) > 3600:
+        by_series = pd.Series(offsets).groupby(series)
+        if (by_series.max() - by_series.min()).max() > 3600:
+            raise BebanError(
+                "The times have offsets more than an hour apart, so there is no one local clock. "
+                "Choose it with data.timezone, such as Asia/Jakarta."
+            )
+    if not offsets[given].any():
+        notes.append("Times are in UTC; data.timezone moves them to a local clock.")
+    return times
+
+
+def recount(
+    starts: Times, days: Times, series: Indices, step: float, keys: DataKeys, notes: list[str]
+) -> Times:
+    """Where a day's periods are numbered through 23 or 25 hours, their times on the clock."""
+    elapsed = starts - days
+    groups = pd.Series(elapsed.astype(np.int64)).groupby([series, days.astype(np.int64)])
+    length = groups.transform("max").to_numpy() + step
+    odd = np.isin(length, (23 * 3600, 25 * 3600)) & (days < days.max())
+    odd |= length == 25 * 3600
+    starts = starts.copy()
+    for day in np.unique(days[odd]):
+        for zone in zones(keys):
+            ends = pd.DatetimeIndex([day, day + 1]).tz_localize(zone, "NaT", "NaT")
+            here = odd & (days == day) & (length == (ends[1] - ends[0]).total_seconds())
+            if here.any():
+                starts[here] = _naive(ends[0] + pd.to_timedelta(elapsed[here]))
+                notes.append(
+                    f"Clock change: periods are counted from midnight, as in {zone} "
+                    "(data.timezone)."
+                )
+                break
+    return starts
+
+
+def repeated_hours(times: Times, series: Indices, stamps: pd.DataFrame, keys: DataKeys) -> Mask:
+    """The rows of an hour that came twice: by their offsets, a mark, or the date of a change."""
+    seconds = times.view(np.int64) - times.view(np.int64).min()
+    key = series * (seconds.max() + 1) + seconds
+    repeated = np.zeros(len(times), bool)
+    if (np.diff(np.sort(key)) > 0).all():
+        return repeated
+    twice = np.flatnonzero(pd.Series(key).duplicated(keep=False))
+    groups = stamps.reindex(columns=["offset", "marked"]).take(twice).groupby(key[twice])
+    told = (groups["offset"].transform("nunique") > 1) | (groups["marked"].transform("count") > 0)
+    # Hour-ending labels put the repeat an hour off. A day that repeats whole is something else.
+    distinct, place = np.unique(times[twice], return_inverse=True)
+    _, day, per_day = np.unique(
+        distinct.astype("datetime64[D]"), return_inverse=True, return_counts=True
+    )
+    spread = pd.Series(distinct).groupby(day).transform(np.ptp).to_numpy() if per_day.max() > 1 else 0 * HOUR
+    on_a_change = _near_change(distinct, keys, autumn=True) & (spread < HOUR)
+    repeated[twice] = told.to_numpy() | on_a_change[place]
+    return repeated
+
+
+def note_skipped_hours(times: Times, frequency: Frequency, keys: DataKeys, notes: list[str]) -> None:
+    ordered = np.sort(times)
+    period = np.timedelta64(frequency.minutes * 60, "s")
+    missing = ordered[:-1][np.diff(ordered) == HOUR + period] + period
+    if len(skipped := missing[_near_change(missing, keys, autumn=False)]):
+        hours = np.datetime_as_string(skipped, unit="m")
+        notes.append(f"Clock change: the hour from {listed(hours)} is skipped.")
+
+
+def _near_change(times: Times, keys: DataKeys, autumn: bool) -> Mask:
+    near = np.zeros(len(times), bool)
+    sane = (times > np.datetime64("1900")) & (times < np.datetime64("2200"))
+    for zone in zones(keys) if sane.any() else []:
+        for shift in (-HOUR, 0 * HOUR, HOUR):
+            index = pd.DatetimeIndex(times[sane] + shift)
+            if autumn:
+                near[sane] |= index.tz_localize(zone, "NaT", "shift_forward").isna()
+            else:
+                near[sane] |= index.tz_localize(zone, np.ones(len(index), bool), "NaT").isna()
+    return near
+
+
+def _naive(times: pd.DatetimeIndex) -> Times:
+    return times.tz_localize(None).to_numpy().astype("datetime64[s]")

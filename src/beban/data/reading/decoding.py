@@ -1,0 +1,63 @@
+"""From bytes to text."""
+
+import codecs
+
+from beban.support.errors import BebanError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_CODE_PAGES += ["cp874", "cp932", "gb18030", "cp949", "cp950"]
+
+
+def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """The text, with `\\n` for every line end."""
+    chosen = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(chosen or "utf-8")
+    except LookupError:
+        raise BebanError(f"data.encoding={encoding} is unknown. Try utf-8 or cp1252.") from None
+    except UnicodeError:
+        if chosen:
+            raise BebanError(f"The file is not valid {chosen}. Set data.encoding.") from None
+        chosen = _code_page(content)
+        text = content.decode(chosen, errors="replace")
+        notes.append(f"The text is not UTF-8, and was read as {chosen} (data.encoding).")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise BebanError(
+            "The file is neither text nor a workbook. Save it as CSV or xlsx, or set data.encoding."
+        )
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:2000]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > len(head) / 3:
+            return encoding
+    return None
+
+
+def _code_page(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # Digits say nothing of a code page, and would drown the few lines that do.
+    lines = [line for line in content.splitlines() if not line.isascii()]
+    sample = b"\n".join(lines[:500])
+    high = [byte > 127 for byte in sample]
+    in_runs = sum(map(all, zip(high, high[1:], high[2:], strict=False)))
+    if in_runs < sum(high) / 4:  # accents here and there: too little to tell Latin pages apart
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"

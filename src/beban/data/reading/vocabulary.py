@@ -1,0 +1,126 @@
+"""The words, mostly English and Indonesian, by which columns and rows are recognised."""
+
+from functools import cache
+
+from beban.data.names import plain, words
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+MISSING = _set(
+    "- -- --- – — − . .. ... … ? x : * na n/a n.a n.a. n/e n/d nd n.d. nan nat null none nil "
+    "<na> missing nodata #n/a #na #div/0! #value! #ref! #num! #null! #name? \\n "
+    "kosong tidakada tidakadadata tidaktersedia tad t.a.d t.a.d. rp- rp.-"
+)
+
+TOTAL = _set("total totals subtotal jumlah jml jlh sum gesamt summe")
+SUMMARY = TOTAL | _set(
+    "average avg mean median rata rerata min minimum max maximum maks maksimum tertinggi terendah "
+    "growth pertumbuhan change perubahan share pangsa persentase ytd kumulatif cumulative annual "
+    "tahunan setahun std"
+)
+UNITS = _set(
+    "w kw mw gw tw wh kwh mwh gwh twh va kva mva gj tj pj toe ktoe mtoe boe sbm megawatthours "
+    "megawatt rp idr usd eur ribu juta miliar thousand million billion"
+)
+
+# The target is the one column with a word of the first of these sets that any column has.
+TARGETS = (
+    _set(
+        "load loads demand sales sold consumption usage beban penjualan terjual konsumsi "
+        "pemakaian permintaan kebutuhan verbrauch demanda consumo consommation"
+    ),
+    _set("energy energi electricity listrik generation produksi power daya value nilai")
+    | _set("kw mw gw kwh mwh gwh twh mtoe"),
+)
+ACTUAL = _set("actual actuals realisasi aktual")
+PLANNED = _set(
+    "forecast forecasted predicted prediction plan planned budget rencana prakiraan perkiraan "
+    "proyeksi prediksi ramalan"
+)
+DRIVERS = PLANNED | _set(
+    "temperature temperatur temp suhu humidity kelembaban kelembapan rain rainfall hujan "
+    "precipitation pressure dew dewpoint drybulb wetbulb cloud irradiance radiation speed hdd cdd "
+    "price harga tarif tariff cost biaya revenue pendapatan customers customer pelanggan "
+    "population penduduk gdp gnp pdb pdrb inflation inflasi imports exports impor ekspor holiday "
+    "holidays libur weekend weekday workday dayofweek dow days lag losses susut tersambung "
+    "terpasang capacity kapasitas voltage tegangan frequency frekuensi lat lon latitude longitude "
+    "growth pertumbuhan share percent persen persentase flag"
+)
+
+IDENTIFIERS = _set("id code kode kd idpel nbr")
+SERIES = _set(
+    "series seri region wilayah daerah zone zona area province provinsi propinsi state country "
+    "negara city kota kabupaten kab kecamatan district unit up ulp uiw uid rayon cabang site "
+    "station substation gardu gi feeder penyulang meter customer pelanggan client building store "
+    "sector sektor golongan kelompok category kategori system sistem location lokasi node item "
+    "unique name nama entity"
+)
+INDICATORS = _set("indicator indikator variable variabel measure metric parameter uraian")
+COUNTERS = _set("no nomor nr num number urut index idx id row rownames n")
+
+TIME_PARTS = {
+    "year": _set("year yr yyyy tahun thn th jahr"),
+    "half": _set("semester half"),
+    "quarter": _set("quarter qtr q triwulan tw kuartal"),
+    "month": _set("month mon mo mm bulan bln monat"),
+    "week": _set("week wk minggu pekan"),
+    "day": _set("day dd hari tanggal tgl tag date"),
+    "hour": _set("hour hr hh h he jam pukul stunde time waktu"),
+    "minute": _set("minute min menit"),
+    "slot": _set("period periode interval slot block sp"),
+}
+TIME = _set("date datetime timestamp time ds dt datum tanggal tgl waktu period periode blth thbl")
+ENDS = _set("end ending ended he to until stop bis sampai akhir selesai hingga")
+STARTS = _set("start starting begin beginning from von dari mulai awal")
+# Words that may stand beside one of the above without changing its meaning.
+QUALIFIERS = (
+    ENDS | STARTS | _set("of the ke no number id local utc gmt wib wita wit settlement trading data")
+)
+
+_MONTH_LANGUAGES = ("pt", "es", "fr", "nl", "de", "ms", "id", "en")
+_OTHER_SPELLINGS = {"peb": 2, "pebruari": 2, "mrt": 3, "agt": 8, "ags": 8, "agst": 8, "nop": 11}
+
+
+@cache
+def month_numbers() -> dict[str, int]:
+    from babel.dates import get_month_names
+
+    numbers = _OTHER_SPELLINGS | {"nopember": 11}
+    for language in _MONTH_LANGUAGES:
+        for width in ("abbreviated", "wide"):
+            for number, name in get_month_names(width, locale=language).items():
+                shortest = 3 if language in ("id", "en") else len(plain(name))
+                numbers |= {plain(name)[:size]: number for size in range(shortest, len(name) + 1)}
+    return numbers
+
+
+@cache
+def weekday_names() -> frozenset[str]:
+    from babel.dates import get_day_names
+
+    return frozenset(
+        plain(name)
+        for language in ("id", "en", "de")
+        for width in ("abbreviated", "wide")
+        for name in get_day_names(width, locale=language).values()
+    )
+
+
+def has(text: str, vocabulary: frozenset[str]) -> bool:
+    return not vocabulary.isdisjoint(words(text))
+
+
+def is_just(text: str, vocabulary: frozenset[str], besides: frozenset[str] = frozenset()) -> bool:
+    """Whether the text has a word of the vocabulary, and no other word but those `besides`."""
+    return has(text, vocabulary) and all(
+        word in vocabulary or word in besides for word in words(text)
+    )
+
+
+def is_summary(label: str) -> bool:
+    """True of `Jumlah (GWh)` and `T o t a l`, but not of `Jumlah Pelanggan`."""
+    besides = UNITS | _set("grand sub all semua seluruh keseluruhan")
+    return plain(label) in SUMMARY or is_just(label, SUMMARY, besides) or label.strip("() ") == "%"
