@@ -1,8 +1,9 @@
 """What a user should know about a panel before trusting it, in sentences."""
 
 import numpy as np
+import pandas as pd
 
-from beban.data.panel import Panel, Values, long_gaps, stretches
+from beban.data.panel import Panel, Values, long_gaps, spans, stretches
 from beban.data.records import Mask
 from beban.support.errors import listed
 
@@ -46,6 +47,23 @@ def suspect_stretches(panel: Panel) -> list[str]:
         for kind, mask in suspect_values(panel).items()
         if mask.any()
     ]
+
+
+def all_findings(panel: Panel) -> pd.DataFrame:
+    """Every stretch that is missing, filled or suspect. The notes name only the first few."""
+    starts, stops = spans(panel)
+    position, missing = np.arange(panel.target.shape[1]), np.isnan(panel.target)
+    masks = {
+        "gap": missing & (position >= starts[:, None]) & (position < stops[:, None]),
+        "filled": ~panel.observed & ~missing,
+    }
+    labels = panel.frequency.labels(panel.times)
+    found = [
+        (panel.names[row], labels[first], labels[last], last - first + 1, kind)
+        for kind, mask in (masks | suspect_values(panel)).items()
+        for row, first, last in stretches(mask)
+    ]
+    return pd.DataFrame(found, columns=["series", "from", "to", "periods", "finding"])
 
 
 def suspect_values(panel: Panel) -> dict[str, Mask]:

@@ -90,13 +90,19 @@ def repeated_hours(times: Times, series: Indices, stamps: pd.DataFrame, keys: Da
     _, day, per_day = np.unique(
         distinct.astype("datetime64[D]"), return_inverse=True, return_counts=True
     )
-    spread = pd.Series(distinct).groupby(day).transform(np.ptp).to_numpy() if per_day.max() > 1 else 0 * HOUR
+    spread = (
+        pd.Series(distinct).groupby(day).transform(np.ptp).to_numpy()
+        if per_day.max() > 1
+        else 0 * HOUR
+    )
     on_a_change = _near_change(distinct, keys, autumn=True) & (spread < HOUR)
     repeated[twice] = told.to_numpy() | on_a_change[place]
     return repeated
 
 
-def note_skipped_hours(times: Times, frequency: Frequency, keys: DataKeys, notes: list[str]) -> None:
+def note_skipped_hours(
+    times: Times, frequency: Frequency, keys: DataKeys, notes: list[str]
+) -> None:
     ordered = np.sort(times)
     period = np.timedelta64(frequency.minutes * 60, "s")
     missing = ordered[:-1][np.diff(ordered) == HOUR + period] + period

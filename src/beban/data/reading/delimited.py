@@ -93,7 +93,11 @@ def _split(text: str, lines: int, delimiter: str, keys: DataKeys) -> Grid:
 def _checked(grid: Grid, rows: list[list[str]]) -> Grid:
     for number, row in enumerate(rows, 1):
         # An open quote swallows the lines below it.
-        if row and len(re.findall(r"\n.*\d[,;\t|]\"?-?\d", row[-1])) and len(row[-1].split("\n")) > 2:
+        if (
+            row
+            and len(re.findall(r"\n.*\d[,;\t|]\"?-?\d", row[-1]))
+            and len(row[-1].split("\n")) > 2
+        ):
             raise csv.Error(f"a quote in row {number} is never closed")
     return replace(grid, widths=np.array([len(row) for row in rows]))
 
@@ -153,7 +157,9 @@ def _plain(sample: list[str], delimiter: str) -> bool:
 
 
 def _fields(line: str) -> list[str]:
-    return [quoted or bare for quoted, bare in _FIELD.findall(line)] if '"' in line else line.split()
+    return (
+        [quoted or bare for quoted, bare in _FIELD.findall(line)] if '"' in line else line.split()
+    )
 
 
 def _aligned_rows(lines: list[str]) -> list[list[str]]:
@@ -172,7 +178,9 @@ def _aligned_rows(lines: list[str]) -> list[list[str]]:
         rows, width = wide, wide_width
     body = [place for place, row in enumerate(rows) if is_data[place] and len(row) == width]
     first = body[0]
-    above = next((place for place in range(first - 1, -1, -1) if re.search(r"\w", lines[place])), None)
+    above = next(
+        (place for place in range(first - 1, -1, -1) if re.search(r"\w", lines[place])), None
+    )
     if above is not None and len(rows[above]) != width:
         named = wide[above] if len(wide[above]) > 1 else rows[above]
         spot = _spread_time(rows[first], width - len(named))

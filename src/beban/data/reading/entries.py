@@ -84,7 +84,9 @@ def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
         series=owners.repeat(width),
         stamps=_melted(layout, rows),
         rows=layout.rows[rows].repeat(width),
-        target=np.concatenate([values(one, pick) for one, pick in zip(targets, picks, strict=True)]),
+        target=np.concatenate(
+            [values(one, pick) for one, pick in zip(targets, picks, strict=True)]
+        ),
         covariates={name: values(choice, rows) for name, choice in covariates.items()},
         filled=filled,
     )

@@ -62,7 +62,9 @@ def periods_across(columns: list[Column], down: frozenset[str], forced: bool) ->
     if len(distinct) < 2:
         return None
     measures: dict[str, dict[int, Column]] = {}
-    single = len({heading.measure for heading in headings} - {""}) == 1 and len(keys) == len(distinct)
+    single = len({heading.measure for heading in headings} - {""}) == 1 and len(keys) == len(
+        distinct
+    )
     for heading, key in zip(headings, keys, strict=True):
         measure = heading.measure
         if single and not any(has(other.measure, PLANNED) for other in headings):

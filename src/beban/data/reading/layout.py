@@ -49,7 +49,11 @@ def find_layout(table: Table, keys: DataKeys, notes: list[str]) -> Layout:
     labels = [column for column in rest if _is_label(column, keys)]
     if across:
         first = min(map(table.columns.index, spread))
-        labels += [column for column in rest if column in table.columns[:first] and column not in labels and _is_code(column)]
+        labels += [
+            column
+            for column in rest
+            if column in table.columns[:first] and column not in labels and _is_code(column)
+        ]
     numeric = [column for column in rest if column not in labels]
     values = across.columns if across else numeric or labels + counters
     stamps, data = row_times(table, times, values, across.parts if across else frozenset(), notes)

@@ -150,7 +150,9 @@ def _records(entries: Entries, keys: DataKeys, notes: list[str]) -> Records:
     first, after = keys.span()
     wanted = (days >= first) & (days < after)
     if only := keys.names("only"):
-        wanted &= np.isin(series, [at for name in only for at in matches(name, entries.names, False)])
+        wanted &= np.isin(
+            series, [at for name in only for at in matches(name, entries.names, False)]
+        )
     timeline = find_timeline(days, entries.stamps.iloc[kept], series, rows, wanted, keys, notes)
     return Records(
         names=tuple(entries.names),

@@ -30,7 +30,11 @@ def choose_targets(layout: Layout, keys: DataKeys, notes: list[str]) -> list[Cho
     """One target, or several that are a series each."""
     if names := keys.names("target"):
         return [named_choice(layout, name, "target", keys) for name in names]
-    taken = [named_choice(layout, name, key, keys) for key in ("known", "past") for name in keys.names(key)]
+    taken = [
+        named_choice(layout, name, key, keys)
+        for key in ("known", "past")
+        for name in keys.names(key)
+    ]
     variables = [
         variable
         for variable in layout.variables
@@ -42,7 +46,9 @@ def choose_targets(layout: Layout, keys: DataKeys, notes: list[str]) -> list[Cho
         listing = indicators or any(choice.label is label for choice in taken)
         if listing and len(choices) == 1 and keys.series is None:
             codes, texts = label_codes(label)
-            free = [text for text in texts if text and text not in [choice.name for choice in taken]]
+            free = [
+                text for text in texts if text and text not in [choice.name for choice in taken]
+            ]
             variables = []
             choices = [
                 Choice(text, choices[0].variable, label, codes == texts.index(text))

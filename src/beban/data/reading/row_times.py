@@ -129,7 +129,9 @@ def _account_for(
             )
         summaries.append(table.rows[row])
     if summaries:
-        notes.append(f"Left out as totals or notes, with no period of their own: row {listed(summaries)}.")
+        notes.append(
+            f"Left out as totals or notes, with no period of their own: row {listed(summaries)}."
+        )
 
 
 def _inherit(

@@ -65,7 +65,9 @@ def find_series(
 
 def _separating(layout: Layout, used: Mask, indicator: Column | None) -> list[Column]:
     """The fewest labels that leave no time twice in a series."""
-    coded = {label: label_codes(label)[0][used] for label in layout.labels if label is not indicator}
+    coded = {
+        label: label_codes(label)[0][used] for label in layout.labels if label is not indicator
+    }
     if not coded:
         return []
     key = _time_key(layout.down)[used]
@@ -81,9 +83,17 @@ def _separating(layout: Layout, used: Mask, indicator: Column | None) -> list[Co
     timed = not layout.down.columns.empty
     if timed:  # a label that hardly ever comes again is a remark or an invoice's number
         coded = {label: codes for label, codes in coded.items() if _count(codes) <= len(key) * 0.7}
-    ranked = sorted(coded, key=lambda label: (not _names_series(label), label.sample[0].isdecimal() if label.sample else True))
+    ranked = sorted(
+        coded,
+        key=lambda label: (
+            not _names_series(label),
+            label.sample[0].isdecimal() if label.sample else True,
+        ),
+    )
     chosen: list[Column] = []
-    while (repeats := len(key) - _count(key)) and (left := [one for one in ranked if one not in chosen]):
+    while (repeats := len(key) - _count(key)) and (
+        left := [one for one in ranked if one not in chosen]
+    ):
         keyed = {label: _paired(key, coded[label]) for label in left}
         best = max(left, key=lambda label: _count(keyed[label]))
         resolved = _count(keyed[best]) - (len(key) - repeats)
@@ -93,7 +103,9 @@ def _separating(layout: Layout, used: Mask, indicator: Column | None) -> list[Co
         chosen.append(best)
         key = keyed[best]
     if chosen:
-        return sorted(chosen, key=lambda label: (label.name != "section", layout.labels.index(label)))
+        return sorted(
+            chosen, key=lambda label: (label.name != "section", layout.labels.index(label))
+        )
     # No time repeats: a label still counts if it names the one series, or several in turn.
     for label in ranked:
         in_blocks = np.count_nonzero(np.diff(coded[label])) < _count(coded[label])

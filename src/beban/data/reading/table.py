@@ -133,7 +133,9 @@ class _Head:
 
     def _number_columns(self, start: int) -> set[int]:
         rows = [row for row in self.data if row >= start][:20]
-        return {at for row in rows for at, kind in enumerate(self.kinds[row]) if kind == Kind.NUMBER}
+        return {
+            at for row in rows for at, kind in enumerate(self.kinds[row]) if kind == Kind.NUMBER
+        }
 
     def _shares_time(self, row: int, other: int) -> bool:
         return (Kind.TIME, Kind.TIME) in zip(self.kinds[row], self.kinds[other], strict=True)
@@ -143,7 +145,9 @@ class _Head:
         if self.periods[row]:
             return True
         named = [
-            at for at in self._number_columns(start) if self.kinds[row][at] in (Kind.TEXT, Kind.TIME)
+            at
+            for at in self._number_columns(start)
+            if self.kinds[row][at] in (Kind.TEXT, Kind.TIME)
         ]
         lone_title = named == [0] and self._filled(row) == 1
         lettered = [cell.casefold() for cell in self.rows[row][:2]] == ["x", "y"]

@@ -103,7 +103,9 @@ def _recognise(column: Column) -> TimeColumn | None:
     if not texts:
         return None
     if all(_is_fiscal_year(text) for text in texts[:-3] or texts) and len(set(texts)) > 1:
-        return TimeColumn(column, lambda text: _is_fiscal_year(text) and parse_stamp(text[:4]) or None)
+        return TimeColumn(
+            column, lambda text: _is_fiscal_year(text) and parse_stamp(text[:4]) or None
+        )
     readings: list[Reading | None] = []
     kinds = Counter(map(kind_of, texts))
     if kinds[Kind.TIME] > kinds[Kind.NUMBER] / 2:
@@ -124,7 +126,9 @@ def _first_that_reads(column: Column, readings: list[Reading | None]) -> TimeCol
     """The reading that makes sense of the most cells, if that is most of them."""
     times = [TimeColumn(column, read) for read in readings if read]
     best = max(times, key=lambda time: sum(map(bool, time.sample)), default=None)
-    cells = [text for text in column.sample if len(words(text)) < 9 and not words_for.is_summary(text)]
+    cells = [
+        text for text in column.sample if len(words(text)) < 9 and not words_for.is_summary(text)
+    ]
     return best if best and sum(map(bool, best.sample)) > len(cells) / 2 else None
 
 
@@ -230,7 +234,9 @@ def _choose(found: list[TimeColumn], across: frozenset[str]) -> list[TimeColumn]
         chosen = [time for time in chosen if time.parts != {"week"}]
     chosen = [_finest(time, found) for time in chosen]
     # The hour of a daily peak is not part of the time: the date alone tells the rows apart.
-    while len(chosen) > 1 and not across and "year" in chosen[0].parts and not _repeats(chosen[:-1]):
+    while (
+        len(chosen) > 1 and not across and "year" in chosen[0].parts and not _repeats(chosen[:-1])
+    ):
         if "month" in chosen[-1].parts:
             break
         chosen.pop()
@@ -265,7 +271,9 @@ def _check_rival(chosen: TimeColumn, other: TimeColumn) -> None:
 
     def period(time: TimeColumn, row: int) -> set[float]:
         stamp = time.read(time.column.text(row)) or {}
-        parts = ("year", "month", "day") if "day" in chosen.parts & other.parts else ("year", "month")
+        parts = (
+            ("year", "month", "day") if "day" in chosen.parts & other.parts else ("year", "month")
+        )
         swappable = ("day",) if "order" in stamp else ()
         return {stamp[part] for part in (*parts, *swappable) if part in stamp}
 

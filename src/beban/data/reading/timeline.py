@@ -49,7 +49,9 @@ def find_timeline(
                 "Correct it, or set data.timezone if the clocks changed that day."
             )
     if "offset" in stamps and stamps["offset"].notna().any():
-        times = clock_changes.on_local_clock(times, stamps["offset"].to_numpy(), series, keys, notes)
+        times = clock_changes.on_local_clock(
+            times, stamps["offset"].to_numpy(), series, keys, notes
+        )
     elif "second" not in stamps:
         keys.refuse_changed("timezone", because="on dates with no time of day")
     frequency, starts = _periods(times, stamps, series, rows, wanted, ending, keys)

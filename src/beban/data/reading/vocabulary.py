@@ -77,7 +77,9 @@ ENDS = _set("end ending ended he to until stop bis sampai akhir selesai hingga")
 STARTS = _set("start starting begin beginning from von dari mulai awal")
 # Words that may stand beside one of the above without changing its meaning.
 QUALIFIERS = (
-    ENDS | STARTS | _set("of the ke no number id local utc gmt wib wita wit settlement trading data")
+    ENDS
+    | STARTS
+    | _set("of the ke no number id local utc gmt wib wita wit settlement trading data")
 )
 
 _MONTH_LANGUAGES = ("pt", "es", "fr", "nl", "de", "ms", "id", "en")

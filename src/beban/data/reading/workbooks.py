@@ -74,7 +74,9 @@ def _xlsx_extent(sheet: IO[bytes]) -> tuple[int, int]:
 
 def _ods_extent(table: bytes) -> tuple[int, int]:
     row = column = rows = columns = 0
-    for kind, attributes in re.findall(rb"<table:(?:covered-)?table-(row|cell)\b(?!-)([^>]*)", table):
+    for kind, attributes in re.findall(
+        rb"<table:(?:covered-)?table-(row|cell)\b(?!-)([^>]*)", table
+    ):
         repeated = re.search(rb'-repeated="(\d+)"', attributes)
         count = int(repeated[1]) if repeated else 1
         row, column = (row + count, 0) if kind == b"row" else (row, column + count)
