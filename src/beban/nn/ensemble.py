@@ -1,0 +1,106 @@
+"""An ensemble of deep networks, trained side by side on minibatches of their own."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from beban.nn.layers import BatchedLinear
+from beban.support.progress import progress
+
+CURVE_POINTS = 100
+WARM_UP = 0.1  # the share of the iterations over which the learning rate rises
+
+Layer = tuple[Tensor, Tensor]  # weight [member, out, in] and bias [member, out, 1]
+
+
+class Examples(NamedTuple):
+    inputs: Tensor  # [example, input]
+    target: Tensor  # [example]
+    emphasis: Tensor  # [example]: the loss is the mean of emphasis·|error|
+
+
+class Ensemble(nn.Module):
+    """Layers of SiLU units, beside a linear path from the inputs to the output."""
+
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        super().__init__()
+        *hidden, self.output, self.skip = (BatchedLinear(*layer) for layer in layers)
+        self.hidden = nn.ModuleList(hidden)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """From [member, input, example] to [member, example]."""
+        values = inputs
+        for layer in self.hidden:
+            values = nn.functional.silu(layer(values))
+        return (self.output(values) + self.skip(inputs))[:, 0]
+
+    def layers(self) -> tuple[Layer, ...]:
+        """What builds this network again."""
+        parts = (*self.hidden, self.output, self.skip)
+        return tuple((part.weight.detach(), part.bias.detach()) for part in parts)
+
+
+def starting_layers(members: int, sizes: Sequence[int], generator: torch.Generator) -> list[Layer]:
+    """For `sizes` of inputs and then hidden units. Every member starts by giving 0."""
+
+    def drawn(inputs: int, *shape: int) -> Tensor:
+        values = torch.rand(members, *shape, generator=generator, dtype=torch.float32)
+        return (2 * values - 1) / math.sqrt(inputs)
+
+    hidden = [(drawn(ins, outs, ins), drawn(ins, outs, 1)) for ins, outs in pairwise(sizes)]
+    ends = [
+        (torch.zeros(members, 1, ins, dtype=torch.float32), torch.zeros(members, 1, 1).float())
+        for ins in (sizes[-1], sizes[0])
+    ]
+    return hidden + ends
+
+
+def train_ensemble(
+    network: Ensemble,
+    examples: Examples,
+    generator: torch.Generator,
+    *,
+    iterations: int,
+    batch: int,
+    learning_rate: float,
+    weight_decay: float,
+    noise: float = 0.0,
+) -> tuple[list[int], Tensor]:
+    """AdamW over one cycle. Returns some iterations, and the mean loss since the one before."""
+    members, device = len(network.skip.weight), examples.inputs.device
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=weight_decay, fused=True)
+    marks = sorted({iterations * point // CURVE_POINTS for point in range(CURVE_POINTS + 1)})
+    losses = examples.target.new_zeros(len(marks) - 1)
+    if noise:
+        bank = noise * torch.randn(8192, examples.inputs.shape[1], generator=generator).to(device)
+    with torch.enable_grad(), progress("Training", iterations) as advance:
+        for point, (first, last) in enumerate(pairwise(marks)):
+            for iteration in range(first, last):
+                drawn = torch.randint(len(examples.target), (members * batch,), generator=generator)
+                drawn = drawn.to(device)
+                inputs, target, emphasis = (
+                    part.index_select(0, drawn).unflatten(0, (members, batch)) for part in examples
+                )
+                if noise:
+                    inputs += bank.index_select(
+                        0, torch.randint(8192, (members * batch,), generator=generator).to(device)
+                    ).view_as(inputs)
+                # Summed over members, so that each one's gradient is what it would be alone.
+                loss = ((network(inputs.mT) - target).abs() * emphasis).sum() / batch
+                optimiser.zero_grad()
+                loss.backward()
+                optimiser.param_groups[0]["lr"] = learning_rate * one_cycle(iteration, iterations)
+                optimiser.step()
+                losses[point] += loss.detach() / (members * (last - first))
+            advance(last - first)
+    return marks[1:], losses
+
+
+def one_cycle(iteration: int, iterations: int) -> float:
+    """The share of the peak learning rate: a straight rise, then a straight fall."""
+    done = (iteration + 0.5) / iterations
+    return min(done / WARM_UP, (1 - done) / (1 - WARM_UP))
