@@ -1,6 +1,6 @@
 """A perceptron's backward pass, written out: autograd's bookkeeping outweighs networks this small.
 
-With activations gain·σ(slope·x) + offset, hidden levels s = σ(slope·W·x) and δ = ∂E/∂(output's sum):
+With activations gain·σ(slope·x) + offset, hidden s = σ(slope·W·x) and δ = ∂E/∂(output's sum):
 
     ∂E/∂b = Σ δ        ∂E/∂v = Σ δ·(gain·s + offset)        ∂E/∂W = gain·slope·v·Σ δ·s·(1 − s)·x
 

@@ -24,7 +24,8 @@ class Settings:
     section: ClassVar[str]  # the prefix of these keys on the command line
 
     def __post_init__(self) -> None:
-        for key, adapter in _adapters(type(self)).items():
+        kind: type = type(self)
+        for key, adapter in _adapters(kind).items():
             value = getattr(self, key)
             try:
                 object.__setattr__(self, key, adapter.validate_python(value))
