@@ -19,6 +19,7 @@ from beban.methods.history import History, Outline
 from beban.methods.scaling import Scaler
 from beban.methods.transform import TransformSetting
 from beban.nn.activations import ActivationName
+from beban.nn.optimisers import preload_optimisers
 from beban.nn.perceptron import OutputName, Perceptron, Start, padded, resized, starting_weights
 from beban.nn.training import Ending, Patterns, Progress, Schedule, train
 from beban.support.errors import BebanError, warn
@@ -74,6 +75,7 @@ class Network(LaggedMethod):
         return super().default_lags(outline)
 
     def needs(self, outline: Outline) -> Needs:
+        preload_optimisers()
         return self.design(outline).needs(FEWEST_PATTERNS, width=3 * self.hidden + 8)
 
     def learn(self, history: History, seed: int) -> Forecaster:

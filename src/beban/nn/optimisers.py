@@ -3,6 +3,7 @@ changes: `torch.optim.Rprop` shrinks the step and skips the move."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import torch
@@ -66,6 +67,11 @@ class RpropPlus(_Resilient):
         weights.addcmul_(sign, size, value=-1)
         size.copy_(torch.where(changed, (size * shrink).clamp(min=smallest), size))
         last.copy_(sign.masked_fill(changed, 0))
+
+
+def preload_optimisers() -> None:
+    """torch's first optimiser imports a second's worth of code, which is not fitting time."""
+    import_module("torch._dynamo")
 
 
 def start_steps(optimiser: Optimizer, weights: Tensor, sizes: Tensor | float) -> None:

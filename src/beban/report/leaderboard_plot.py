@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from beban.report.leaderboard import Ranking
-from beban.report.plots import STYLE
+from beban.report.plots import STYLE, label_dates
 from beban.report.traces import forecast_lines
 
 MOST_RANKINGS, MOST_BARS, MOST_LINES = 6, 15, 3
@@ -82,6 +82,7 @@ def _draw_forecasts(axes: Axes, ranking: Ranking) -> None:
         axes.plot(line["time"], line["forecast"], linewidth=1.1, zorder=5 - place, **look)
     axes.set_title(f"The latest backtest forecasts of {_short(series, 40)}")
     axes.margins(x=0.01)
+    label_dates(axes)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, frameon=False)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
@@ -45,6 +46,17 @@ def figures(charts: Iterable[Chart]) -> dict[str, bytes]:
     return {name: _png(group) for name, group in grouped.items()}
 
 
+def label_dates(axes: Axes) -> None:
+    """Each tick has its year: matplotlib's one label at the end misleads across a new year."""
+    locator = AutoDateLocator(minticks=3, maxticks=8)
+    year, month, day, time = "%Y", "%b %Y", "%d %b %y", "%H:%M"
+    formats, at_starts = [year, month, day, time, time, time], [year, month, day, day, time, time]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, formats=formats, zero_formats=at_starts, show_offset=False)
+    )
+
+
 def _png(charts: Sequence[Chart]) -> bytes:
     columns = 1 if len(charts) == 1 else 2 if len(charts) <= 8 else 3
     rows = math.ceil(len(charts) / columns)
@@ -77,10 +89,15 @@ def _draw(axes: Axes, chart: Chart) -> None:
             axes.plot(x, y, linewidth=1.2, marker="." if len(x) <= 12 else "", **look)
         if x.dtype.kind in "iu":
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        elif x.dtype.kind == "M":
+            label_dates(axes)
     for band in chart.bands:
         x, low, high = (np.asarray(values) for values in (band.x, band.low, band.high))
-        colour_of = f"C{len(chart.traces) - 1}"
-        axes.fill_between(x, low, high, label=band.label, color=colour_of, alpha=0.17, linewidth=0)
+        look = {"label": band.label, "color": f"C{len(chart.traces) - 1}", "alpha": 0.17}
+        if len(x) > 1:
+            axes.fill_between(x, low, high, linewidth=0, **look)
+        else:
+            axes.vlines(x, low, high, linewidth=7, **look)
     if chart.log_y and any((np.asarray(trace.y, dtype=float) > 0).any() for trace in chart.traces):
         axes.set_yscale("log")
         # The default labels are mathematical text, which is switched off.

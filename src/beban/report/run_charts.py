@@ -28,9 +28,10 @@ def mean_lines(fits: Sequence[Mapping[str, Curve]]) -> Lines:
     return {name: line for name, line in lines.items() if len(line[0])}
 
 
-def learning_charts(lines: Lines) -> list[Chart]:
+def learning_charts(lines: Lines, series: int) -> list[Chart]:
+    label = "mean over series" if series > 1 else ""
     return [
-        Chart("learning", name, "step", "mean over series", (Trace(name, *line),), log_y=True)
+        Chart("learning", name, "step", label, (Trace(name, *line),), log_y=True)
         for name, line in lines.items()
     ]
 

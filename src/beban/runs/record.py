@@ -49,7 +49,7 @@ def write_outcome(
     lines = run_charts.mean_lines([part.fitted.curves() for part in outcome.model.parts])
     charts = [
         *run_charts.forecast_charts(job.panel, outcome.backtest, outcome.forecast),
-        *run_charts.learning_charts(lines),
+        *run_charts.learning_charts(lines, len(job.panel.names)),
         *outcome.model.parts[0].fitted.charts(0),
     ]
     tables = {"forecast": outcome.forecast} if outcome.forecast is not None else {}
