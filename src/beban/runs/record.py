@@ -134,7 +134,6 @@ def _refit_key(every: int) -> bool | int:
 
 
 def _hparams(metrics: dict[str, Any]) -> dict[str, Any]:
-    # TensorBoard shows the first few columns in alphabetical order, so the telling ones lead.
     return {
         **{key: metrics[key] for key in ("data", "model", "seed")},
         **{f"task.{key}": value for key, value in metrics["protocol"].items()},
