@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from beban.data.panel import Panel, Values, long_gaps, spans, stretches
+from beban.data.panel import Panel, Values, in_words, long_gaps, stretches, unfilled
 from beban.data.records import Mask
 from beban.support.errors import listed
 
@@ -34,7 +34,7 @@ def describe_gaps(panel: Panel) -> list[str]:
     if count := int(filled.sum()):
         notes.append(
             f"Filled {count:,} missing value{'s' * (count > 1)} from the value before, "
-            f"not to be scored: {_in_words(panel, stretches(filled))}."
+            f"not to be scored: {listed(in_words(panel, filled))}."
         )
     if gaps := long_gaps(panel):
         notes.append(f"{WARNING}gaps too long to fill (data.max_gap): {listed(gaps, 8)}.")
@@ -43,7 +43,7 @@ def describe_gaps(panel: Panel) -> list[str]:
 
 def suspect_stretches(panel: Panel) -> list[str]:
     return [
-        f"{WARNING}{kind}: {_in_words(panel, stretches(mask))}. They are kept as they are."
+        f"{WARNING}{kind}: {listed(in_words(panel, mask))}. They are kept as they are."
         for kind, mask in suspect_values(panel).items()
         if mask.any()
     ]
@@ -51,12 +51,7 @@ def suspect_stretches(panel: Panel) -> list[str]:
 
 def all_findings(panel: Panel) -> pd.DataFrame:
     """Every stretch that is missing, filled or suspect. The notes name only the first few."""
-    starts, stops = spans(panel)
-    position, missing = np.arange(panel.target.shape[1]), np.isnan(panel.target)
-    masks = {
-        "gap": missing & (position >= starts[:, None]) & (position < stops[:, None]),
-        "filled": ~panel.observed & ~missing,
-    }
+    masks = {"gap": unfilled(panel), "filled": ~panel.observed & ~np.isnan(panel.target)}
     labels = panel.frequency.labels(panel.times)
     found = [
         (panel.names[row], labels[first], labels[last], last - first + 1, kind)
@@ -78,7 +73,12 @@ def suspect_values(panel: Panel) -> dict[str, Mask]:
     dips = _abrupt(steady & (size * FAR < level), size)
     spikes = _abrupt(steady & (size > level * FAR), size)
     # A series that jumps all the time is intermittent; one that does so rarely changed its unit.
-    jumps &= jumps.sum(axis=1, keepdims=True) <= max(2, size.shape[1] // 100)
+    # Jumps that are all about a thousandfold come from 1.023 having been taken for a fraction.
+    count = jumps.sum(axis=1, keepdims=True)
+    thousandfold = ((ratio > 500) & (ratio < 2000)) | ((ratio > 1 / 2000) & (ratio < 1 / 500))
+    jumps &= (count <= max(2, size.shape[1] // 100)) | (
+        thousandfold.sum(axis=1, keepdims=True) > 0.9 * count
+    )
     explained = dips | spikes
     jumps[:, 1:] &= ~explained[:, 1:] & ~explained[:, :-1]
     return {
@@ -114,13 +114,3 @@ def _stuck(panel: Panel) -> Mask:
         if last - first + 2 >= max(6, panel.frequency.per_day // 2):
             stuck[row, first : last + 2] = True
     return stuck
-
-
-def _in_words(panel: Panel, found: list[tuple[int, int, int]], most: int = 5) -> str:
-    def one(row: int, first: int, last: int) -> str:
-        since, until = panel.frequency.labels(panel.frequency.shift(panel.start, [first, last]))
-        when = since if first == last else f"{since} to {until}"
-        return f"{when} in {panel.names[row]}" if len(panel.names) > 1 else str(when)
-
-    shown = [one(*stretch) for stretch in found[:most]]
-    return listed([*shown, *found[most:]], most)

@@ -85,7 +85,7 @@ def select(panel: Panel, series: Sequence[int] | NDArray[np.intp], start: int, s
     return replace(
         panel,
         names=tuple(panel.names[row] for row in rows),
-        start=panel.frequency.shift(panel.start, start)[()],
+        start=panel.frequency.shift(panel.start, [start])[0],
         target=panel.target[rows, start:stop],
         observed=panel.observed[rows, start:stop],
         known={name: values[rows, start:] for name, values in panel.known.items()},
@@ -108,14 +108,29 @@ def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int, int]]:
     return list(zip(series.tolist(), first.tolist(), last.tolist(), strict=True))
 
 
-def long_gaps(panel: Panel) -> list[str]:
-    """The unfilled gaps inside the series, in words."""
+def in_words(panel: Panel, mask: NDArray[np.bool_]) -> list[str]:
+    """The stretches of a mask. One that several series share is named once."""
+    owners: dict[tuple[int, int], list[str]] = {}
+    for row, first, last in stretches(mask):
+        owners.setdefault((first, last), []).append(panel.names[row])
+    ends = panel.frequency.labels(panel.frequency.shift(panel.start, list(owners))).tolist()
+    texts = []
+    for (first, last), names in zip(ends, owners.values(), strict=True):
+        when = first[:16] if first == last else f"{first[:16]} to {last[:16]}"
+        where = names[0] if len(names) == 1 else f"{len(names):,} series"
+        texts.append(f"{when} in {where}" if len(panel.names) > 1 else when)
+    return texts
+
+
+def unfilled(panel: Panel) -> NDArray[np.bool_]:
+    """Where a series has no value between its first and its last."""
     starts, stops = spans(panel)
     position = np.arange(panel.target.shape[1])
-    inside = (position >= starts[:, None]) & (position < stops[:, None])
-    gaps = stretches(inside & np.isnan(panel.target))
-    labels = panel.frequency.labels(panel.times) if gaps else []
-    return [f"{labels[first]} to {labels[last]} in {panel.names[row]}" for row, first, last in gaps]
+    return (position >= starts[:, None]) & (position < stops[:, None]) & np.isnan(panel.target)
+
+
+def long_gaps(panel: Panel) -> list[str]:
+    return in_words(panel, unfilled(panel))
 
 
 def require_unbroken(panel: Panel) -> None:
@@ -132,7 +147,7 @@ def fingerprint(panel: Panel) -> str:
     digest = hashlib.sha256(repr((*outline, list(panel.known), list(panel.past))).encode())
     for values in (panel.target, panel.observed, *panel.known.values(), *panel.past.values()):
         # NaN has many bit patterns, and zero has two.
-        digest.update(np.ascontiguousarray(np.nan_to_num(values + 0.0, nan=np.inf)).data)
+        digest.update(np.ascontiguousarray(np.nan_to_num(np.add(values, 0.0), nan=np.inf)).data)
     return digest.hexdigest()[:16]
 
 

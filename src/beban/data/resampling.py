@@ -20,12 +20,12 @@ def resample(panel: Panel, coarse: Frequency, aggregate: str, notes: list[str]) 
             f"The data is {fine}, and data.resample={coarse} is not a whole number of several "
             "such periods. Choose a coarser one, or leave it out."
         )
-    start = coarse.floor(panel.start)[()]
+    start = coarse.floor([panel.start])[0]
 
     def reduced(values: Values, how: str) -> Values:
         count = coarse.periods(start, fine.shift(panel.start, values.shape[1] - 1)) + 1
         # Each coarse period begins with the first fine one that starts inside it.
-        edges = fine.periods(panel.start, coarse.shift(start, np.arange(count + 1)) - 1) + 1
+        edges = fine.periods(panel.start, coarse.shift(start, np.arange(int(count) + 1)) - 1) + 1
         margins = ((0, 0), (-edges[0], edges[-1] - values.shape[1]))
         whole = np.pad(values, margins, constant_values=np.nan)
         operation = np.maximum if how == "peak" else np.add

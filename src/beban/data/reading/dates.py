@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from beban.data.findings import WARNING
 from beban.data.frequency import Times
 from beban.data.keys import DataKeys
 from beban.data.panel import Values
@@ -25,7 +26,15 @@ def find_days(stamps: pd.DataFrame, rows: Indices, keys: DataKeys, notes: list[s
     order = stamps["order"].to_numpy() if "order" in stamps else np.array([np.nan])
     open_order = ~np.isnan(order)
     if not open_order.any():
-        keys.refuse_changed("date_order", because="where the dates can be read in one way only")
+        if _are_swapped_months(year, month, day):
+            if keys.date_order != "ymd":
+                notes.append(
+                    f"{WARNING}1 to 12 January of each year were read as its months, which a "
+                    "spreadsheet had swapped with the day. data.date_order=ymd keeps the days."
+                )
+                month, day = day, month
+        else:
+            keys.refuse_changed("date_order", because="where the dates can be read in one way only")
         return _days(year, month, day)
     readings = {"dmy": _days(year, month, day)}
     readings["mdy"] = np.where(open_order, _days(year, day, month), readings["dmy"])
@@ -38,6 +47,10 @@ def find_days(stamps: pd.DataFrame, rows: Indices, keys: DataKeys, notes: list[s
     if open_order.all():
         return readings[chosen]
     return _unswapped(readings[chosen], _days(year, day, month), ~open_order, notes)
+
+
+def _are_swapped_months(year: Values, month: Values | int, day: Values | int) -> bool:
+    return bool(np.max(day) == 12 and np.max(month) == 1 and np.ptp(year) > 0)
 
 
 def _days(year: Values, month: Values | int, day: Values | int) -> Times:

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -68,13 +68,19 @@ def _sniff(text: str) -> str:
         even = Counter(map(len, split)).most_common(1)[0][1] / len(rows)
         cells = [cell.strip() for row in rows[-40:] for cell in row[:12]]
         whole = [
-            not re.search(r"[\t;|]|,$", cell) and ("," not in cell or kind_of(cell) != Kind.TEXT)
+            not re.search(r"\t|\d[;|]|[;|]\d|,$", cell)
+            and (not re.search(r",\S", cell) or kind_of(cell) != Kind.TEXT)
             for cell in cells
         ]
+        numeric = np.mean([Kind.NUMBER in map(kind_of, row[:60]) for row in rows[-40:]])
+        fit = len(split) / len(rows) + even / 2 + 2 * np.mean(whole) + numeric / 2
         # Spaces also part the words of a date or a name, so they must be clearly better.
-        return len(split) / len(rows) + even / 2 + 2 * np.mean(whole) - 0.02 * (delimiter == SPACE)
+        return float(fit - 0.02 * (delimiter == SPACE))
 
-    return max(NAMES, key=merit)
+    # A comma between digits may be a decimal one; any other delimiter on most lines is meant.
+    marked = [re.search(r"\S\t|[;|]|,[^\d\s]|[^\d\s],|,,", line) for line in lines]
+    spaced = sum(map(bool, marked)) <= 0.7 * len(lines)
+    return max((sign for sign in NAMES if spaced or sign != SPACE), key=merit)
 
 
 def _split(text: str, lines: int, delimiter: str, keys: DataKeys) -> Grid:
@@ -164,8 +170,12 @@ def _fields(line: str) -> list[str]:
 
 def _aligned_rows(lines: list[str]) -> list[list[str]]:
     """Fields parted by spaces. A name or a date may hold spaces too, so the data sets the width."""
+    # Of a run of comment lines, only the last can be the header.
+    remarks = [this[:1] == following[:1] == "#" for this, following in pairwise([*lines, ""])]
     lines = [line.strip().removeprefix("#") for line in lines]
-    rows = [_fields(line) for line in lines]
+    rows = [
+        [line] if remark else _fields(line) for line, remark in zip(lines, remarks, strict=True)
+    ]
     is_data = [bool(row) and kind_of(row[-1]) in (Kind.NUMBER, Kind.MISSING) for row in rows]
     widths = Counter(len(row) for row, data in zip(rows, is_data, strict=True) if data)
     if not widths:

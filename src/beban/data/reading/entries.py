@@ -12,7 +12,7 @@ from beban.data.reading.grid import Column, Grid
 from beban.data.reading.layout import Layout, find_layout
 from beban.data.reading.numbers import NumberReader
 from beban.data.reading.roles import Choice, choose_targets, named_choice
-from beban.data.reading.series import find_series
+from beban.data.reading.series import find_series, with_numbered_series
 from beban.data.reading.table import find_table
 from beban.data.records import Indices, Mask
 from beban.support.errors import BebanError
@@ -35,11 +35,14 @@ class Entries:
 
 
 def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
-    table = find_table(grid, keys)
-    own = [column.name for column in table.columns[:4]] == _OWN_COLUMNS
+    own = [column.text(0) for column in grid.columns[:4]] == _OWN_COLUMNS
     if own:
-        keys = replace(keys, time=keys.time or "time", series=keys.series or "series")
-    layout = find_layout(table, keys, notes)
+        settled = {"header": 1, "layout": "down", "missing": (), **{n: n for n in _OWN_COLUMNS[:3]}}
+        keys = DataKeys.from_keys(
+            keys.to_keys()
+            | {key: value for key, value in settled.items() if getattr(keys, key) is None}
+        )
+    layout = with_numbered_series(find_layout(find_table(grid, keys), keys, notes), keys)
     targets = choose_targets(layout, keys, notes)
     covariates = {
         name: named_choice(layout, name, key, keys)
@@ -54,9 +57,10 @@ def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
     width = len(layout.across)
     limits.CELLS.check(len(layout.rows) * width * len(targets) * (1 + len(covariates)), "The data")
     used = np.any([_rows_of(target, layout) for target in targets], axis=0)
-    series, labels = find_series(layout, used, targets[0].label, keys, notes)
     if own:  # whatever they are called, these were series when they were written
         series, labels = _every_series(layout.labels[0])
+    else:
+        series, labels = find_series(layout, used, targets[0].label, keys, notes)
 
     def values(choice: Choice, rows: Indices) -> Values:
         block = np.full((len(layout.rows), width), np.nan)
@@ -92,14 +96,21 @@ def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
     )
 
 
-def joined(parts: list[Entries]) -> Entries:
-    """The entries of several sheets. Sheets of one series each continue that series."""
+def joined(sheets: dict[str, Entries]) -> Entries:
+    """The entries of several sheets. Each continues the last, or is a series if they overlap."""
+    parts = list(sheets.values())
     if len(parts) == 1:
         return parts[0]
     if all(part.names == [part.target_name] for part in parts):
         parts = [replace(part, names=parts[0].names) for part in parts]
     if len({frozenset(part.stamps) & {"month", "week", "day", "second"} for part in parts}) > 1:
         raise BebanError("The sheets hold different kinds of period. Choose with data.sheet.")
+    times = pd.concat([part.stamps.drop_duplicates() for part in parts])
+    if times.duplicated().mean() > 0.25 and set(parts[0].names) & set(parts[1].names):
+        parts = [
+            replace(part, names=[_series_name(sheet, name, len(part.names)) for name in part.names])
+            for sheet, part in zip(sheets, parts, strict=True)
+        ]
     names = list(dict.fromkeys(name for part in parts for name in part.names))
     places = {name: place for place, name in enumerate(names)}
     return Entries(

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from numbers import Real
 from typing import Any, Self
@@ -38,7 +39,7 @@ class Column:
     def __len__(self) -> int:
         return len(self.texts)
 
-    def text(self, row: int) -> str:
+    def text(self, row: int | np.integer) -> str:
         return tidy(self.texts[row]) or number_text(self.numbers[row])
 
     def take(self, rows: Indices | slice) -> Self:
@@ -111,14 +112,13 @@ def plain_cell(cell: Any) -> str | float:
         return str(cell).strip()
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
-    if isinstance(cell, Real | np.bool_):
+    if isinstance(cell, Real | Decimal | np.bool_):
         return float(cell)
     if isinstance(cell, dt.time):
         cell = dt.datetime.combine(dt.date.min, cell) - dt.datetime.min
-    elif isinstance(cell, dt.date) and cell.isoformat()[:10] in ("1899-12-31", "1900-01-01"):
+    elif isinstance(cell, dt.date) and cell.isoformat().startswith(("1899-12-31", "1900-01-01T")):
         # A time of day from 24:00 on is day 1 of a spreadsheet's calendar.
-        if cell.year == 1899 or isinstance(cell, dt.datetime):
-            return f"{24 + getattr(cell, 'hour', 0)}:{getattr(cell, 'minute', 0):02}"
+        return f"{24 + getattr(cell, 'hour', 0)}:{getattr(cell, 'minute', 0):02}"
     if isinstance(cell, dt.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -10,10 +10,21 @@ from beban.data.reading import vocabulary
 from beban.data.reading.grid import Column
 from beban.data.reading.numbered import clock_reading, slot_number
 from beban.data.reading.stamps import ROMAN, Stamp, parse_stamp, part_stamp, period_in
-from beban.data.reading.time_columns import PARTS, stamp_frame
-from beban.data.reading.vocabulary import PLANNED, QUALIFIERS, TIME, TIME_PARTS, has, is_just
+from beban.data.reading.time_cells import PARTS, stamp_frame
+from beban.data.reading.vocabulary import (
+    PLANNED,
+    QUALIFIERS,
+    TARGETS,
+    TIME,
+    TIME_PARTS,
+    UNITS,
+    has,
+    is_just,
+)
 
 _TIME_WORDS = TIME.union(*TIME_PARTS.values())
+_MEASURES = TIME_PARTS["hour"].union(*TARGETS)
+_COUNTED = re.compile(r"(\D+?)[ _-]?(\d\d?)")  # kwh_1, Beban Jam 2
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,8 @@ def _heading(column: Column) -> Heading | None:
             period, words = period_in(level)
             if numbered := re.fullmatch(r"(.*\D)[ _](\d\d?[:.]\d\d)", level):
                 period, words = parse_stamp(numbered[2].replace(".", ":")) or {}, numbered[1]
+            elif (counted := _COUNTED.fullmatch(level)) and is_just(counted[1], _MEASURES, UNITS):
+                slot, words = f"x{counted[2]}", counted[1]
             stamp = _merged(stamp, period)
             if words and not is_just(words, _TIME_WORDS, QUALIFIERS):
                 rest.append(words)
@@ -144,7 +157,9 @@ def _slot_stamps(headings: list[Heading], down: frozenset[str], forced: bool) ->
     if "day" in known:
         hours = forced or all(re.match(r"(?i)h|jam|pukul|\d\d[.,]", text) for text in texts)
         read = clock_reading(texts, hours) if hours or count >= 23 else None
-        return read and [read(text) or {} for text in texts]  # type: ignore[return-value]
+        return read and [read(text) or {} for text in texts]
+    if not forced and not all(re.match(r"(?i)[\dmd]|tgl|period|[ivx]+$", text) for text in texts):
+        return None  # X1 to X4 are variables, not quarters
     if "month" in known:
         part = "day" if count >= 28 or forced else None
     else:

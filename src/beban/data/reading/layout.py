@@ -13,7 +13,8 @@ from beban.data.reading.headings import Across, periods_across
 from beban.data.reading.row_times import check_no_wrap, row_times
 from beban.data.reading.stamps import period_in
 from beban.data.reading.table import Table
-from beban.data.reading.time_columns import PARTS, TimeColumn, time_columns
+from beban.data.reading.time_cells import PARTS, TimeColumn
+from beban.data.reading.time_columns import time_columns
 from beban.data.reading.vocabulary import COUNTERS, IDENTIFIERS, SERIES, has, is_just
 from beban.data.records import Indices, Mask
 from beban.support.errors import BebanError, listed
@@ -104,6 +105,8 @@ def _axes(table: Table, keys: DataKeys) -> tuple[Across | None, list[TimeColumn]
     titled = {part for title in table.titles for part in period_in(title)[0]}
     if "day" in down or not down:
         down |= titled & {"year", "month"}
+    if not forced and _run_through_the_day(times):
+        return None, times, timely
     across = periods_across(table.columns, down, forced)
     if across is None and "second" in down and len(table.columns) > 24:
         across = periods_across(table.columns, down - {"second"}, forced)
@@ -126,6 +129,13 @@ def _axes(table: Table, keys: DataKeys) -> tuple[Across | None, list[TimeColumn]
     if "year" in across.parts and not keys.time:
         times = [time for time in times if "year" not in time.parts]
     return across, times, timely
+
+
+def _run_through_the_day(times: list[TimeColumn]) -> bool:
+    """Whether the rows give dates and all hours: numbered columns are then series."""
+    parts = frozenset().union(*(time.parts for time in times))
+    clocks = {stamp.get("second") for time in times for stamp in time.sample}
+    return {"year", "day", "second"} <= parts and len(clocks) > 20
 
 
 def _headed_by_period(time: TimeColumn) -> bool:

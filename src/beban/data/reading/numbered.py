@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,13 @@ _EXCEL_EPOCH, _UNIX_EPOCH = dt.datetime(1899, 12, 30), dt.datetime(1970, 1, 1)
 _SLOT = re.compile(
     r"(?:(?:h|he|hr|hh|hour|hour ending|jam|jam ke|pukul|p|sp|period|periode|t|v|x|m|d|day|tgl)"
     r"[ _.-]?)?(\d{1,4}(?:[.,]\d+)?) ?([abx*]|\(?dst\)?|h|wib|wita|wit)?",
+)
+
+# Forms that are times only under a heading that says so, each with its plain spelling.
+_NAMED_FORMS = (
+    (r"(\d\d?)\.((?:19|20)\d\d)", r"\1/\2"),
+    (r"(0[1-9]|1[0-2])/([0-4]\d)", r"\1/20\2"),
+    (r"((?:19|20)\d\d)[.:]([1-4])", r"\1 Q\2"),
 )
 
 
@@ -39,7 +47,7 @@ def clock_reading(texts: Sequence[str], hours: bool) -> Reading | None:
     elif fractions != {0} and top <= 24:
         clock_face = max(fractions) < 0.6 and not fractions <= {0, 0.25, 0.5}
         scale = lambda value: (value // 1 + value % 1 * (100 / 60 if clock_face else 1)) * 3600  # noqa: E731
-    elif top > 300 and top <= 2400 and (values % 100 < 60).all():
+    elif 300 < top <= 2400 and values.min() <= 100 and (values % 100 < 60).all():
         scale = lambda value: value // 100 * 3600 + value % 100 * 60  # noqa: E731
     else:
         per_day = next((n for n in (24, 48, 96, 144, 288) if -1 <= top - n <= n / 24), None)
@@ -60,6 +68,9 @@ def clock_reading(texts: Sequence[str], hours: bool) -> Reading | None:
 
 def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
     """How to read numbers as whole times. Unless `named` as times, they must be evenly spaced."""
+    for pattern, template in _NAMED_FORMS if named else ():
+        if sum(bool(re.fullmatch(pattern, text)) for text in texts) > 0.8 * len(texts):
+            return partial(_rewritten, pattern, template)
     values = np.array([number for text in texts if (number := number_in(text)) is not None])
     if len(values) < max(2, len(texts) / 2):
         return None
@@ -69,7 +80,8 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
     even = len(steps) > 0 and np.mean(abs(steps - usual) <= 0.11 * usual) >= 0.75
     if low >= 1800 and high < 2200:
         if not (values % 1).any():
-            return parse_stamp if named or (even and usual in (1, 5, 10)) else None
+            years = partial(_rewritten, r"(\d{4})[.,]0+", r"\1")
+            return years if named or (even and usual in (1, 5, 10)) else None
         twelfths = values % 1 * 12
         if (abs(twelfths - twelfths.round()) < 0.07).all():
             return _fraction_of_year if named or even else None
@@ -78,7 +90,9 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
     if compact and (named or even):
         return parse_stamp
     if named and low >= 11900 and high < 122200 and (abs(values % 10000 - 2000) < 60).all():
-        return lambda text: parse_stamp(f"{text[:-4]}/{text[-4:]}")  # 012024
+        return partial(_rewritten, r"(\d\d?)(\d{4})", r"\1/\2")  # 012024
+    if named and low >= 1011900 and high < 31122200 and (abs(values % 10000 - 2000) < 60).all():
+        return partial(_rewritten, r"(\d\d?)(\d\d)(\d{4})", r"\1/\2/\3")
     calendar_step = even and (usual <= 1 or usual == 7 or 28 <= usual <= 31) and len(steps) > 4
     if low >= 10000 and high < 80000 and (named or (calendar_step and low > 25000)):
         return _since(_EXCEL_EPOCH, 86400, {})
@@ -86,6 +100,11 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
         if low * unit >= 1e8 and high * unit < 5e9 and (named or (even and usual * unit % 60 == 0)):
             return _since(_UNIX_EPOCH, unit, {"offset": 0})
     return None
+
+
+def _rewritten(pattern: str, template: str, text: str) -> Stamp | None:
+    match = re.fullmatch(pattern, text)
+    return parse_stamp(match.expand(template) if match else text)
 
 
 def _since(epoch: dt.datetime, unit: float, extra: Stamp) -> Reading:

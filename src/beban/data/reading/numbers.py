@@ -20,7 +20,7 @@ _NUMBER = re.compile(
     rf"""(?P<open>\()?\ ?(?P<sign>[-+−–])?\ ?(?P<currency>{_CURRENCY})?\ ?(?P<inner>[-−(])?
     (?P<digits>\d(?:[\d.,]|[ '’](?=\d{{3}}))*?|[.,]\d+)(?:[.,]-*)?(?P<power>e[-+]?\d+)?
     (?P<unit>(?:\ ?(?:{"|".join(_SUFFIXES)}|%|[°º]\ ?[cf]?|[cf]\b|[$€£]))*)
-    (?P<close>\ ?\)|-)?(?:\ ?(?:\*+\)?|[rpe]\)?|\([rpe]\)|[¹²³⁴]⁾?|\ \d\)))?""",
+    (?P<close>\ ?\)|-)?(?:\ ?(?:\*+\)?|[rpe]\)?|\([rpe]\)|[¹²³⁴]⁾?|\ \d\)|\ b))?""",
     re.VERBOSE,
 )
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
@@ -29,7 +29,9 @@ _NAMES = {".": "dot", ",": "comma"}
 
 
 def _written_with(decimal: str, groups: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?!,)"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+"
+    if decimal == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # lakhs and crores
     return re.compile(rf"(?:\d*|{grouped})(?:[{decimal}]\d+)?")
 
 
@@ -83,7 +85,7 @@ def parse_number(text: str) -> Written | None:
     if np.isnan(values).all():
         return None
     currency = (match["currency"] or "").rstrip(".").replace("idr", "rp")
-    return Written(*values, currency + match["unit"].replace(" ", ""))
+    return Written(values[0], values[1], currency + match["unit"].replace(" ", ""))
 
 
 def _grouped(match: re.Match[str], mark: str) -> bool:
@@ -167,7 +169,8 @@ class NumberReader:
             if commas > dots:
                 self._note("Numbers have a decimal comma (data.decimal).")
             return "," if commas > dots else "."
-        open_cells = np.flatnonzero(np.abs(readings[:, 0] - readings[:, 1]) > 0)
+        open_cells = np.flatnonzero(np.abs(readings[:, 0]) != np.abs(readings[:, 1]))
+        open_cells = open_cells[~np.isnan(readings[open_cells, 0])]
         if not len(open_cells) or (self.delimiter and (column.numbers % 1 > 0).any()):
             return "."
         self._shared = self._shared or self._from_whole_file(column, open_cells[0])
@@ -202,7 +205,7 @@ class NumberReader:
         whole += np.abs(column.numbers[np.abs(column.numbers) > 0]).tolist()
         if whole:  # 987 beside 1.023: the reading that keeps them close
             return bool(np.median(whole) > np.median(small) * 1000**0.5)
-        if any(number.unit.startswith("rp") for number in numbers):
+        if any(re.match(_CURRENCY, number.unit) for number in numbers):
             return True
         if sign == ",":
             return self.delimiter != ";"

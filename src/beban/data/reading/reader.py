@@ -1,8 +1,12 @@
 """Reading a user's file or frame, stage by stage.
 
-bytes → grid (decoding, delimited, workbooks) → table (table) → layout (layout, with time_columns,
-headings and row_times) → entries (entries, with roles, series and numbers) → records (dates,
-timeline). `beban.data.assembly` then makes the panel.
+    bytes → grid      decoding, delimited, workbooks
+    grid → table      table
+    table → layout    layout, with time_cells, time_columns, headings and row_times
+    layout → entries  entries, with roles, series and numbers
+    entries → records dates, timeline
+
+`beban.data.assembly` then makes the panel.
 """
 
 import re
@@ -27,11 +31,15 @@ from beban.data.records import Records
 from beban.support.errors import BebanError, listed
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NOT_TABLES = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed", b"{": "JSON", b"[{": "JSON"}
 
 
 def file_records(keys: DataKeys, notes: list[str]) -> Records:
     """The file's content says what kind it is: its name often does not."""
     content = _content(keys.path)
+    for mark, kind in _NOT_TABLES.items():
+        if content.startswith(mark):
+            raise BebanError(f"The file is {kind}. Give its table as CSV or xlsx.")
     if content.startswith(b"PAR1"):
         keys.refuse_changed(*FILE_KEYS[1:], because="on a Parquet file")
         grid = workbooks.frame_grid(workbooks.parquet_frame(content))
@@ -118,7 +126,7 @@ def _from_sheets(sheets: workbooks.Sheets, keys: DataKeys, notes: list[str]) -> 
         rest = [name for name in names if name not in parts]
         others = f"; not read: {listed(rest)}" if rest else ""
         notes.insert(0, f"Sheet {listed(parts)}{others} (data.sheet).")
-    return joined(list(parts.values()))
+    return joined(parts)
 
 
 def _sheet_named(name: str, names: list[str]) -> str:

@@ -11,7 +11,7 @@ from beban.data.reading.grid import Column
 from beban.data.reading.layout import Layout, Variable
 from beban.data.reading.series import label_codes
 from beban.data.reading.table import NoTable
-from beban.data.reading.vocabulary import has, is_just, is_summary
+from beban.data.reading.vocabulary import has, is_just, is_summary, mentions
 from beban.data.records import Mask
 from beban.support.errors import BebanError, listed, suggestion
 
@@ -61,7 +61,7 @@ def choose_targets(layout: Layout, keys: DataKeys, notes: list[str]) -> list[Cho
     else:
         notes.append(f"The target is {choices[0].name} (data.target).")
     chosen = [choice.variable for choice in choices]
-    if unused := [variable.name for variable in variables if variable not in chosen]:
+    if unused := [one.name for one in variables if one not in chosen and _cells(one)]:
         notes.append(f"Not used: {listed(unused)}. Name covariates in data.known or data.past.")
     return choices
 
@@ -100,15 +100,20 @@ def named_choice(layout: Layout, name: str, key: str, keys: DataKeys) -> Choice:
 
 
 def _ambiguous(key: str, name: str, found: list[str]) -> BebanError:
-    return BebanError(f"data.{key}: {name} could mean {listed(found)}. Give more of the name.")
+    return BebanError(f"data.{key}: {name} could mean {_briefly(found)}. Give more of the name.")
+
+
+def _briefly(names: list[str]) -> str:
+    return listed(names, 8 if len("".join(names[:8])) < 160 else 3)
+
+
+def _cells(variable: Variable) -> set[str]:
+    return {text.casefold() for column in variable.columns.values() for text in column.sample}
 
 
 def _likeliest(variables: list[Variable], layout: Layout) -> list[Variable]:
-    def cells(variable: Variable) -> set[str]:
-        return {text.casefold() for column in variable.columns.values() for text in column.sample}
-
     if len(variables) > 1:
-        variables = [variable for variable in variables if cells(variable)]
+        variables = [variable for variable in variables if _cells(variable)]
     if not variables:
         raise NoTable(
             "There is no column of numbers to forecast. Name it with data.target, or check "
@@ -116,7 +121,7 @@ def _likeliest(variables: list[Variable], layout: Layout) -> list[Variable]:
         )
     if len(variables) > 1:
         flags = {"0", "1", "0.0", "1.0", "true", "false"}
-        variables = [one for one in variables if not cells(one) <= flags] or variables
+        variables = [one for one in variables if not _cells(one) <= flags] or variables
         variables = [one for one in variables if one.levels] or variables
     repeats = len(variables) > 1 and bool(layout.labels) and _has_series(layout)
     names = _by_name([variable.name for variable in variables], repeats)
@@ -142,7 +147,7 @@ def _by_name(names: list[str], has_series: bool) -> list[str]:
         return totals
     names = parts if len(parts) > 1 or (parts and not totals) else names
     for vocabulary in words_for.TARGETS:
-        if likely := [name for name in names if has(name, vocabulary)]:
+        if likely := [name for name in names if mentions(name, vocabulary)]:
             names = likely
             break
     if len(names) == 1:
@@ -152,7 +157,7 @@ def _by_name(names: list[str], has_series: bool) -> list[str]:
     measures = words_for.DRIVERS.union(words_for.UNITS, *words_for.TARGETS)
     if has_series or len({measures.intersection(words(name)) for name in names}) != 1:
         raise BebanError(
-            f"Any of {listed(names, 8)} could be the target. Choose one with data.target, or "
+            f"Any of {_briefly(names)} could be the target. Choose one with data.target, or "
             "list several there to make each a series."
         )
     return names
@@ -160,6 +165,8 @@ def _by_name(names: list[str], has_series: bool) -> list[str]:
 
 def _is_driver(name: str) -> bool:
     """`Penjualan pelanggan (kWh)` is sales, whatever else it names; a forecast of them is not."""
-    if has(name, words_for.PLANNED | {"lag", "growth", "pertumbuhan", "price", "harga"}):
+    if mentions(name, words_for.PLANNED | {"lag", "growth", "pertumbuhan", "price", "harga"}):
         return True
+    if has(name, words_for.GROUPINGS) and has(name, words_for.ENERGY_UNITS) and "/" not in name:
+        return False  # Golongan Tarif (kWh)
     return (has(name, words_for.DRIVERS) or "%" in name) and not has(name, words_for.TARGETS[0])

@@ -7,7 +7,7 @@ from beban.data.reading.cells import Kind, kind_of
 from beban.data.reading.grid import Column
 from beban.data.reading.stamps import Stamp, period_in
 from beban.data.reading.table import NoTable, Table, second_table
-from beban.data.reading.time_columns import PARTS, TimeColumn
+from beban.data.reading.time_cells import PARTS, TimeColumn
 from beban.data.reading.vocabulary import SUMMARY, has, is_summary
 from beban.data.records import Mask
 from beban.support.errors import BebanError, listed
@@ -114,10 +114,10 @@ def _account_for(
             headed = kinds.count(Kind.TEXT) > len(kinds) / 2 and unread[row]
             if headed and row < last and data[:row].any():
                 raise second_table(table.rows[row])
-            footer |= row > last
+            footer |= bool(row > last)
             continue
         cells = table.cells(row)
-        footer |= row > last and table.rows[row] > table.rows[row - 1] + 1
+        footer |= bool(row > last and table.rows[row] > table.rows[row - 1] + 1)
         labelled = any(has(cell, SUMMARY) or is_summary(cell) for cell in cells)
         closing = row > last and not unread[row] and row >= len(data) - 3
         if not (labelled or footer or closing or (coarse[row] and not unread[row])):
@@ -155,7 +155,7 @@ def _inherit(
         return stamps
     captions = {-1: _title_period(table.titles)}
     for row in np.flatnonzero(~data):
-        captions[row] = _title_period([" ".join(table.cells(row))])
+        captions[int(row)] = _title_period([" ".join(table.cells(row))])
     context = pd.DataFrame.from_dict(captions, orient="index", dtype=float)
     own = stamps.copy()
     for part in (*lacking, *(["order"] if "day" in lacking else [])):

@@ -1,5 +1,7 @@
 """Which labels tell a table's series apart."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,12 +10,22 @@ from beban.data.keys import DataKeys
 from beban.data.names import find, matches, plain
 from beban.data.reading.grid import Column, tidy
 from beban.data.reading.layout import Layout
-from beban.data.reading.vocabulary import COUNTERS, IDENTIFIERS, SERIES, is_just, is_summary
+from beban.data.reading.vocabulary import (
+    COUNTERS,
+    DRIVERS,
+    IDENTIFIERS,
+    SERIES,
+    TARGETS,
+    has,
+    is_just,
+    is_summary,
+)
 from beban.data.records import Indices, Mask
 from beban.support.errors import listed
 
 # With fewer repeated times than this, a label is more likely a remark on a corrected row.
 REPEATED_SHARE = 0.2
+_CYCLES = (4, 7, 12, 24, 25, 28, 29, 30, 31, 48, 52, 53, 96, 288, 365, 366)
 
 
 def label_codes(column: Column) -> tuple[Indices, list[str]]:
@@ -26,6 +38,34 @@ def label_codes(column: Column) -> tuple[Indices, list[str]]:
     if blank.mean() > 0.3 and not blank[0]:  # written once for a block, as a merged cell is
         codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))]
     return codes, list(names)
+
+
+def with_numbered_series(layout: Layout, keys: DataKeys) -> Layout:
+    """A column of whole numbers is a label if nothing else tells the rows of one time apart."""
+    if keys.series is not None or len(layout.across) > 1 or len(layout.variables) < 2:
+        return layout
+    named = [plain(name) for key in ("target", "known", "past") for name in keys.names(key)]
+    coded = [
+        variable
+        for variable in layout.variables[:-1]
+        if all(text.isdecimal() for text in variable.columns[0].sample)
+        and plain(variable.name) not in named
+        and not has(variable.name, DRIVERS.union(*TARGETS))
+    ]
+    if not coded:
+        return layout
+    key = _time_key(layout.down)
+    for label in layout.labels:
+        key = _paired(key, label_codes(label)[0])
+    for variable in coded if _count(key) <= (1 - REPEATED_SHARE) * len(key) else []:
+        codes, texts = label_codes(column := variable.columns[0])
+        # 1 to 24 under an unknown name may as well be hours.
+        cyclic = len(texts) in _CYCLES and "1" in (text.lstrip("0") for text in texts)
+        full = _count(key) * len(texts) <= 1.5 * len(key)
+        if full and not cyclic and _count(_paired(key, codes)) > 0.99 * len(key):
+            variables = [other for other in layout.variables if other is not variable]
+            return replace(layout, variables=variables, labels=[*layout.labels, column])
+    return layout
 
 
 def find_series(
@@ -42,7 +82,8 @@ def find_series(
         spare += [one.columns[0] for one in layout.variables if len(layout.across) == 1]
         names = [column.name for column in spare]
         labels = [spare[find(name, names, "series", "column")] for name in keys.names("series")]
-    series, parts = np.zeros(len(used), np.intp), [()]  # type: (Indices, list[tuple[str, ...]])
+    series = np.zeros(len(used), np.intp)
+    parts: list[tuple[str, ...]] = [()]
     for label in labels:
         codes, texts = label_codes(label)
         series, pairs = pd.factorize(series * len(texts) + codes)

@@ -23,7 +23,7 @@ START, END = 1, 2
 _ROMAN = "i ii iii iv v vi vii viii ix x xi xii".split()  # noqa: SIM905
 ROMAN = {numeral: place + 1 for place, numeral in enumerate(_ROMAN)}
 _FILLERS = {"of", "de", "st", "nd", "rd", "th", "ke", "fy", "at", "pukul", "jam", "per", "t"}
-_FILLERS |= {"tahun", "thn", "year", "yr", "bulan", "bln", "tanggal", "tgl", "periode"}
+_FILLERS |= {"tahun", "thn", "year", "yr", "bulan", "bln", "tanggal", "tgl", "periode", *"年月日"}
 _SYMBOLS = {"m": "m", "w": "W", "week": "W", "s": "S", "h": "S", "semester": "S", "trw": "Q"}
 _SYMBOLS |= dict.fromkeys(TIME_PARTS["quarter"], "Q")
 _FOOTNOTE = re.compile(r"(\s*(\*+\)?|[¹²³⁴]⁾?|\([rpe]\))|(?<=\d{4})\s?([rpe]\)?|\d\)))$")
@@ -41,7 +41,8 @@ _CLOCK = re.compile(
 # Where the time of day begins: a colon proves it, while dots need a whole date before them.
 _CLOCK_START = re.compile(
     r"(?:^|(?<=[\st_,:-]))(?<![\d:]\d:)(?<!^\d:)(?=\d{1,2}[ab]?:\d\d|\d{1,2}\s?[ap]\.?m\b)"
-    r"|(?<=\S{2}[\st])(?=\d{1,2}\.\d\d(?:\.\d\d)?(?:$|[\s+z-]))"
+    r"|(?<=\S{2}[\st])(?=\d{1,2}\.\d\d(?:\.\d\d(?:[.,]\d+)?)?(?:$|[\s+z-]))"
+    r"|(?<=\d{4}:)(?=\d\d:\d\d)"
     r"|(?<=\d{4}-\d\d-\d\d[\st])(?=\d\d?(?:$|[z+]))"
 )
 
@@ -51,8 +52,10 @@ def parse_stamp(text: str) -> Stamp | None:
     text = " ".join(text.casefold().split()).lstrip("'")
     if not text or len(text) > 90:
         return None
-    if compact := re.fullmatch(r"(\d{8})[t _]?(\d\d)(\d\d)?(\d\d)?(z?)", text):
+    if compact := re.fullmatch(r"(\d{8})[t _:]?(\d\d)(\d\d)?(\d\d)?(z?)", text):
         text = f"{compact[1]} {compact[2]}:{compact[3] or '00'}:{compact[4] or '00'}{compact[5]}"
+    if clock_first := re.fullmatch(r"(\d\d?:[\d:]+),? ([\d./-]{8,10})", text):
+        text = f"{clock_first[2]} {clock_first[1]}"
     return _moment(text) or _range(text)
 
 
@@ -80,8 +83,8 @@ def _range(text: str) -> Stamp | None:
     if years := re.fullmatch(r"(?:fy ?)?(\d{4}) ?[-–/] ?(\d{4})", text):
         return _year(years[1]) if int(years[2]) == int(years[1]) + 1 else None
     if hours := re.fullmatch(r"(\d\d?)(?:\.(\d\d))? ?[-–] ?(\d\d?)(?:\.(\d\d))?(?: wi\w+)?", text):
-        start, end = (int(hours[at]) * 60 + int(hours[at + 1] or 0) for at in (1, 3))
-        return {"second": start * 60, "edge": START} if 0 < (end - start) % 1440 <= 60 else None
+        since, until = (int(hours[at]) * 60 + int(hours[at + 1] or 0) for at in (1, 3))
+        return {"second": since * 60, "edge": START} if 0 < (until - since) % 1440 <= 60 else None
     for cut in _RANGE.finditer(text):
         left, right = text[: cut.start()], text[cut.end() :]
         first, last = _moment(left), _moment(right)
@@ -133,6 +136,8 @@ def _date(text: str) -> Stamp | None:
         return None
     if compact := re.fullmatch(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)?", text):
         text = " ".join(filter(None, compact.groups()))
+    if annual := re.fullmatch(r"((?:19|20)\d\d)m?13", text):  # US agencies' total of a year
+        text = annual[1]
     shape, values = _shape(words(text))
     return _from_shape(shape, values, text)
 

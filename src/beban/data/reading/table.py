@@ -38,7 +38,7 @@ class Table:
         columns = [column.take(rows) for column in self.columns]
         return replace(self, columns=columns, rows=self.rows[rows])
 
-    def cells(self, row: int) -> Row:
+    def cells(self, row: int | np.integer) -> Row:
         return [column.text(row) for column in self.columns]
 
 
@@ -105,6 +105,14 @@ class _Head:
             for place, kinds in enumerate(self.kinds)
             if Kind.NUMBER in kinds and self._filled(place) > 1 and not self.periods[place]
         ]
+        self.data = [row for row in self.data if not self._names_time_and_value(row)]
+
+    def _names_time_and_value(self, row: int) -> bool:
+        """A header may hold a number, such as a version, beside its words."""
+        stacks = set(zip(*self.kinds[row : row + 4], strict=True))
+        return all(
+            (Kind.TEXT, kind, kind, kind) in stacks for kind in (Kind.TIME, Kind.NUMBER)
+        ) and not (row and self.kinds[row - 1] == self.kinds[row + 1])
 
     def header(self) -> range:
         if not self.data:
@@ -157,8 +165,9 @@ class _Head:
         """Lines such as `Year: 2019` hold numbers too, but a header follows them."""
         first = 0
         for place, (row, following) in enumerate(pairwise(self.data[:20])):
-            if any(self._heads(between, following) for between in range(row + 1, following)):
-                if not self._is_preamble(self.data[first : place + 1]):
+            if heads := [at for at in range(row + 1, following) if self._heads(at, following)]:
+                again = self.rows[heads[-1]] in self.rows[:row]
+                if again or not self._is_preamble(self.data[first : place + 1]):
                     break
                 first = place + 1
         return self.data[first]
@@ -204,6 +213,9 @@ class _Head:
         if any(not names[at] and (at in numeric or self.rows[start][at]) for at in cells):
             return True
         values = [names[at] for at in numeric if names[at]]
+        coded = Kind.NUMBER in self.kinds[row] and not self.periods[row]
+        if coded and len(set(values)) == len(values):
+            return False
         units = all(is_just(name, UNITS) or name[0] in "([" for name in values)
         covered = len(numeric & set(cells))
         return covered > 1 or (covered == 1 and (units or len(set(values)) < len(values)))
@@ -246,7 +258,7 @@ def _is_slots(row: Row) -> bool:
     if values[0] <= 1 and ((steps == 1) | (values[1:] == 1)).all() and values.max() >= 4:
         return True
     steady = (steps[:-1] > 0).all() and len(set(steps[:-1].round(2))) <= 2
-    return len(values) >= 24 and values[0] <= 100 and steady and values.max() <= 2400
+    return bool(len(values) >= 24 and values[0] <= 100 and steady and values.max() <= 2400)
 
 
 def _is_numbering(row: Row) -> bool:

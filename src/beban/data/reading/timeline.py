@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from beban.data.findings import WARNING
 from beban.data.frequency import Frequency, Times
 from beban.data.keys import DataKeys
 from beban.data.panel import Values
@@ -48,6 +49,8 @@ def find_timeline(
                 f"Row {rows[late.argmax()]} has a time past 24:00 on {days[late.argmax()]}. "
                 "Correct it, or set data.timezone if the clocks changed that day."
             )
+    elif "edge" in stamps and keys.stamps is None:
+        ending = True
     if "offset" in stamps and stamps["offset"].notna().any():
         times = clock_changes.on_local_clock(
             times, stamps["offset"].to_numpy(), series, keys, notes
@@ -56,11 +59,14 @@ def find_timeline(
         keys.refuse_changed("timezone", because="on dates with no time of day")
     frequency, starts = _periods(times, stamps, series, rows, wanted, ending, keys)
     repeated = np.zeros(len(times), bool)
+    if ending:
+        notes.append("Each time is read as the end of its period (data.stamps).")
     if frequency.sub_daily:
-        if ending:
-            notes.append("Each time is the end of its period, as in hours 1 to 24 (data.stamps).")
-        elif keys.stamps is None and _spans_whole_days(starts, frequency):
-            notes.append("Times are read as starts; if they are ends, set data.stamps=end.")
+        if not ending and keys.stamps is None and _spans_whole_days(starts, frequency):
+            notes.append(
+                f"{WARNING}the times stop at a midnight, as ends of periods do, but were read as "
+                "starts. Set data.stamps=end or data.stamps=start."
+            )
         repeated = clock_changes.repeated_hours(starts, series, stamps, keys)
         clock_changes.note_skipped_hours(starts, frequency, keys, notes)
     return Timeline(frequency, starts, repeated)

@@ -12,6 +12,7 @@ def _set(text: str) -> frozenset[str]:
 MISSING = _set(
     "- -- --- – — − . .. ... … ? x : * na n/a n.a n.a. n/e n/d nd n.d. nan nat null none nil "
     "<na> missing nodata #n/a #na #div/0! #value! #ref! #num! #null! #name? \\n "
+    "notavailable notapplicable :c :z "
     "kosong tidakada tidakadadata tidaktersedia tad t.a.d t.a.d. rp- rp.-"
 )
 
@@ -26,14 +27,16 @@ UNITS = _set(
     "megawatt rp idr usd eur ribu juta miliar thousand million billion"
 )
 
+ENERGY_UNITS = _set("kw mw gw kwh mwh gwh twh mtoe")
+GROUPINGS = _set("golongan kelompok jenis sektor class group sector")
+
 # The target is the one column with a word of the first of these sets that any column has.
 TARGETS = (
     _set(
         "load loads demand sales sold consumption usage beban penjualan terjual konsumsi "
-        "pemakaian permintaan kebutuhan verbrauch demanda consumo consommation"
+        "jual pemakaian permintaan kebutuhan verbrauch netzlast demanda consumo consommation"
     ),
-    _set("energy energi electricity listrik generation produksi power daya value nilai")
-    | _set("kw mw gw kwh mwh gwh twh mtoe"),
+    _set("energy energi electricity listrik generation produksi power value nilai") | ENERGY_UNITS,
 )
 ACTUAL = _set("actual actuals realisasi aktual")
 PLANNED = _set(
@@ -67,13 +70,16 @@ TIME_PARTS = {
     "quarter": _set("quarter qtr q triwulan tw kuartal"),
     "month": _set("month mon mo mm bulan bln monat"),
     "week": _set("week wk minggu pekan"),
-    "day": _set("day dd hari tanggal tgl tag date"),
+    "day": _set("day dy dd hari tanggal tgl tag date"),
     "hour": _set("hour hr hh h he jam pukul stunde time waktu"),
     "minute": _set("minute min menit"),
     "slot": _set("period periode interval slot block sp"),
 }
 TIME = _set("date datetime timestamp time ds dt datum tanggal tgl waktu period periode blth thbl")
 ENDS = _set("end ending ended he to until stop bis sampai akhir selesai hingga")
+# The Australian market labels each interval by its end, under these headings.
+END_HEADINGS = _set("settlementdate intervaldatetime")
+RECORD_KEEPING = _set("updated update modified created inserted lastchanged diperbarui")
 STARTS = _set("start starting begin beginning from von dari mulai awal")
 # Words that may stand beside one of the above without changing its meaning.
 QUALIFIERS = (
@@ -113,6 +119,13 @@ def weekday_names() -> frozenset[str]:
 
 def has(text: str, vocabulary: frozenset[str]) -> bool:
     return not vocabulary.isdisjoint(words(text))
+
+
+def mentions(text: str, vocabulary: frozenset[str]) -> bool:
+    """As `has`, and also inside a name that is run together, such as TOTALDEMAND."""
+    inner = (word for word in vocabulary if len(word) > 5 or word in ("load", "sales", "price"))
+    joined = plain(text)
+    return has(text, vocabulary) or any(word in joined for word in inner)
 
 
 def is_just(text: str, vocabulary: frozenset[str], besides: frozenset[str] = frozenset()) -> bool:

@@ -51,6 +51,10 @@ def _check_archive(content: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         limits.UNPACKED_SIZE.check(size / 1e6, "The workbook")
+        if all(
+            name.lower().endswith((".csv", ".txt", ".xlsx", "/")) for name in archive.namelist()
+        ):
+            raise BebanError("The file is a zip archive. Unpack it, and name the table inside.")
         for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 with archive.open(name) as sheet:
