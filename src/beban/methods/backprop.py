@@ -33,9 +33,11 @@ class Backprop(Network):
 
     @classmethod
     def optimiser(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
-        # SGD takes one rate for all members, so each member's own comes in through `rates`.
-        return torch.optim.SGD([weights], lr=1, momentum=trials[0].momentum)
+        rate = 1 if cls.rates(trials) else trials[0].learning_rate
+        return torch.optim.SGD([weights], lr=rate, momentum=trials[0].momentum, foreach=False)
 
     @classmethod
-    def rates(cls, trials: Sequence[Self]) -> list[float]:
-        return [each.learning_rate for each in trials]
+    def rates(cls, trials: Sequence[Self]) -> list[float] | None:
+        """SGD takes one rate for all members, so rates that differ come in with the gradient."""
+        rates = [each.learning_rate for each in trials]
+        return rates if len(set(rates)) > 1 else None
