@@ -284,8 +284,11 @@ def test_a_key_that_would_be_ignored_is_refused():
         (lambda number: f"{number}.25", "n/a", nan),
         (lambda number: f"{number}.25", "1,023.5", 1023.5),
         (lambda number: comma(number + 1000)[:-3], "987", 987),
+        (comma, "1.023", 1023),
+        (comma, "0,125", 0.125),
+        (str, "1.000", 1000),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_a_cell_far_down_a_long_file_is_read_like_the_first(early, late, value):
     cells = [early(500 + at % 400) for at in range(2600)]
@@ -294,6 +297,15 @@ def test_a_cell_far_down_a_long_file_is_read_like_the_first(early, late, value):
     panel = read(text("time;load", *rows, "Source: a meter", delimiter=";"))
     np.testing.assert_equal(np.where(panel.observed, panel.target, nan)[0, 2500], value)
     assert panel.target[0, 2400] == panel.target[0, 0] > 400
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%Y %H:%M", "%d.%m.%Y %H:%M:%S", "%Y/%m/%d %H:%M:%S-0330"])
+def test_the_times_of_a_long_file(form):
+    labels = [f"{at:{form}}" for at in times("2020-12-01", 2600)]
+    content = text("time,load", *zip(labels, loads(2600), strict=True))
+    holds(read(content), "hourly", "2020-12-01", loads(2600))
+    if form.endswith("0330"):
+        holds(read(content, timezone="UTC"), "hourly", "2020-12-01T03:30", loads(2600))
 
 
 def test_mistakes_far_down_a_long_file_are_found():

@@ -98,10 +98,14 @@ def _quantiles(values: Values, shares: tuple[float, ...]) -> list[Values]:
 
 def _abrupt(mask: Mask, size: Values) -> Mask:
     """The stretches of `mask` that are entered or left by a jump: steady growth is not suspect."""
-    for row, first, last in stretches(mask) if mask.any() else []:
-        edges = size[row, max(0, first - 1) : first + 1], size[row, last : last + 2]
-        if not any(edge.max() > 3 * edge.min() for edge in edges):
-            mask[row, first : last + 1] = False
+    if not mask.any():
+        return mask
+    jump = np.maximum(size[:, 1:], size[:, :-1]) > 3 * np.minimum(size[:, 1:], size[:, :-1])
+    edges = np.pad(jump & (mask[:, 1:] != mask[:, :-1]), ((0, 0), (1, 1)))
+    begins = mask & ~np.pad(mask, ((0, 0), (1, 0)))[:, :-1]
+    stretch = begins[mask].cumsum()
+    abrupt = np.bincount(stretch, (edges[:, :-1] | edges[:, 1:])[mask]) > 0
+    mask[mask] = abrupt[stretch]
     return mask
 
 

@@ -13,6 +13,7 @@ from beban.data.frequency import Frequency, Times
 from beban.support.errors import BebanError, listed
 
 Values = NDArray[np.float64]
+FRAME_COLUMNS = ("series", "time", "target", "observed")  # those that `to_frame` begins with
 
 
 @dataclass(frozen=True, eq=False)

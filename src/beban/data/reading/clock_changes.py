@@ -80,7 +80,7 @@ def repeated_hours(times: Times, series: Indices, stamps: pd.DataFrame, keys: Da
     seconds = times.view(np.int64) - times.view(np.int64).min()
     key = series * (seconds.max() + 1) + seconds
     repeated = np.zeros(len(times), bool)
-    if (np.diff(np.sort(key)) > 0).all():
+    if (np.diff(np.sort(key, kind="stable")) > 0).all():
         return repeated
     twice = np.flatnonzero(pd.Series(key).duplicated(keep=False))
     groups = stamps.reindex(columns=["offset", "marked"]).take(twice).groupby(key[twice])
@@ -103,7 +103,7 @@ def repeated_hours(times: Times, series: Indices, stamps: pd.DataFrame, keys: Da
 def note_skipped_hours(
     times: Times, frequency: Frequency, keys: DataKeys, notes: list[str]
 ) -> None:
-    ordered = np.sort(times)
+    ordered = np.sort(times.view(np.int64), kind="stable").view(times.dtype)
     period = np.timedelta64(frequency.minutes * 60, "s")
     missing = ordered[:-1][np.diff(ordered) == HOUR + period] + period
     if len(skipped := missing[_near_change(missing, keys, autumn=False)]):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from beban.data.keys import DataKeys
+from beban.data.panel import FRAME_COLUMNS
 from beban.data.reading.cells import Kind, kind_of
 from beban.data.reading.grid import Column, Grid, check_size
 from beban.data.reading.numbers import decimal_mark
@@ -114,44 +115,66 @@ def _with_rest(
     """The head's columns continued by pandas, or None where only the slow way is safe."""
     samples = [[cell for cell in column.texts[HEAD // 2 :] if cell] for column in head]
     commas = any(decimal_mark(cell) == "," for sample in samples for cell in sample[:100])
-    quick = not commas and keys.decimal not in ("comma", ",")
-    plain = [place for place, sample in enumerate(samples) if quick and _plain(sample, delimiter)]
+    mark = "," if commas or keys.decimal in ("comma", ",") else "."
+    plain = [place for place, sample in enumerate(samples) if _plain(sample, delimiter, mark)]
+    # After 987, the dot of 1.000 or 1.023 may part thousands: such columns are left as text.
+    whole = {place for place in plain if mark not in "".join(samples[place])}
+    if whole and b".000" in rest:
+        plain, whole = [place for place in plain if place not in whole], set()
+    # pandas' quick parser can miss the 16th digit, which only a very large file is worth.
+    own = tuple(column.texts[0] for column in head[:4]) == FRAME_COLUMNS
+    long = any(len(cell) > 15 for place in plain for cell in samples[place])
+    precision = "round_trip" if long and (own or len(rest) < 20e6) else "high"
+    options = {"sep": delimiter, "float_precision": precision, "decimal": mark if plain else "."}
+    frame = _parsed(rest, len(head), options, plain)
+    if plain and (frame is None or any((frame[at] > np.floor(frame[at])).any() for at in whole)):
+        frame, plain = _parsed(rest, len(head), options, []), []
+    if frame is None:
+        return None
+    columns = []
+    for place, column in enumerate(head):
+        texts, numbers = (
+            np.empty(len(column) + len(frame), object),
+            np.full(len(column) + len(frame), np.nan),
+        )
+        texts.fill("")
+        texts[: len(column)] = column.texts
+        (numbers if place in plain else texts)[len(column) :] = frame.pop(place)
+        columns.append(Column(texts, numbers))
+    return columns
+
+
+def _parsed(
+    rest: bytes, width: int, options: dict[str, str], plain: list[int]
+) -> pd.DataFrame | None:
     try:
         frame = pd.read_csv(
             io.BytesIO(rest),
-            sep=delimiter,
             header=None,
-            names=range(len(head)),
-            dtype={place: object for place in range(len(head)) if place not in plain},
+            names=range(width),
+            dtype={place: float if place in plain else object for place in range(width)},
             na_values=dict.fromkeys(plain, _PLAIN_MISSING),
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=True,
-            float_precision="round_trip",
-            low_memory=False,
+            **options,
         )
     except ValueError:
         return None
-    if not isinstance(frame.index, pd.RangeIndex):  # a row wider than the head
-        return None
-    columns = []
-    for place, column in enumerate(head):
-        texts, numbers = np.full(len(frame), "", dtype=object), np.full(len(frame), np.nan)
-        if place not in plain:
-            texts = frame[place].to_numpy()
-        elif frame[place].dtype.kind not in "iuf":
-            texts = frame[place].fillna("").astype(str).to_numpy(object)
-        else:
-            numbers = frame[place].to_numpy(float)
-            if "." not in "".join(samples[place]) and (numbers % 1 > 0).any():
-                return None  # 987, and later 1.023: the dot may part thousands
-        columns.append(Column(np.append(column.texts, texts), np.append(column.numbers, numbers)))
-    return columns
+    # Rows that are wider than the head turn their first cells into an index.
+    return frame if isinstance(frame.index, pd.RangeIndex) else None
 
 
-def _plain(sample: list[str], delimiter: str) -> bool:
+def _plain(sample: list[str], delimiter: str, mark: str) -> bool:
     """Whether these are measurements that read the same as text and as plain numbers."""
     cells = {cell for cell in sample if cell not in _PLAIN_MISSING}
+    if mark == ",":
+        proven = delimiter != "," and any(decimal_mark(cell) == "," for cell in cells)
+        return (
+            proven
+            and all(re.fullmatch(r"-?(0|[1-9]\d*)(,\d+)?", cell) for cell in cells)
+            and len(cells) >= 100
+        )
     if len(cells) < 100 or all(re.fullmatch(r"(19|20)\d\d\.\d\d?|\d{15,}", cell) for cell in cells):
         return False
     if not all(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", cell) for cell in cells):

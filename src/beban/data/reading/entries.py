@@ -7,7 +7,7 @@ import pandas as pd
 
 from beban.data import limits
 from beban.data.keys import DataKeys
-from beban.data.panel import Values
+from beban.data.panel import FRAME_COLUMNS, Values
 from beban.data.reading.grid import Column, Grid
 from beban.data.reading.layout import Layout, find_layout
 from beban.data.reading.numbers import NumberReader
@@ -19,7 +19,6 @@ from beban.support.errors import BebanError
 from beban.support.files import original_text
 
 _FLAGS = {"true": 1, "yes": 1, "ya": 1, "y": 1, "false": 0, "no": 0, "tidak": 0, "n": 0}
-_OWN_COLUMNS = ["series", "time", "target", "observed"]  # as `beban inspect` writes them
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,14 @@ class Entries:
 
 
 def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
-    own = [column.text(0) for column in grid.columns[:4]] == _OWN_COLUMNS
+    own = tuple(column.text(0) for column in grid.columns[:4]) == FRAME_COLUMNS
     if own:
-        settled = {"header": 1, "layout": "down", "missing": (), **{n: n for n in _OWN_COLUMNS[:3]}}
+        settled = {
+            "header": 1,
+            "layout": "down",
+            "missing": (),
+            **{n: n for n in FRAME_COLUMNS[:3]},
+        }
         keys = DataKeys.from_keys(
             keys.to_keys()
             | {key: value for key, value in settled.items() if getattr(keys, key) is None}

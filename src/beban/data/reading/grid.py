@@ -43,11 +43,17 @@ class Column:
         return tidy(self.texts[row]) or number_text(self.numbers[row])
 
     def take(self, rows: Indices | slice) -> Self:
-        return replace(self, texts=self.texts[rows], numbers=self.numbers[rows])
+        part = replace(self, texts=self.texts[rows], numbers=self.numbers[rows])
+        if "filled" in vars(self):  # slow to find again
+            vars(part)["filled"] = self.filled[rows]
+        return part
 
     @cached_property
     def filled(self) -> Mask:
-        return self.texts.astype(bool) | ~np.isnan(self.numbers)
+        filled = ~np.isnan(self.numbers)
+        rest = np.flatnonzero(~filled) if filled.any() else slice(None)
+        filled[rest] = self.texts[rest].astype(bool)
+        return filled
 
     @cached_property
     def sample(self) -> list[str]:
@@ -62,7 +68,9 @@ class Column:
     def distinct(self) -> tuple[Indices, list[str]]:
         """Each cell's place in a list of the different cells, as untidied text."""
         stored = ~np.isnan(self.numbers)
-        codes, texts = pd.factorize(self.texts[~stored])
+        codes, texts = pd.factorize(self.texts[~stored] if stored.any() else self.texts)
+        if not stored.any():
+            return codes, texts.tolist()
         number_codes, numbers = pd.factorize(self.numbers[stored])
         places = np.empty(len(self), np.intp)
         places[~stored], places[stored] = codes, number_codes + len(texts)

@@ -168,7 +168,8 @@ def _time_key(stamps: pd.DataFrame) -> Indices:
 
 
 def _paired(first: Indices, second: Indices) -> Indices:
-    return pd.factorize(first * (second.max() + 1) + second)[0]
+    pairs = first * (second.max() + 1) + second
+    return pairs if pairs.max() < 4 * len(pairs) else pd.factorize(pairs)[0]
 
 
 def _count(codes: Indices) -> int:

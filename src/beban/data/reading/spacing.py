@@ -67,7 +67,7 @@ def _neighbours(seconds: Whole, series: Indices) -> tuple[Whole, Whole]:
     """Each pair of successive, different times within a series."""
     first = seconds.min()
     span = seconds.max() - first + 1
-    owner, moment = np.divmod(np.sort(series * span + (seconds - first)), span)
+    owner, moment = np.divmod(np.sort(series * span + (seconds - first), kind="stable"), span)
     pairs = (owner[1:] == owner[:-1]) & (moment[1:] > moment[:-1])
     return moment[:-1][pairs] + first, moment[1:][pairs] + first
 

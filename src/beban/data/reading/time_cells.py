@@ -18,6 +18,14 @@ from beban.data.reading.vocabulary import QUALIFIERS, TIME_PARTS, has, is_just
 
 PARTS = ("year", "month", "week", "day", "second", "minute")  # from the coarsest
 UTC = frozenset({"utc", "gmt"})
+_CLOCK = (
+    r"(?:[T ](?P<hour>\d\d):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)(?:Z|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d))?)?)?"
+)
+_UNIFORM = (
+    re.compile(r"(?P<year>\d{4})[-/](?P<month>\d\d)[-/](?P<day>\d\d)" + _CLOCK),
+    re.compile(r"(?P<day>\d\d)[-/.](?P<month>\d\d)[-/.](?P<year>\d{4})" + _CLOCK),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +54,7 @@ class TimeColumn:
 
     def stamps(self) -> pd.DataFrame:
         """A row of parts for each cell; all NaN where it is empty or not a time."""
-        frame = _iso_stamps(self.column) if self.read is parse_stamp else None
+        frame = _uniform_stamps(self.column) if self.read is parse_stamp else None
         if frame is None:
             places, texts = self.column.distinct
             frame = stamp_frame([self.read(tidy(text)) or {} for text in texts]).take(places)
@@ -85,6 +93,8 @@ def recognise(column: Column) -> TimeColumn | None:
     kinds = Counter(map(kind_of, texts))
     if kinds[Kind.TIME] > kinds[Kind.NUMBER] / 2:
         readings.append(parse_stamp)
+        if kinds[Kind.TIME] == len(texts) and all(len(text) > 9 for text in texts):
+            return TimeColumn(column, parse_stamp)
     names = [column.name, *column.levels, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name)]
     # A bilingual heading, such as `Tahun Year`, has two words of one kind.
     for part, vocabulary in TIME_PARTS.items():
@@ -100,7 +110,9 @@ def recognise(column: Column) -> TimeColumn | None:
 def first_that_reads(column: Column, readings: list[Reading | None]) -> TimeColumn | None:
     """The reading that makes sense of the most cells, if that is most of them."""
     times = [TimeColumn(column, read) for read in readings if read]
-    best = max(times, key=lambda time: sum(map(bool, time.sample)), default=None)
+    if not times:
+        return None
+    best = max(times, key=lambda time: sum(map(bool, time.sample)))
     cells = [
         text
         for text in column.sample
@@ -108,7 +120,7 @@ def first_that_reads(column: Column, readings: list[Reading | None]) -> TimeColu
     ]
     while cells and kind_of(cells[-1]) == Kind.TEXT and " " in cells[-1]:
         cells.pop()  # a footnote
-    return best if best and sum(map(bool, best.sample)) > len(cells) / 2 else None
+    return best if sum(map(bool, best.sample)) > len(cells) / 2 else None
 
 
 def _is_fiscal_year(text: str) -> bool:
@@ -135,32 +147,35 @@ def part_reading(part: str, column: Column, texts: list[str]) -> Reading | None:
     return read
 
 
-def _iso_stamps(column: Column) -> pd.DataFrame | None:
-    """The quick way for a long column whose cells all look like its first, an ISO time."""
-    shape = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(?P<zone>Z|[-+]\d\d:\d\d)?)?"
-    match = re.fullmatch(shape, column.texts[0]) if len(column) > 1000 else None
-    if not match or (match["zone"] and not match[2]):
+def _uniform_stamps(column: Column) -> pd.DataFrame | None:
+    """The quick way for a long column whose cells all have digits where its first has."""
+    first = column.texts[0]
+    match = next(filter(None, (shape.fullmatch(first) for shape in _UNIFORM)), None)
+    if len(column) < 1000 or not match or not (stamp := parse_stamp(first)):
         return None
-    width = len(match[0])
-    joined = ("\n".join(column.texts) + "\n").encode()
-    if len(joined) != len(column) * (width + 1):
+    joined = ("\n".join(column.texts.tolist()) + "\n").encode()
+    if len(joined) != len(column) * (len(first) + 1):
         return None
     cells = np.frombuffer(joined, np.uint8).reshape(len(column), -1)
-    digits = cells - np.uint8(ord("0"))
-    is_digit = digits[0] < 10
-    if (digits[:, is_digit] > 9).any() or (cells[:, ~is_digit] != cells[0, ~is_digit]).any():
+    is_digit = cells[0] - np.uint8(ord("0")) < 10
+    digits = cells - np.where(is_digit, np.uint8(ord("0")), cells[0])
+    if (digits > is_digit * np.uint8(9)).any():
         return None
 
-    def number(start: int, size: int = 2) -> np.ndarray:
-        return digits[:, start : start + size] @ 10.0 ** np.arange(size)[::-1]
+    def number(group: str) -> np.ndarray:
+        total = np.zeros(len(column), np.int32)
+        for place in range(*match.span(group)):
+            total = total * 10 + digits[:, place]
+        return total
 
-    parts = {"year": number(0, 4), "month": number(5), "day": number(8)}
-    if match[1]:
-        if (digits[:, 14] > 5).any():
+    parts = {part: number(part) for part in ("year", "month", "day")}
+    if match["hour"]:
+        if (minutes := number("minute")).max() > 59:
             return None
-        parts["second"] = number(11) * 3600 + number(14) * 60 + (number(17) if match[2] else 0)
-    if match["zone"] == "Z":
-        parts["offset"] = np.zeros(len(column))
-    elif match["zone"]:
-        parts["offset"] = int(match["zone"][0] + "1") * (number(20) * 3600 + number(23) * 60)
-    return pd.DataFrame(parts, copy=False)
+        parts["second"] = number("hour") * 3600 + minutes * 60 + number("second")
+    if "offset" in stamp:
+        offset = number("hours") * 3600 + number("minutes") * 60
+        parts["offset"] = -offset if match["sign"] == "-" else offset
+    if "order" in stamp:
+        parts["order"] = np.full(len(column), stamp["order"])
+    return pd.DataFrame({part: values.astype(float) for part, values in parts.items()}, copy=False)

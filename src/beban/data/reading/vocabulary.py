@@ -27,6 +27,7 @@ UNITS = _set(
     "megawatt rp idr usd eur ribu juta miliar thousand million billion"
 )
 
+_BESIDE_A_TOTAL = UNITS | _set("grand sub all semua seluruh keseluruhan")
 ENERGY_UNITS = _set("kw mw gw kwh mwh gwh twh mtoe")
 GROUPINGS = _set("golongan kelompok jenis sektor class group sector")
 
@@ -137,5 +138,8 @@ def is_just(text: str, vocabulary: frozenset[str], besides: frozenset[str] = fro
 
 def is_summary(label: str) -> bool:
     """True of `Jumlah (GWh)` and `T o t a l`, but not of `Jumlah Pelanggan`."""
-    besides = UNITS | _set("grand sub all semua seluruh keseluruhan")
-    return plain(label) in SUMMARY or is_just(label, SUMMARY, besides) or label.strip("() ") == "%"
+    return (
+        plain(label) in SUMMARY
+        or is_just(label, SUMMARY, _BESIDE_A_TOTAL)
+        or label.strip("() ") == "%"
+    )
