@@ -15,13 +15,14 @@ CHUNK_NUMBERS = 2**20
 CHUNK_ORIGINS = 128
 
 
-def examples_of(history: History, inputs: Inputs, seed: int) -> Examples:
+def examples_of(history: History, inputs: Inputs, every: int, seed: int) -> Examples:
+    """From origins that lie a multiple of `every` periods before the history's own."""
     random = np.random.default_rng(seed)
     steps, reach = history.outline.steps, lookback(history.outline.frequency)
     first = history.indices([0])
     width = inputs.window(history.rewind([0], 0, reach), first, np.arange(1, 2)).inputs.shape[2]
     taken = min(steps, MOST_LEADS)
-    rows, back = _origins(history, MOST_NUMBERS // (width * taken), random)
+    rows, back = _origins(history, every, MOST_NUMBERS // (width * taken), random)
     read = (reach + steps) * (1 + len(inputs.flags)) + taken * width
     size = max(1, CHUNK_NUMBERS // read)
     if taken < steps:
@@ -47,27 +48,16 @@ def examples_of(history: History, inputs: Inputs, seed: int) -> Examples:
     return Examples(table[:filled, :-2], target, emphasis / emphasis.mean().clamp(min=1e-30))
 
 
-def _origins(history: History, most: int, random: np.random.Generator) -> tuple[Indices, Indices]:
-    """Up to `most` earlier origins, as their rows and how far back they lie."""
-    frequency = history.outline.frequency
-    day = max(1, frequency.per_day)
-    spans = history.counts.cpu().numpy() - max(2, frequency.season)
-    # Most forecasts are made at the time of day at which the history ends.
-    aligned = _spread(spans // day, most if day == 1 else int(most * X.get("al", 0.5)), random)
-    rows, back = aligned[0], aligned[1] * day
-    if day > 1:
-        others = _spread(spans, min(most - len(rows), int(X.get("other", 2) * len(rows))), random)
-        rows, back = np.concatenate([rows, others[0]]), np.concatenate([back, others[1]])
-    order = np.argsort(rows + random.random(len(rows)))
-    return rows[order], back[order]
-
-
-def _spread(counts: Indices, most: int, random: np.random.Generator) -> tuple[Indices, Indices]:
-    """Up to `most` distinct pairs of a row and a number from 1 to that row's count."""
-    ends = np.cumsum(counts)
+def _origins(
+    history: History, every: int, most: int, random: np.random.Generator
+) -> tuple[Indices, Indices]:
+    """Up to `most` distinct earlier origins, as their rows in order and how far back they lie."""
+    spans = history.counts.cpu().numpy() - max(2, history.outline.frequency.season)
+    ends = np.cumsum(spans // every)
     picked = random.choice(ends[-1], min(most, ends[-1]), replace=False)
     rows = ends.searchsorted(picked, side="right")
-    return rows, ends[rows] - picked
+    order = rows.argsort(kind="stable")
+    return rows[order], every * (ends[rows] - picked)[order]
 
 
 def _examples_at(
