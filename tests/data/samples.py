@@ -39,7 +39,7 @@ def workbook(sheets, kind="xlsx"):
     if kind == "ods":
         with pd.ExcelWriter(file, engine="odf") as writer:
             for name, rows in sheets.items():
-                frame = pd.DataFrame(rows, dtype=object)
+                frame = pd.DataFrame([dict(enumerate(row)) for row in rows], dtype=object)
                 frame.to_excel(writer, sheet_name=name, header=False, index=False)
         return file.getvalue()
     (_xls if kind == "xls" else _xlsx)(sheets).save(file)
@@ -65,7 +65,7 @@ def _xls(sheets):
         sheet = book.add_sheet(name)
         for down, row in enumerate(rows):
             for across, cell in enumerate(row):
-                sheet.write(down, across, cell, *[dated] * hasattr(cell, "year"))
+                sheet.write(down, across, cell, *[dated] * hasattr(cell, "isoformat"))
     return book
 
 

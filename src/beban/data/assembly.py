@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from beban.data import limits
-from beban.data.findings import WARNING, describe_gaps, describe_span, suspect_stretches
+from beban.data.findings import (
+    WARNING,
+    describe_gaps,
+    describe_span,
+    stray_series,
+    suspect_stretches,
+)
 from beban.data.frequency import Frequency
 from beban.data.keys import DataKeys
 from beban.data.names import find, plain
@@ -61,7 +67,7 @@ def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
     )
     for values in panel.past.values():
         values[~_until_last(~np.isnan(panel.target))] = np.nan
-    notes += describe_gaps(panel) + suspect_stretches(panel)
+    notes += describe_gaps(panel) + suspect_stretches(panel) + stray_series(panel)
     if coarse := keys.period("resample"):
         panel = resample(panel, coarse, keys.aggregate, notes)
     known_covariates(panel, 1)  # an unknown country is refused now, not in the middle of a run

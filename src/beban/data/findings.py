@@ -49,6 +49,13 @@ def suspect_stretches(panel: Panel) -> list[str]:
     ]
 
 
+def stray_series(panel: Panel) -> list[str]:
+    counts = panel.observed.sum(axis=1)
+    stray = [panel.names[row] for row in np.flatnonzero(counts * FAR < np.median(counts))]
+    doubt = f"{WARNING}series far shorter than the rest, as from a misspelt name: {listed(stray)}."
+    return [doubt] if stray else []
+
+
 def all_findings(panel: Panel) -> pd.DataFrame:
     """Every stretch that is missing, filled or suspect. The notes name only the first few."""
     masks = {"gap": unfilled(panel), "filled": ~panel.observed & ~np.isnan(panel.target)}
@@ -71,6 +78,9 @@ def suspect_values(panel: Panel) -> dict[str, Mask]:
     ratio = size[:, 1:] / np.where(size[:, :-1] > 0, size[:, :-1], np.nan)
     jumps[:, 1:] = (ratio > FAR**2) | ((ratio > 0) & (ratio < FAR**-2))
     dips = _abrupt(steady & (size * FAR < level), size)
+    # A form often shows 0 for the periods that are still to come.
+    ended = np.minimum.accumulate(~(size > 0)[:, ::-1], axis=1)[:, ::-1]
+    dips |= ended & (size == 0) & ~(~ended & (size == 0)).any(axis=1, keepdims=True) & ~ended[:, :1]
     spikes = _abrupt(steady & (size > level * FAR), size)
     # A series that jumps all the time is intermittent; one that does so rarely changed its unit.
     # Jumps that are all about a thousandfold come from 1.023 having been taken for a fraction.

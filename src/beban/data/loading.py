@@ -26,7 +26,9 @@ def read_data(source: str | os.PathLike[str] | pd.DataFrame | pd.Series, **optio
     if taken := {"name", "path"} & set(options):
         raise BebanError(f"read_data takes no {taken.pop()}: its first argument is the source.")
     if isinstance(source, pd.DataFrame | pd.Series):
-        panel = _load(DataKeys.from_keys(options), pd.DataFrame(source))
+        unnamed = isinstance(source, pd.Series) and source.name is None
+        frame = source.to_frame("value") if unnamed else pd.DataFrame(source)
+        panel = _load(DataKeys.from_keys(options), frame)
     elif isinstance(source, str) and source in DATA_SETS:
         usual = read_config("data", source)
         del usual["defaults"]

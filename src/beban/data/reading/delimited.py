@@ -21,6 +21,7 @@ SPACE = " "
 NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACE: "space"}
 HEAD = 2000  # lines read one by one; pandas reads the rest
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
+_INEXACT = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _PLAIN_MISSING = ["", "NA", "N/A", "NaN", "nan", "null", "NULL", "-"]
 
 
@@ -121,11 +122,12 @@ def _with_rest(
     whole = {place for place in plain if mark not in "".join(samples[place])}
     if whole and b".000" in rest:
         plain, whole = [place for place in plain if place not in whole], set()
-    # pandas' quick parser can miss the 16th digit, which only a very large file is worth.
+    # Before 3.1, pandas can miss the 16th digit unless it takes a much slower way.
     own = tuple(column.texts[0] for column in head[:4]) == FRAME_COLUMNS
     long = any(len(cell) > 15 for place in plain for cell in samples[place])
-    precision = "round_trip" if long and (own or len(rest) < 20e6) else "high"
-    options = {"sep": delimiter, "float_precision": precision, "decimal": mark if plain else "."}
+    options = {"sep": delimiter, "decimal": mark if plain else "."}
+    if _INEXACT and long and (own or len(rest) < 20e6):
+        options["float_precision"] = "round_trip"
     frame = _parsed(rest, len(head), options, plain)
     if plain and (frame is None or any((frame[at] > np.floor(frame[at])).any() for at in whole)):
         frame, plain = _parsed(rest, len(head), options, []), []

@@ -12,7 +12,7 @@ from beban.data.reading.grid import Column, Grid
 from beban.data.reading.layout import Layout, find_layout
 from beban.data.reading.numbers import NumberReader
 from beban.data.reading.roles import Choice, choose_targets, named_choice
-from beban.data.reading.series import find_series, with_numbered_series
+from beban.data.reading.series import check_one_unit, find_series, with_numbered_series
 from beban.data.reading.table import find_table
 from beban.data.records import Indices, Mask
 from beban.support.errors import BebanError
@@ -66,6 +66,9 @@ def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
     else:
         series, labels = find_series(layout, used, targets[0].label, keys, notes)
 
+    for target in targets:
+        check_one_unit(layout, np.where(_rows_of(target, layout), series, -1))
+
     def values(choice: Choice, rows: Indices) -> Values:
         block = np.full((len(layout.rows), width), np.nan)
         wanted = _rows_of(choice, layout) & (series >= 0)
@@ -100,8 +103,8 @@ def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
     )
 
 
-def joined(sheets: dict[str, Entries]) -> Entries:
-    """The entries of several sheets. Each continues the last, or is a series if they overlap."""
+def joined(sheets: dict[str, Entries], apart: bool) -> Entries:
+    """The entries of several sheets. Each continues the last, unless they may be `apart`."""
     parts = list(sheets.values())
     if len(parts) == 1:
         return parts[0]
@@ -110,7 +113,7 @@ def joined(sheets: dict[str, Entries]) -> Entries:
     if len({frozenset(part.stamps) & {"month", "week", "day", "second"} for part in parts}) > 1:
         raise BebanError("The sheets hold different kinds of period. Choose with data.sheet.")
     times = pd.concat([part.stamps.drop_duplicates() for part in parts])
-    if times.duplicated().mean() > 0.25 and set(parts[0].names) & set(parts[1].names):
+    if apart and times.duplicated().mean() > 0.25 and set(parts[0].names) & set(parts[1].names):
         parts = [
             replace(part, names=[_series_name(sheet, name, len(part.names)) for name in part.names])
             for sheet, part in zip(sheets, parts, strict=True)

@@ -124,9 +124,6 @@ def plain_cell(cell: Any) -> str | float:
         return float(cell)
     if isinstance(cell, dt.time):
         cell = dt.datetime.combine(dt.date.min, cell) - dt.datetime.min
-    elif isinstance(cell, dt.date) and cell.isoformat().startswith(("1899-12-31", "1900-01-01T")):
-        # A time of day from 24:00 on is day 1 of a spreadsheet's calendar.
-        return f"{24 + getattr(cell, 'hour', 0)}:{getattr(cell, 'minute', 0):02}"
     if isinstance(cell, dt.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

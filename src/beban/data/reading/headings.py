@@ -68,7 +68,9 @@ def periods_across(columns: list[Column], down: frozenset[str], forced: bool) ->
         if slots is None:
             return None
         stamps = [_merged(stamp, slot) for stamp, slot in zip(stamps, slots, strict=True)]
-    keys = [tuple(sorted(stamp.items())) for stamp in stamps]
+    if all(set(stamp) == {"second"} for stamp in stamps) and len(stamps) < 6 and not forced:
+        return None  # a reading by day and one by night are two series
+    keys = [tuple(sorted(stamp.items())) for stamp in _with_repeat_marked(stamps)]
     distinct = {key: place for place, key in enumerate(dict.fromkeys(keys))}
     if len(distinct) < 2:
         return None
@@ -90,6 +92,19 @@ def periods_across(columns: list[Column], down: frozenset[str], forced: bool) ->
     if "second" in periods:
         periods["second"] = periods["second"].fillna(0)
     return Across(periods, measures) if longest > 1 else None
+
+
+def _with_repeat_marked(stamps: list[Stamp]) -> list[Stamp]:
+    """One hour that heads two columns is there for the day on which the clocks go back."""
+    if not 23 < len(stamps) <= 100 or "second" not in stamps[0]:
+        return stamps
+    again = [stamp in stamps[:place] for place, stamp in enumerate(stamps)]
+    if sum(again) * 25 != len(stamps):
+        return stamps
+    return [
+        stamp | {"marked": 1} if twice else stamp
+        for stamp, twice in zip(stamps, again, strict=True)
+    ]
 
 
 def _heading(column: Column) -> Heading | None:
@@ -144,7 +159,11 @@ def _with_dated_months(headings: list[Heading], form: tuple[object, ...]) -> lis
             for heading in headings
             if slot_number(heading.column.levels[-1]) is not None
         ]
-    return [heading for heading in headings if heading.form == form]
+    alike = [heading for heading in headings if heading.form == form]
+    weeks = [heading for heading in alike if "week" in heading.stamp]
+    return (
+        weeks if 2 * len(weeks) > len(alike) else [one for one in alike if "week" not in one.stamp]
+    )
 
 
 def _slot_stamps(headings: list[Heading], down: frozenset[str], forced: bool) -> list[Stamp] | None:

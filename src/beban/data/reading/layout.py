@@ -75,7 +75,11 @@ def find_layout(table: Table, keys: DataKeys, notes: list[str]) -> Layout:
             own = {period: cut(column) for period, column in columns.items()}
             variables.append(Variable(name or "value", (name,), own))
     notes.append(_describe(table, times, across, table.rows[rows]))
-    if across and (unused := [column.name for column in numeric if column.sample]):
+    named = [plain(name) for key in ("known", "past") for name in keys.names(key)]
+    unused = [
+        column.name for column in numeric if column.sample and plain(column.name) not in named
+    ]
+    if across and unused:
         notes.append(f"Left out columns that are not among the periods: {listed(unused)}.")
     used = [time.column for time in times]
     others = [*counters, *(column for column in timely if column not in used), *used]

@@ -126,7 +126,7 @@ def _from_sheets(sheets: workbooks.Sheets, keys: DataKeys, notes: list[str]) -> 
         rest = [name for name in names if name not in parts]
         others = f"; not read: {listed(rest)}" if rest else ""
         notes.insert(0, f"Sheet {listed(parts)}{others} (data.sheet).")
-    return joined(parts)
+    return joined(parts, apart=not set(parts) <= set(dated))
 
 
 def _sheet_named(name: str, names: list[str]) -> str:
@@ -143,9 +143,10 @@ def _records(entries: Entries, keys: DataKeys, notes: list[str]) -> Records:
     in_a_grid = len(entries.rows) > 1 and entries.rows[0] == entries.rows[1]
     if (wrong := impossible & valued & ~(in_a_grid & (entries.target == 0))).any():
         stamp = entries.stamps.iloc[wrong.argmax()]
+        month, day = stamp.get("month", 1), stamp.get("day", 1)
         raise BebanError(
             f"Row {entries.rows[wrong.argmax()]} has a date that does not exist (year "
-            f"{stamp['year']:.0f}, with {stamp['month']:.0f} and {stamp['day']:.0f}). "
+            f"{stamp['year']:.0f}, with {month:.0f} and {day:.0f}). "
             "Correct it, or set data.date_order."
         )
     if not (valued & ~impossible).any():

@@ -1,5 +1,6 @@
 """Which variable is the target, and which are the covariates that the keys name."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -165,8 +166,11 @@ def _by_name(names: list[str], has_series: bool) -> list[str]:
 
 def _is_driver(name: str) -> bool:
     """`Penjualan pelanggan (kWh)` is sales, whatever else it names; a forecast of them is not."""
-    if mentions(name, words_for.PLANNED | {"lag", "growth", "pertumbuhan", "price", "harga"}):
+    running = re.search(r"(?i)\bs[./]d\b|sampai dengan", name)
+    if running or "%" in name or has(name, words_for.DERIVED) or mentions(name, words_for.PLANNED):
+        return True
+    if is_just(name, words_for.POSITIONS):
         return True
     if has(name, words_for.GROUPINGS) and has(name, words_for.ENERGY_UNITS) and "/" not in name:
         return False  # Golongan Tarif (kWh)
-    return (has(name, words_for.DRIVERS) or "%" in name) and not has(name, words_for.TARGETS[0])
+    return has(name, words_for.DRIVERS) and not has(name, words_for.TARGETS[0])

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from beban.data.findings import WARNING
 from beban.data.reading.cells import Kind, kind_of
 from beban.data.reading.grid import Column
-from beban.data.reading.stamps import Stamp, period_in
+from beban.data.reading.stamps import Stamp, part_stamp, period_in
 from beban.data.reading.table import NoTable, Table, second_table
 from beban.data.reading.time_cells import PARTS, TimeColumn
 from beban.data.reading.vocabulary import SUMMARY, has, is_summary
@@ -69,6 +70,8 @@ def _joined(stamps: pd.DataFrame, finer: pd.DataFrame, parts: frozenset[str]) ->
 
 def _complete(stamps: pd.DataFrame) -> Mask:
     """The rows that give the finest part, at the table's usual grain."""
+    if "week" in stamps and "day" in stamps:  # a stray week among dates, or the other way round
+        del stamps["week" if stamps["day"].count() >= stamps["week"].count() else "day"]
     given = {part: stamps[part].notna().to_numpy() for part in PARTS if part in stamps}
     most = max(mask.sum() for mask in given.values())
     finest = [part for part, mask in given.items() if mask.sum() > most / 4][-1]
@@ -153,9 +156,17 @@ def _inherit(
     ]
     if not lacking:
         return stamps
-    captions = {-1: _title_period(table.titles)}
+    captions = {-1: _title_period(table.titles, lacking)}
+    years = {_title_period([title], lacking).get("year") for title in table.titles} - {None}
+    if "year" in lacking and "year" not in stamps and len(years) > 1:
+        notes.append(
+            f"{WARNING}the titles name several years, and {captions[-1]['year']:.0f} was taken. "
+            "If that is wrong, add a column of years."
+        )
+    if table.sheet.isdecimal() and lacking[-1] != "year":  # a sheet for each day or month
+        captions[-1] = (part_stamp(lacking[-1], int(table.sheet)) or {}) | captions[-1]
     for row in np.flatnonzero(~data):
-        captions[int(row)] = _title_period([" ".join(table.cells(row))])
+        captions[int(row)] = _title_period([" ".join(table.cells(row))], lacking)
     context = pd.DataFrame.from_dict(captions, orient="index", dtype=float)
     own = stamps.copy()
     for part in (*lacking, *(["order"] if "day" in lacking else [])):
@@ -194,9 +205,9 @@ def check_no_wrap(
         )
 
 
-def _title_period(lines: list[str]) -> Stamp:
-    stamp: Stamp = {}
-    for line in lines:
-        if not has(line, _PRINTED):
-            stamp |= period_in(line)[0]
-    return stamp
+def _title_period(lines: list[str], lacking: list[str]) -> Stamp:
+    """The nearest line counts most. A whole date above a table of months is when it was signed."""
+    stamps = [period_in(line)[0] for line in lines if not has(line, _PRINTED)]
+    if "day" not in lacking:
+        stamps.sort(key=lambda stamp: "day" not in stamp)
+    return {part: value for stamp in stamps for part, value in stamp.items()}

@@ -16,12 +16,13 @@ from beban.data.reading.vocabulary import (
     IDENTIFIERS,
     SERIES,
     TARGETS,
+    UNITS,
     has,
     is_just,
     is_summary,
 )
 from beban.data.records import Indices, Mask
-from beban.support.errors import listed
+from beban.support.errors import BebanError, listed
 
 # With fewer repeated times than this, a label is more likely a remark on a corrected row.
 REPEATED_SHARE = 0.2
@@ -102,6 +103,21 @@ def find_series(
     if len(rows := layout.rows[np.isin(series, unnamed) & used]):
         notes.append(f"{WARNING}left out for naming no series: row {listed(rows)}.")
     return np.where(np.isin(series, totals + unnamed), -1, series), names
+
+
+def check_one_unit(layout: Layout, series: Indices) -> None:
+    """Refuse a series whose rows name different units."""
+    for label in layout.labels:
+        if len(named := set(label.sample)) > 1 and all(is_just(text, UNITS) for text in named):
+            codes, texts = label_codes(label)
+            used = (series >= 0) & label.filled
+            first = pd.Series(codes[used]).groupby(series[used]).transform("first").to_numpy()
+            if len(changed := np.flatnonzero(codes[used] != first)):
+                at = changed[0]
+                raise BebanError(
+                    f"Row {layout.rows[used][at]} is in {texts[codes[used][at]]}, and earlier rows "
+                    f"of its series in {texts[first[at]]}. Convert them to one unit."
+                )
 
 
 def _separating(layout: Layout, used: Mask, indicator: Column | None) -> list[Column]:

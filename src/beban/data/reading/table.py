@@ -31,6 +31,7 @@ class Table:
     rows: Indices  # as a spreadsheet numbers them
     titles: list[str]  # the sheet's name and the lines above the body, from the top
     header: range
+    sheet: str
 
     def take(self, rows: Indices) -> Self:
         if len(rows) == len(self.rows):
@@ -70,7 +71,9 @@ def find_table(grid: Grid, keys: DataKeys) -> Table:
     columns_named = _named([column.take(kept) for column in columns], levels, places)
     _check_widths(grid, header, columns_named, places)
     titles = [" ".join(dict.fromkeys(filter(None, row))) for row in head[: max(0, header.stop - 1)]]
-    table = Table(columns_named, rows + 1, [*filter(None, [grid.name, *titles])], header)
+    table = Table(columns_named, rows + 1, [*filter(None, [grid.name, *titles])], header, grid.name)
+    if grid.header_rows:
+        return table
     return _without_repeated_header(table, [cells(row) for row in header])
 
 
@@ -99,13 +102,24 @@ class _Head:
         self.periods: list[bool] = []
         for place, row in enumerate(rows):
             years = _is_years(row, rows[place + 1 : place + 4]) and not any(self.periods[-1:])
-            self.periods.append(years or _is_slots(row) or _is_numbering(row))
+            slots = _is_slots(row) and not (place and self._heads_each_number(place - 1))
+            self.periods.append(years or slots or _is_numbering(row))
         self.data = [
             place
             for place, kinds in enumerate(self.kinds)
             if Kind.NUMBER in kinds and self._filled(place) > 1 and not self.periods[place]
         ]
         self.data = [row for row in self.data if not self._names_time_and_value(row)]
+
+    def _heads_each_number(self, row: int) -> bool:
+        """Whether the row has a period of its own above each number of the next."""
+        places = [at for at, kind in enumerate(self.kinds[row + 1]) if kind == Kind.NUMBER]
+        heads = {
+            self.rows[row][at]
+            for at in places
+            if self.periods[row] or self.kinds[row][at] == Kind.TIME
+        }
+        return len(heads - {""}) == len(places)
 
     def _names_time_and_value(self, row: int) -> bool:
         """A header may hold a number, such as a version, beside its words."""

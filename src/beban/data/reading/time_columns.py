@@ -34,6 +34,8 @@ def time_columns(
     others = [*keys.names("target"), *keys.names("series")]
     free = [column for column in columns if plain(column.name) not in map(plain, others)]
     found = [time for column in free if (time := recognise(column))]
+    if not any("second" in time.parts for time in found):  # `min` is then a minimum
+        found = [time for time in found if time.parts != {"minute"}]
     if given:
         chosen = _as_told(given)
     else:

@@ -44,6 +44,10 @@ PLANNED = _set(
     "forecast forecasted predicted prediction plan planned budget rencana prakiraan perkiraan "
     "proyeksi prediksi ramalan"
 )
+DERIVED = _set(
+    "lag growth pertumbuhan price harga factor faktor ratio rasio shedding cumulative kumulatif ytd"
+)
+POSITIONS = _set("t period periode ke trend tren obs")
 DRIVERS = PLANNED | _set(
     "temperature temperatur temp suhu humidity kelembaban kelembapan rain rainfall hujan "
     "precipitation pressure dew dewpoint drybulb wetbulb cloud irradiance radiation speed hdd cdd "

@@ -1,12 +1,13 @@
 """From workbooks, web pages saved as workbooks, Parquet files and frames to grids."""
 
+import datetime as dt
 import io
 import re
 import zipfile
 from collections.abc import Callable
 from functools import partial
 from html.parser import HTMLParser
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,7 @@ def workbook_sheets(content: bytes) -> Sheets:
         if sheet.end is None:
             return Grid([], name)
         check_size(sheet.end[0] + 1, sheet.end[1] + 1)
-        return Grid.of(sheet.to_python(skip_empty_area=False), name)
+        return Grid.of(_with_late_hours(sheet.to_python(skip_empty_area=False)), name)
 
     try:
         if content.startswith(b"PK"):
@@ -45,6 +46,16 @@ def workbook_sheets(content: bytes) -> Sheets:
         book.sheets_metadata, key=lambda sheet: sheet.visible != calamine.SheetVisibleEnum.Visible
     )
     return {sheet.name: partial(read, sheet.name) for sheet in sheets}
+
+
+def _with_late_hours(rows: list[list[Any]]) -> list[list[Any]]:
+    """Among times of day, one from 24:00 on is stored as day 1 of a spreadsheet's calendar."""
+    if any(dt.time in map(type, row) for row in rows):
+        for row in rows:
+            for place, cell in enumerate(row):
+                if isinstance(cell, dt.date) and str(cell)[:10] in ("1899-12-31", "1900-01-01"):
+                    row[place] = f"{24 + getattr(cell, 'hour', 0)}:{getattr(cell, 'minute', 0):02}"
+    return rows
 
 
 def _check_archive(content: bytes) -> None:
