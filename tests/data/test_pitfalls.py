@@ -40,6 +40,17 @@ def test_values_that_look_like_times_are_values(first):
     holds(read(content), "monthly", "2020", values)
 
 
+def test_one_wide_row_among_titles_and_footnotes():
+    rows = [
+        ["Region", *range(2001, 2031)],
+        ["Papua Barat Daya", *(f"{load} MW" for load in loads(30))],
+    ]
+    content = text(
+        "Laporan beban", "Satuan: MW", *rows, "Sumber: PLN", "*) sementara", delimiter="\t"
+    )
+    holds(read(content), "annual", "2001", {"Papua Barat Daya": loads(30)})
+
+
 def test_min_is_not_minutes_without_hours():
     holds(
         read("date,min,max\n2020-01,5,9\n2020-02,6,8"),

@@ -59,6 +59,9 @@ def _sniff(text: str) -> str:
     """The delimiter that gives rows of one width, and leaves no other one inside the cells."""
     lines = [line[:3000] for line in text[:500_000].split("\n")[:150] if line.strip()]
 
+    if not lines:
+        return ","
+
     def merit(delimiter: str) -> float:
         if delimiter == SPACE:
             rows = [_fields(line) for line in lines]
@@ -81,7 +84,8 @@ def _sniff(text: str) -> str:
 
     # A comma between digits may be a decimal one; any other delimiter on most lines is meant.
     marked = [re.search(r"\S\t|[;|]|,[^\d\s]|[^\d\s],|,,", line) for line in lines]
-    spaced = sum(map(bool, marked)) <= 0.7 * len(lines)
+    # Lines count by their length, or a few titles would outvote one wide row.
+    spaced = np.average([bool(mark) for mark in marked], weights=list(map(len, lines))) <= 0.7
     return max((sign for sign in NAMES if spaced or sign != SPACE), key=merit)
 
 
