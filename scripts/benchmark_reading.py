@@ -22,7 +22,7 @@ from beban.support.markdown import table
 
 def write_sample(path: Path, rows: int, series: int) -> None:
     random = np.random.default_rng(0)
-    times = pd.date_range("1990", periods=rows // series, freq="15min")
+    times = pd.date_range("1990", periods=rows // series, freq="D" if series >= 1000 else "15min")
     columns = {
         "time": np.tile(times, series),
         "load": random.uniform(400, 900, rows).round(2),
@@ -74,7 +74,7 @@ def main() -> None:
         write_sample(small, 3000, 1)
         for rows in options.rows:
             # One series of more than a few million quarter-hours would run past the year 2262.
-            for series in (1, 100) if rows <= 5_000_000 else (100,):
+            for series in (1, 100, 1000) if rows <= 1_000_000 else (100,):
                 fresh.submit(write_sample, path, rows, series).result()
                 ours, theirs, memory = fresh.submit(measure, path, small, options.tries).result()
                 times = f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"
