@@ -2,9 +2,9 @@
 _target_: beban.methods.deep_ensemble.DeepEnsemble
 transform: none
 covariates: all
-members: 8
+members: 16
 hidden: 48 # units in each layer
 layers: 2
 iterations: auto # grows with the data
 learning_rate: 0.005 # at the peak of its cycle
-weight_decay: 0.1
+weight_decay: auto # stronger for less data

@@ -1,6 +1,6 @@
-"""An ensemble of small networks (Lakshminarayanan, Pritzel and Blundell 2017) for all series.
+"""An ensemble of small networks, shared by all series, that corrects a baseline forecast.
 
-    forecast(t + h) = baseline(t + h) + unit(t) · mean over members of network(inputs(t, h))
+    forecast(t + h) = baseline(t, h) + trust · unit(t) · mean over members of network(inputs(t, h))
 
 Each step is forecast directly. The baseline and the unit come from the series' latest seasons, so
 the networks see neither its level nor its scale.
@@ -18,15 +18,15 @@ from torch import Tensor
 
 from beban.methods.contract import Curve, Forecaster, Method, Needs
 from beban.methods.deep_examples import examples_of
-from beban.methods.deep_inputs import Inputs, X, lookback
+from beban.methods.deep_inputs import Inputs, lookback
 from beban.methods.design import chosen_covariates
 from beban.methods.history import History, Outline
-from beban.nn.ensemble import Ensemble, Layer, starting_layers, train_ensemble
+from beban.nn.ensemble import Ensemble, Layer, Recipe, starting_layers, train_ensemble
 from beban.support.markdown import escaped, number
-from beban.support.settings import Count, NonNegative, Positive
+from beban.support.settings import Count, NonNegative
 
-FEWEST_ORIGINS = 3
-PREDICTED_AT_ONCE = 2**13  # forecasts
+FEWEST_ORIGINS = 3  # from which the last step can be learned
+PREDICTED_AT_ONCE = 2**12  # forecasts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,15 +34,14 @@ class DeepEnsemble(Method):
     name = "deep_ensemble"
     pooled = True
     random = True
-    any_range = True
 
     covariates: Literal["all"] | tuple[str, ...] = "all"
-    members: Annotated[int, Field(ge=1, le=256)] = 8
-    hidden: Annotated[int, Field(ge=1, le=1024)] = 48
-    layers: Annotated[int, Field(ge=1, le=16)] = 2
+    members: Annotated[int, Field(ge=1, le=256)] = 16
+    hidden: Annotated[int, Field(ge=1, le=512)] = 48
+    layers: Annotated[int, Field(ge=1, le=8)] = 2
     iterations: Literal["auto"] | Count = "auto"
-    learning_rate: Positive = 0.005
-    weight_decay: NonNegative = 0.1
+    learning_rate: Annotated[float, Field(gt=0, le=0.1)] = 0.005
+    weight_decay: Literal["auto"] | Annotated[NonNegative, Field(le=10)] = "auto"
 
     def needs(self, outline: Outline) -> Needs:
         known, past = chosen_covariates(self.covariates, outline)
@@ -54,47 +53,43 @@ class DeepEnsemble(Method):
         )
 
     def learn(self, history: History, seed: int) -> Forecaster:
-        frequency = history.outline.frequency
+        frequency, values = history.outline.frequency, int(history.observed.sum())
         inputs = Inputs.fit(history, *chosen_covariates(self.covariates, history.outline))
-        slot = int(history.clock([0]).slot[0, 0])
+        recipe = self._recipe(values, by_week=bool(frequency.per_day))
+
+        def team(members: int, every: int) -> Team:
+            generator = torch.Generator().manual_seed(seed)
+            examples = examples_of(history, inputs, every, seed)
+            centre, gain = _standardise(examples.inputs)
+            layers = starting_layers(members, [len(gain), *[self.hidden] * self.layers], generator)
+            network = Ensemble(_moved(layers, gain))
+            steps, losses = train_ensemble(network, examples, recipe, generator)
+            curve = Curve(history.indices(steps), losses[None])
+            return Team(centre, gain, network.layers(), len(examples.target), curve)
+
         # Forecasts of whole days are mostly made at one time of day, and networks that learn from
         # that time alone are better at it. A smaller team then serves the other times.
-        if frequency.sub_daily and history.outline.steps >= frequency.per_day:
-            main = self._team(history, inputs, self.members, frequency.per_day, seed)
-            spare = self._team(history, inputs, math.ceil(self.members / 4), 1, seed) if X.get("mix") else main
-        else:
-            main, spare = self._team(history, inputs, self.members, 1, seed), None
-        values = int(history.observed.sum())
-        trust = 1.0 if frequency.per_day else 0.8 * values / (values + 300)
-        return EnsembleForecaster(inputs, main, spare, slot, trust)
-
-    def _team(self, history: History, inputs: Inputs, members: int, every: int, seed: int) -> "Team":
-        examples = examples_of(history, inputs, every, seed)
-        centre = examples.inputs.nanmean(dim=0).nan_to_num(0)
-        table = (examples.inputs - centre).nan_to_num_(0)
-        spread = torch.linalg.vector_norm(table, dim=0) / math.sqrt(len(table))
-        gain = torch.where(spread > 1e-4, 1 / spread.clamp(min=X.get("floor", 0.5)), 0)
-        examples = examples._replace(inputs=table.mul_(gain))
-        generator = torch.Generator().manual_seed(seed)
-        layers = starting_layers(members, [len(gain), *[self.hidden] * self.layers], generator)
-        network = Ensemble(_moved(layers, table))
-        by_week = bool(history.outline.frequency.per_day)
-        iterations = self.iterations
-        if iterations == "auto":
-            values = int(history.observed.sum())
-            iterations = int(np.clip(X.get("k", 30) * values**0.5, 100, 8000)) if by_week else int(np.clip(values // 8, 100, 2000))
-        steps, losses = train_ensemble(
-            network,
-            examples,
-            generator,
-            iterations=iterations,
-            batch=X.get("batch", 256),
-            learning_rate=self.learning_rate,
-            weight_decay=self.weight_decay,
-            noise=X.get("noise", 0 if by_week else 0.8),
+        timed = frequency.sub_daily and history.outline.steps >= frequency.per_day
+        return EnsembleForecaster(
+            inputs=inputs,
+            main=team(self.members, frequency.per_day if timed else 1),
+            spare=team(math.ceil(self.members / 8), 1) if timed else None,
+            slot=int(history.clock([0]).slot[0, 0]),
+            # On a few hundred months, networks find mostly noise.
+            trust=1.0 if frequency.per_day else 0.8 * values / (values + 300),
         )
-        curve = Curve(history.indices(steps), losses[None])
-        return Team(centre, gain, network.layers(), len(table), curve)
+
+    def _recipe(self, values: int, by_week: bool) -> Recipe:
+        """Less data gets fewer iterations, and is held back harder."""
+        usual = min(8000, 25 * math.isqrt(values)) if by_week else min(2000, values // 8)
+        usual = max(100, usual)
+        decay = 400 / usual if by_week else 0.1
+        return Recipe(
+            iterations=usual if self.iterations == "auto" else self.iterations,
+            learning_rate=self.learning_rate,
+            weight_decay=decay if self.weight_decay == "auto" else self.weight_decay,
+            input_noise=0.0 if by_week else 0.8,
+        )
 
 
 @dataclass(frozen=True)
@@ -102,24 +97,27 @@ class Team:
     """Networks that were trained on the same examples."""
 
     centre: Tensor  # [input]
-    gain: Tensor  # [input], 0 for one that never varied in training
+    gain: Tensor  # [input]
     layers: tuple[Layer, ...]
     examples: int
     loss: Curve
 
     def mean(self, inputs: Tensor) -> Tensor:
         """From [row, lead, input] to [row, lead]."""
-        scaled = ((inputs - self.centre) * self.gain).nan_to_num(0).flatten(0, 1).T
+        scaled = ((inputs - self.centre) * self.gain).nan_to_num(0).flatten(0, 1)
         network = Ensemble(_moved(self.layers, inputs))
-        outputs = network(scaled.expand(len(network.skip.weight), -1, -1))
-        return outputs.mean(dim=0).view(inputs.shape[:2])
+        means = [
+            network(part.T.expand(network.members, -1, -1)).mean(dim=0)
+            for part in scaled.split(PREDICTED_AT_ONCE)
+        ]
+        return torch.cat(means).view(inputs.shape[:2])
 
     def describe(self) -> str:
         members, _, inputs = self.layers[0][0].shape
         shape = "-".join(map(str, [inputs, *(weight.shape[1] for weight, _ in self.layers[:-1])]))
         return (
-            f"{members} × {shape}, trained for {int(self.loss.steps[-1]):,} iterations on "
-            f"{self.examples:,} examples to a loss of {number(float(self.loss.values[0, -1]))}"
+            f"{members} of shape {shape}, trained for {int(self.loss.steps[-1]):,} iterations on "
+            f"{self.examples:,} examples, to a loss of {number(float(self.loss.values[0, -1]))}"
         )
 
 
@@ -128,30 +126,56 @@ class EnsembleForecaster(Forecaster):
     inputs: Inputs
     main: Team
     spare: Team | None  # if there is one, `main` serves only origins at `slot`
-    slot: int  # the period of the day
+    slot: int  # a period of the day
     trust: float
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
-        leads = np.arange(history.outline.steps) + 1
-        size = max(1, PREDICTED_AT_ONCE // len(leads))
-        forecasts = []
-        for first in range(0, len(history), size):
-            part = history.rewind(np.arange(first, min(len(history), first + size)), 0)
-            window = self.inputs.window(part, rows[first : first + size], leads)
-            inputs = window.inputs.to(history.target.dtype)
-            change = self.main.mean(inputs)
-            if self.spare:
-                change = change + X.get("mix", 0) * (self.spare.mean(inputs) - change)
-                change = change.where(part.clock([0]).slot == self.slot, self.spare.mean(inputs))
-            forecasts.append(window.baseline + X.get("shrink", 1) * self.trust * window.unit * change)
-        return torch.cat(forecasts)
+        size = max(1, PREDICTED_AT_ONCE // history.outline.steps)
+        chunks = (slice(first, first + size) for first in range(0, len(history), size))
+        places = np.arange(len(history))
+        return torch.cat([self._forecast(history.rewind(places[at], 0), rows[at]) for at in chunks])
 
     def describe(self, row: int) -> str:
-        covariates = escaped(", ".join((*self.inputs.known, *self.inputs.past))) or "none"
-        return f"Networks: {self.main.describe()}. Covariates: {covariates}."
+        inputs = self.inputs
+        names = escaped(", ".join((*inputs.known, *inputs.past))) or "none"
+        lines = [f"Networks, shared by {len(inputs.change)} series: {self.main.describe()}."]
+        if self.spare:
+            lines.append(f"For origins at other times of day: {self.spare.describe()}.")
+        if self.trust < 1:
+            lines.append(f"{self.trust:.0%} of their correction is added to the baseline.")
+        lines.append(f"Covariates: {names}.")
+        if known := inputs.effects.shape[1]:
+            spread = inputs.covariate_scaler.spread[row, 0, :known]
+            slopes = (inputs.effects[row] / spread).where(spread > 0, 0).tolist()
+            pairs = zip(inputs.known, slopes, strict=True)
+            effects = ", ".join(f"{escaped(name)} {number(slope)}" for name, slope in pairs)
+            lines.append(f"One more of each adds to this series' baseline: {effects}.")
+        return "\n\n".join(lines)
 
     def curves(self) -> dict[str, Curve]:
         return {"loss": self.main.loss} | ({"spare_loss": self.spare.loss} if self.spare else {})
+
+    def _forecast(self, history: History, rows: Tensor) -> Tensor:
+        window = self.inputs.window(history, rows, np.arange(history.outline.steps) + 1)
+        inputs = window.inputs.to(history.target.dtype)
+        correction = self.main.mean(inputs)
+        if self.spare:
+            on_time = history.clock([0]).slot == self.slot
+            correction = correction.where(on_time, self.spare.mean(inputs))
+        forecast = window.baseline + self.trust * window.unit * correction
+        # A series that has kept above zero is not forecast below it.
+        return forecast.where((history.target < 0).any(dim=1, keepdim=True), forecast.clamp(min=0))
+
+
+def _standardise(table: Tensor) -> tuple[Tensor, Tensor]:
+    """Scale [example, input] in place, with gaps at the mean. Returns the centre and the gain."""
+    centre = table.nanmean(dim=0).nan_to_num(0)
+    table.sub_(centre).nan_to_num_(0)
+    spread = torch.linalg.vector_norm(table, dim=0) / math.sqrt(len(table))
+    # An input that barely varied is not blown up, and one that never did is switched off.
+    gain = torch.where(spread > 1e-4, 1 / spread.clamp(min=0.5), 0)
+    table.mul_(gain)
+    return centre, gain
 
 
 def _moved(layers: Sequence[Layer], like: Tensor) -> list[Layer]:

@@ -1,6 +1,6 @@
 """What `deep_ensemble` reads at an origin: a baseline forecast, and inputs for each step ahead.
 
-Training and forecasting call the same functions on histories that are cut at their origins.
+Training and forecasting call the same function, on histories that are cut at their origins.
 """
 
 import math
@@ -12,13 +12,13 @@ from torch import Tensor
 from torch.nn.functional import one_hot, pad
 
 from beban.data.frequency import Frequency
+from beban.methods.deep_weeks import WEEKS, by_week
+from beban.methods.deep_years import YEARS, by_year, covariate_effects
 from beban.methods.history import History, Indices
 from beban.methods.scaling import Scaler
 
-from beban.methods.deep_weeks import WEEKS, X, by_week
-from beban.methods.deep_years import YEARS, by_year, covariate_effects
-
 FARTHEST = 20  # inputs are held within so many of their units
+DAYS_FOR_SEASONS = 550  # with fewer, the time of year would only name the days seen
 
 
 class Window(NamedTuple):
@@ -26,12 +26,12 @@ class Window(NamedTuple):
 
     baseline: Tensor  # [row, lead]
     unit: Tensor  # [row, 1]
-    size: Tensor  # [row, 1], the recent mean of |target|
-    inputs: Tensor  # [row, lead, input], NaN where the history is too short to tell
+    size: Tensor  # [row, 1], the mean of |target| over the last season
+    inputs: Tensor  # [row, lead, input] in float32, NaN where the history is too short to tell
 
 
 def lookback(frequency: Frequency) -> int:
-    return frequency.season * (WEEKS if frequency.per_day else X.get("years", YEARS))
+    return frequency.season * (WEEKS if frequency.per_day else YEARS)
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ class Inputs:
     past: tuple[str, ...]
     flags: tuple[bool, ...]  # for each covariate, whether it takes just two values
     covariate_scaler: Scaler
-    change: Tensor  # [row, 1], the usual change over a season as a share of the size
+    change: Tensor  # [row, 1], the unit as a share of the size
     effects: Tensor  # [row, known covariate], in the baseline of weekly and coarser data
-    yearly: bool  # whether the time of year has been seen often enough to be an input
+    yearly: bool  # whether the time of year is an input
 
     @classmethod
     def fit(cls, history: History, known: tuple[str, ...], past: tuple[str, ...]) -> Self:
@@ -56,14 +56,17 @@ class Inputs:
         scaler = Scaler.standard(values, target.isfinite())
         # A rare flag would be huge in standard deviations.
         scaler = Scaler(scaler.centre, torch.where(flags, (high - low) / 2, scaler.spread))
-        changes = (target[:, frequency.season :] - target[:, : -frequency.season]).abs()
-        change = changes.nanmean(dim=1, keepdim=True) / target.abs().nanmean(dim=1, keepdim=True)
-        yearly = int(history.counts.max()) >= 1.5 * 365 * frequency.per_day
         drivers = scaler.apply(values)[..., : 0 if frequency.per_day else len(known)]
         observed = target.where(history.observed, torch.nan)
-        recent = slice(-X.get("ey", 20) * frequency.season, None)
-        effects = covariate_effects(observed[:, recent], drivers[:, recent], frequency.season)
-        return cls(known, past, tuple(flags.tolist()), scaler, change.nan_to_num(0), effects, yearly)
+        return cls(
+            known=known,
+            past=past,
+            flags=tuple(flags.tolist()),
+            covariate_scaler=scaler,
+            change=_usual_change(target, frequency),
+            effects=covariate_effects(observed, drivers, frequency.season),
+            yearly=0 < DAYS_FOR_SEASONS * frequency.per_day <= int(history.counts.max()),
+        )
 
     def window(self, history: History, rows: Tensor, leads: Indices) -> Window:
         """For the periods `leads` after each origin, where 1 is the next."""
@@ -71,27 +74,17 @@ class Inputs:
         history = history.tail(lookback(frequency))
         short = lookback(frequency) - history.length
         target = pad(history.target, (short, 0), value=torch.nan)
-        covariates = self.covariate_scaler.select(rows).apply(
-            _covariates(history, self.known, self.past)
-        )
+        covariates = _covariates(history, self.known, self.past)
+        covariates = self.covariate_scaler.select(rows).apply(covariates)
         covariates = pad(covariates.mT, (short, 0), value=torch.nan)  # [row, covariate, time]
         ahead = history.indices(leads)
-        if day := frequency.per_day:
-            parts = by_week(target, covariates, self.flags, len(self.known), ahead, day)
-        else:
-            parts = by_year(target, covariates, self.effects[rows], ahead, frequency.season)
-        baseline, loads, others = parts
-        size = target[:, -frequency.season :].abs().nanmean(dim=1, keepdim=True)
-        if X.get("daysize"):
-            size = target[:, -frequency.per_day :].abs().nanmean(dim=1, keepdim=True)
+        baseline, loads, others = (
+            by_week(target, covariates, self.flags, len(self.known), ahead, frequency.per_day)
+            if frequency.per_day
+            else by_year(target, covariates, self.effects[rows], ahead, frequency.season)
+        )
+        size = target[:, -frequency.season :].abs().mean(dim=1, keepdim=True)
         unit = size * self.change[rows]
-        if X.get("local") and not frequency.per_day:
-            s = frequency.season
-            loc = (target[:, s:] - target[:, :-s]).abs()[:, -X["local"] :]
-            n = loc.isfinite().sum(1, keepdim=True)
-            unit = (loc.nansum(1, keepdim=True) + 6 * unit) / (n + 6)
-        if X.get("vol"):
-            others.append((unit / size).clamp(min=1e-3).log()[..., None])
         divisor = unit.where(unit > 0, torch.inf)[..., None]
         parts = [*(part / divisor for part in loads), *others, *self._calendar(history, leads)]
         inputs = torch.cat([part.float().expand(*baseline.shape, -1) for part in parts], dim=2)
@@ -102,15 +95,25 @@ class Inputs:
         ahead = history.indices(leads)[None, :, None].float()
         parts = [2 * ahead / history.outline.steps, 2 / ahead.sqrt()]
         if frequency.sub_daily:
-            parts.append(_waves(clock.slot / frequency.per_day, X.get("hw", 4)))
+            parts.append(_waves(clock.slot / frequency.per_day, 4))
             parts.append(_waves(history.clock([0]).slot / frequency.per_day, 2))
         if frequency.per_day:
-            parts.append(one_hot(clock.weekday, 7) * X.get("wd", 1))
-        if X.get("hot"):
-            parts.append(one_hot(clock.slot * 24 // frequency.per_day, 24) * X["hot"])
-        if self.yearly and frequency.per_day:
-            parts.append(_waves(clock.day_of_year / 365.25, X.get("yw", 2)))
+            parts.append(one_hot(clock.weekday, 7))
+        if self.yearly:
+            parts.append(_waves(clock.day_of_year / 365.25, 2))
         return parts
+
+
+def _usual_change(target: Tensor, frequency: Frequency) -> Tensor:
+    """[row, 1]: the mean absolute change over a season, as a share of the mean absolute value."""
+    season = frequency.season
+    change = (target[:, season:] - target[:, :-season]).abs().nanmean(dim=1, keepdim=True)
+    if frequency.per_day:
+        # Here the networks draw the shape too, which is there even if every week is the same.
+        weeks = target[:, target.shape[1] % season :].unflatten(1, (-1, season))
+        swing = (weeks - weeks.mean(dim=2, keepdim=True)).abs().nanmean(dim=(1, 2))
+        change = change.maximum(swing[:, None] / 3)
+    return (change / target.abs().nanmean(dim=1, keepdim=True)).nan_to_num(0)
 
 
 def _covariates(history: History, known: tuple[str, ...], past: tuple[str, ...]) -> Tensor:

@@ -1,7 +1,7 @@
 """`deep_ensemble`'s baseline and inputs for daily and finer data, whose season is a week.
 
-The baseline is the mean of the last day. The inputs are few: each one that merely tells one day
-from another lets the networks learn that day's noise by heart.
+The baseline is the mean of the last day. The inputs are few, since each one that merely tells one
+day from another lets the networks learn that day's noise by heart.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-X = {}
-WEEKS = 4
+WEEKS = 4  # that a forecast reads
 
 
 class Parts(NamedTuple):
@@ -35,39 +34,43 @@ def by_week(
     days = now - (-leads[:, None] % day) - day * torch.arange(7, device=load.device)
     weeks = now - (-leads[:, None] % week) - week * torch.arange(WEEKS, device=load.device)
     ahead = now + leads[:, None]
+    recent = now - torch.cat([hours(0, 1, 4, 8, 12, 16), leads.new_ones(int(day != 24))])
     week_means = load.unflatten(1, (WEEKS, week)).mean(dim=2).flip(1)[:, None]
     level = load[:, None, -day:].mean(dim=2, keepdim=True)
-    if X.get("wk"): level = week_means[..., :1]
-    recent = torch.cat([hours(0, 1, 4, 8, 12, 16), leads.new_ones(int(day != 24))])
-    L = dict(
-        a=(load[:, weeks] - week_means).nanmean(dim=2, keepdim=True),
-        b=load[:, weeks[:, :1]] - level,
-        c=load[:, days[:, :2]] - level,
-        d=load[:, weeks].nanmean(dim=2, keepdim=True) - level,
-        e=week_means[..., :1] - load[:, None, -day:].mean(dim=2, keepdim=True),
-        f=load[:, None, now - recent] - level,
-        m=load[:, days].mean(dim=2, keepdim=True) - level,
-        n=(load[:, now] - load[:, now - day])[:, None, None] * torch.exp(-leads[:, None] * 4.0 / day),
-        o=(load[:, now] - load[:, now - 1])[:, None, None] * 3,
-        p=load[:, weeks].nanquantile(0.5, dim=2, keepdim=True) - level,
-        q=week_means.nanmean(dim=2, keepdim=True) - level,
+    levels = (
+        load[:, days[:, :2]],
+        load[:, days].mean(dim=2, keepdim=True),
+        load[:, weeks[:, :1]],
+        load[:, weeks].nanmean(dim=2, keepdim=True),
+        load[:, None, recent],
+        week_means[..., :1],
     )
-    loads = [L[k] for k in X.get("L", "abcdefmn")]
+    loads = [
+        *(values - level for values in levels),
+        (load[:, weeks] - week_means).nanmean(dim=2, keepdim=True),
+        # The latest change from the day before, which fades within hours.
+        (load[:, now] - load[:, now - day])[:, None, None] * torch.exp(-4 * leads[:, None] / day),
+    ]
     others = []
     for column, (values, flag) in enumerate(zip(covariates.unbind(dim=1), flags, strict=True)):
+        # Its values where the loads were read, so that their cause can be taken out of them.
         others += [values[:, days[:, :1]], values[:, weeks[:, :1]]]
         if flag:
             if column < known:
-                beyond = pad(values, (0, day), value=torch.nan)
-                others.append(beyond[:, ahead + hours(-24, 0, 24)])
+                others.append(pad(values, (0, day), value=torch.nan)[:, ahead + hours(-24, 0, 24)])
             continue
         daily, lately = _trailing_mean(values, day), _trailing_mean(values, max(1, day // 6))
-        at = lambda v, *h: v[:, (ahead - hours(*h)).clamp(max=last)]
-        C = dict(c=daily[:, None, now, None], d=at(values, -2, 0, 1, 2, 4, 8), e=at(daily, 0), f=at(daily, -24),
-            h=values[:, None, now, None], i=values[:, weeks].nanmean(dim=2, keepdim=True), j=values[:, None, now - week + 1 : now + 1].nanmean(dim=2, keepdim=True),
-            k=daily[:, days[:, :1]], m=values[:, days[:, 1:2]], n=lately[:, days[:, :1]], s=lately[:, None, now, None], t=at(daily, -12), u=values[:, days].mean(dim=2, keepdim=True),
-            v=values[:, None, now - hours(4, 8, 12, 16)])
-        others += [C[k] for k in X.get("C", "cdefhknmi") if column < known or k not in "deft"]
+        others += [
+            values[:, None, now, None],
+            values[:, days[:, 1:2]],
+            values[:, weeks].nanmean(dim=2, keepdim=True),
+            lately[:, days[:, :1]],
+            daily[:, None, now, None],
+            daily[:, days[:, :1]],
+        ]
+        if column < known:
+            others.append(values[:, (ahead - hours(-2, 0, 1, 2, 4, 8)).clamp(max=last)])
+            others.append(daily[:, (ahead + hours(0, 24)).clamp(max=last)])
     return Parts(level[..., 0].expand(-1, len(leads)), loads, others)
 
 

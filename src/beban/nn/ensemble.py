@@ -23,6 +23,14 @@ class Examples(NamedTuple):
     emphasis: Tensor  # [example]: the loss is the mean of emphasis·|error|
 
 
+class Recipe(NamedTuple):
+    iterations: int
+    learning_rate: float  # at its peak
+    weight_decay: float
+    input_noise: float = 0.0  # the standard deviation of what is added to each input
+    batch: int = 256
+
+
 class Ensemble(nn.Module):
     """Layers of SiLU units, beside a linear path from the inputs to the output."""
 
@@ -30,6 +38,7 @@ class Ensemble(nn.Module):
         super().__init__()
         *hidden, self.output, self.skip = (BatchedLinear(*layer) for layer in layers)
         self.hidden = nn.ModuleList(hidden)
+        self.members = len(self.skip.weight)
 
     def forward(self, inputs: Tensor) -> Tensor:
         """From [member, input, example] to [member, example]."""
@@ -60,42 +69,27 @@ def starting_layers(members: int, sizes: Sequence[int], generator: torch.Generat
 
 
 def train_ensemble(
-    network: Ensemble,
-    examples: Examples,
-    generator: torch.Generator,
-    *,
-    iterations: int,
-    batch: int,
-    learning_rate: float,
-    weight_decay: float,
-    noise: float = 0.0,
+    network: Ensemble, examples: Examples, recipe: Recipe, generator: torch.Generator
 ) -> tuple[list[int], Tensor]:
     """AdamW over one cycle. Returns some iterations, and the mean loss since the one before."""
-    members, device = len(network.skip.weight), examples.inputs.device
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=weight_decay, fused=True)
+    iterations = recipe.iterations
+    optimiser = torch.optim.AdamW(
+        network.parameters(), weight_decay=recipe.weight_decay, fused=True
+    )
     marks = sorted({iterations * point // CURVE_POINTS for point in range(CURVE_POINTS + 1)})
     losses = examples.target.new_zeros(len(marks) - 1)
-    if noise:
-        bank = noise * torch.randn(8192, examples.inputs.shape[1], generator=generator).to(device)
     with torch.enable_grad(), progress("Training", iterations) as advance:
         for point, (first, last) in enumerate(pairwise(marks)):
             for iteration in range(first, last):
-                drawn = torch.randint(len(examples.target), (members * batch,), generator=generator)
-                drawn = drawn.to(device)
-                inputs, target, emphasis = (
-                    part.index_select(0, drawn).unflatten(0, (members, batch)) for part in examples
-                )
-                if noise:
-                    inputs += bank.index_select(
-                        0, torch.randint(8192, (members * batch,), generator=generator).to(device)
-                    ).view_as(inputs)
+                inputs, target, emphasis = _drawn(examples, network.members, recipe, generator)
                 # Summed over members, so that each one's gradient is what it would be alone.
-                loss = ((network(inputs.mT) - target).abs() * emphasis).sum() / batch
+                loss = ((network(inputs.mT) - target).abs() * emphasis).mean(dim=1).sum()
                 optimiser.zero_grad()
                 loss.backward()
-                optimiser.param_groups[0]["lr"] = learning_rate * one_cycle(iteration, iterations)
+                share = one_cycle(iteration, iterations)
+                optimiser.param_groups[0]["lr"] = recipe.learning_rate * share
                 optimiser.step()
-                losses[point] += loss.detach() / (members * (last - first))
+                losses[point] += loss.detach() / (network.members * (last - first))
             advance(last - first)
     return marks[1:], losses
 
@@ -104,3 +98,18 @@ def one_cycle(iteration: int, iterations: int) -> float:
     """The share of the peak learning rate: a straight rise, then a straight fall."""
     done = (iteration + 0.5) / iterations
     return min(done / WARM_UP, (1 - done) / (1 - WARM_UP))
+
+
+def _drawn(
+    examples: Examples, members: int, recipe: Recipe, generator: torch.Generator
+) -> Examples:
+    """A minibatch for each member: every tensor begins [member, example]."""
+    picked = torch.randint(len(examples.target), (members * recipe.batch,), generator=generator)
+    picked = picked.to(examples.target.device)
+    inputs, target, emphasis = (
+        part.index_select(0, picked).unflatten(0, (members, -1)) for part in examples
+    )
+    if recipe.input_noise:
+        noise = torch.randn(inputs.shape, generator=generator, dtype=inputs.dtype)
+        inputs.add_(noise.to(inputs.device), alpha=recipe.input_noise)
+    return Examples(inputs, target, emphasis)
