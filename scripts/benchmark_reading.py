@@ -28,7 +28,9 @@ def write_sample(path: Path, rows: int, series: int) -> None:
         "load": random.uniform(400, 900, rows).round(2),
         "temperature": random.uniform(20, 35, rows).round(1),
     }
-    if series > 1:
+    if series >= 1000:  # numbered, and sorted by time: the layout that pandas is quickest on
+        columns |= {"time": np.repeat(times, series), "id": np.tile(np.arange(series), len(times))}
+    elif series > 1:
         columns["region"] = np.repeat([f"area {number}" for number in range(series)], len(times))
     pd.DataFrame(columns).to_csv(path, index=False)
 

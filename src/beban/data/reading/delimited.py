@@ -139,11 +139,10 @@ def _with_rest(
         return None
     columns = []
     for place, column in enumerate(head):
-        texts, numbers = (
-            np.empty(len(column) + len(frame), object),
-            np.full(len(column) + len(frame), np.nan),
-        )
-        texts.fill("")
+        length = len(column) + len(frame)
+        texts, numbers = np.empty(length, object), np.full(length, np.nan)
+        if place in plain:
+            texts.fill("")
         texts[: len(column)] = column.texts
         (numbers if place in plain else texts)[len(column) :] = frame.pop(place)
         columns.append(Column(texts, numbers))

@@ -28,7 +28,7 @@ def row_times(
     unread = np.zeros(len(table.rows), bool)
     for time in times:
         own = _one_grain(time.stamps())
-        timed = own[[part for part in PARTS if part in own]].notna().any(axis=1).to_numpy()
+        timed = np.any([own[part].notna() for part in PARTS if part in own], axis=0)
         unread |= time.column.filled & ~timed
         stamps = _joined(stamps, own, time.parts)
     if "minute" in stamps:

@@ -152,8 +152,9 @@ def _separating(layout: Layout, used: Mask, indicator: Column | None) -> list[Co
         left := [one for one in ranked if one not in chosen]
     ):
         keyed = {label: _paired(key, coded[label]) for label in left}
-        best = max(left, key=lambda label: _count(keyed[label]))
-        resolved = _count(keyed[best]) - (len(key) - repeats)
+        counts = {label: _count(keyed[label]) for label in left}
+        best = max(left, key=counts.__getitem__)
+        resolved = counts[best] - (len(key) - repeats)
         plausible = _names_series(best) or not timed or resolved >= REPEATED_SHARE * len(key)
         if not resolved or not plausible:
             break

@@ -46,8 +46,8 @@ def find_spacing(
             f"Check data.time, or {_MERGE}."
         )
     frequency = Frequency(minutes=step // 60)
-    phase = _commonest(seconds % step)
-    if (stray := seconds % step != phase).any():
+    phase = _commonest(phases := seconds % step)
+    if (stray := phases != phase).any():
         raise BebanError(
             f"The times are {frequency}, but row {rows[stray.argmax()]} falls between them, at "
             f"{times[stray.argmax()]}. Correct it, or {_MERGE}."
@@ -66,8 +66,9 @@ def _times(seconds: Whole) -> Times:
 def _neighbours(seconds: Whole, series: Indices) -> tuple[Whole, Whole]:
     """Each pair of successive, different times within a series."""
     first = seconds.min()
-    span = seconds.max() - first + 1
-    owner, moment = np.divmod(np.sort(series * span + (seconds - first), kind="stable"), span)
+    bits = int(seconds.max() - first).bit_length()
+    keys = np.sort((series << bits) + (seconds - first), kind="stable")
+    owner, moment = keys >> bits, keys & ((1 << bits) - 1)
     pairs = (owner[1:] == owner[:-1]) & (moment[1:] > moment[:-1])
     return moment[:-1][pairs] + first, moment[1:][pairs] + first
 

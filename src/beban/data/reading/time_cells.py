@@ -58,7 +58,7 @@ class TimeColumn:
         if frame is None:
             places, texts = self.column.distinct
             frame = stamp_frame([self.read(tidy(text)) or {} for text in texts]).take(places)
-        frame = frame.reset_index(drop=True)
+        frame.index = pd.RangeIndex(len(frame))
         weeks = "day" in frame and has(self.column.name, TIME_PARTS["week"])
         if ("second" in self.parts or weeks) and self.is_end and "edge" not in frame:
             frame["edge"] = float(END)
