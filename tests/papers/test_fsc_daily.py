@@ -39,7 +39,7 @@ def test_the_papers_fit_is_exact_in_sample_and_the_tables_agree_with_backtests()
         frame = beban.backtest(panel, method, windows=7).frame.set_index("time")
         return 100 * (frame["forecast"] / frame["actual"] - 1).abs().between_time("17:00", "22:00")
 
-    friday = errors("load_coefficient").loc[lambda each: each.index.weekday == 4].mean()
+    friday = errors("load_coefficient").loc[lambda each: each.index.day_of_week == 4].mean()
     assert by_weekday.loc[("peak", "Friday"), "load_coefficient"] == pytest.approx(friday)
     reused = errors(Subclust(weeks=1, ridge=0, influence_range=0.5)).mean()
     by_range = tables["by_range"].set_index(["period", "range"])
