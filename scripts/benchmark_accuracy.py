@@ -37,7 +37,11 @@ TASKS = {
     "europe35": "data=europe35 task.windows=1",
     "us_states": "data=us_states task.windows=3 task.refit=true",
 }
-MODELS = {name: f"model={name}" for name in config_names("model")}
+MODELS = {name: f"model={name}" for name in config_names("model")} | {
+    "deep_ets_theta": "model=combination model.models=[deep_ensemble,auto_ets,auto_theta]"
+}
+MONTHLY_ONLY = {"deep_ets_theta"}  # its last two models read no temperature, and know no weekday
+MONTHLY_TASKS = {"europe35", "us_states"}
 OPERATOR = "operator"  # Panama's grid operator, whose forecast is scored on `panama_week`
 
 Result = dict[str, Any]
@@ -139,6 +143,8 @@ def main(arguments: list[str] | None = None) -> int:
     failures = []
     for model in chosen.models:
         for task in chosen.tasks:
+            if model in MONTHLY_ONLY and task not in MONTHLY_TASKS:
+                continue
             try:
                 results[model][task] = kept_or_measured(task, model, chosen.out)
             except BebanError as error:
