@@ -22,6 +22,7 @@ from beban.methods.deep_inputs import Inputs, lookback
 from beban.methods.design import chosen_covariates
 from beban.methods.history import History, Outline
 from beban.nn.ensemble import Ensemble, Layer, Recipe, starting_layers, train_ensemble
+from beban.nn.optimisers import preload_optimisers
 from beban.support.markdown import escaped, number
 from beban.support.settings import Count, NonNegative
 
@@ -44,6 +45,7 @@ class DeepEnsemble(Method):
     weight_decay: Literal["auto"] | Annotated[NonNegative, Field(le=10)] = "auto"
 
     def needs(self, outline: Outline) -> Needs:
+        preload_optimisers()
         known, past = chosen_covariates(self.covariates, outline)
         return Needs(
             minimum=max(2, outline.frequency.season) + outline.steps + FEWEST_ORIGINS - 1,
