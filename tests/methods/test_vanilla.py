@@ -24,7 +24,7 @@ def test_equals_the_dense_regression():
     temperature, load = weather(len(times), 8760)
     month, hour, week = (
         pd.get_dummies(field).to_numpy(float)
-        for field in (times.month, times.hour, 24 * times.weekday + times.hour)
+        for field in (times.month, times.hour, 24 * times.day_of_week + times.hour)
     )
     cubics = [
         group * (temperature[:, None] / 20) ** k for group in (month, hour) for k in (1, 2, 3)
