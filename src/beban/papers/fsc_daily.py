@@ -95,7 +95,9 @@ def _scored(frame: pd.DataFrame, study: Study, method: str | None = None) -> pd.
     frequency, times = study.panel.frequency, frame["time"].to_numpy()
     slots = period_slots(frequency, cast(Subclust, study.method).peak_hours)
     peak = np.isin(frequency.periods(times.astype("datetime64[D]"), times), slots.get("peak", ()))
-    frame = frame.assign(weekday=frame["time"].dt.day_of_week, period=np.where(peak, "peak", "base"))
+    frame = frame.assign(
+        weekday=frame["time"].dt.day_of_week, period=np.where(peak, "peak", "base")
+    )
     return frame.assign(method=method, error=_errors(frame, "output")) if method else frame
 
 
