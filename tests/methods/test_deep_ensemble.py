@@ -11,7 +11,7 @@ from torch import nn
 import beban
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
 from beban.data.panel import known_covariates
-from beban.methods import deep_examples
+from beban.methods import deep_ensemble, deep_examples
 from beban.methods.deep_inputs import Inputs
 from beban.methods.history import History
 from beban.nn.ensemble import Ensemble, Examples, Recipe, one_cycle, starting_layers, train_ensemble
@@ -91,6 +91,12 @@ def test_annual_growth_is_carried_on():
     assert mape(panel_of(values, ANNUAL), small(), horizon=5, windows=1) < 1.5  # naive gives 6
 
 
+def test_growth_is_seen_in_a_year_and_a_half():
+    values = 100 + np.arange(21.0) + 10 * np.sin(np.arange(21) * np.pi / 6)
+    panel, task = panel_of(values), {"horizon": 3, "windows": 1}
+    assert mape(panel, small(), **task) < 0.6 * mape(panel, "seasonal_naive", **task)
+
+
 def test_a_week_that_repeats_exactly_keeps_its_shape():
     panel = panel_of(np.tile([10.0, 11, 11, 12, 11, 7, 6], 12), DAILY)
     assert mape(panel, small(), horizon=7, windows=2) < 1
@@ -157,6 +163,21 @@ def test_a_level_shift_after_training_is_followed():
     values[:, -60:] *= 1.8
     result = beban.backtest(panel_of(values, DAILY), small(), horizon=7, windows=10, refit=False)
     assert (result.errors / result.actual)[:, -4:].mean() < 0.025
+
+
+def test_a_bias_that_arose_after_training_is_partly_taken_out(monkeypatch):
+    values = seasonal(24 * 56, 24, noise=0.02)
+    values[0, 24 * 35 + 10 :: 24] *= 1.3
+    model = beban.fit(panel_of(values[:, : 24 * 35], HOURLY), small())
+
+    def from_day(day):
+        return model.predict(panel_of(values[:, : 24 * day], HOURLY))["forecast"].to_numpy()
+
+    corrected = from_day(50)
+    monkeypatch.setattr(deep_ensemble, "BIAS_SHARE", 0)
+    errors = [from_day(day) - values[0, 24 * day :][:24] for day in range(36, 50)]
+    np.testing.assert_allclose(corrected, from_day(50) - 0.4 * np.median(errors, axis=0), rtol=1e-6)
+    assert corrected[10] > from_day(50)[10] + 1
 
 
 def test_net_load_crosses_zero_and_load_that_never_did_stays_above():

@@ -28,6 +28,8 @@ from beban.support.settings import Count, NonNegative
 
 FEWEST_ORIGINS = 3  # from which the last step can be learned
 PREDICTED_AT_ONCE = 2**12  # forecasts
+REVIEWED_DAYS = 14  # from which sub-daily forecasts are made again, to find their recent bias
+BIAS_SHARE = 0.4  # of that bias, which is taken out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,7 @@ class DeepEnsemble(Method):
         known, past = chosen_covariates(self.covariates, outline)
         return Needs(
             minimum=max(2, outline.frequency.season) + outline.steps + FEWEST_ORIGINS - 1,
-            lookback=lookback(outline.frequency),
+            lookback=lookback(outline.frequency) + max(_reviewed(outline), default=0),
             known=known,
             width=8 * (1 + len(known) + len(past)),
         )
@@ -132,10 +134,15 @@ class EnsembleForecaster(Forecaster):
     trust: float
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
-        size = max(1, PREDICTED_AT_ONCE // history.outline.steps)
-        chunks = (slice(first, first + size) for first in range(0, len(history), size))
-        places = np.arange(len(history))
-        return torch.cat([self._forecast(history.rewind(places[at], 0), rows[at]) for at in chunks])
+        size = max(1, PREDICTED_AT_ONCE // max(16, history.outline.steps))
+        forecasts = []
+        for first in range(0, len(history), size):
+            part = history.rewind(np.arange(first, min(len(history), first + size)), 0)
+            learned = rows[first : first + size]
+            forecasts.append(self._forecast(part, learned) - BIAS_SHARE * self._bias(part, learned))
+        forecast = torch.cat(forecasts)
+        # A series that has not been below zero is not forecast there.
+        return forecast.where((history.target < 0).any(dim=1, keepdim=True), forecast.clamp(min=0))
 
     def describe(self, row: int) -> str:
         inputs = self.inputs
@@ -164,9 +171,33 @@ class EnsembleForecaster(Forecaster):
         if self.spare:
             on_time = history.clock([0]).slot == self.slot
             correction = correction.where(on_time, self.spare.mean(inputs))
-        forecast = window.baseline + self.trust * window.unit * correction
-        # A series that has kept above zero is not forecast below it.
-        return forecast.where((history.target < 0).any(dim=1, keepdim=True), forecast.clamp(min=0))
+        return window.baseline + self.trust * window.unit * correction
+
+    def _bias(self, history: History, rows: Tensor) -> Tensor:
+        """[row, step]: the median error of recent forecasts, from what changed since the fit."""
+        outline, places = history.outline, np.arange(len(history))
+        actual = history.target.where(history.observed, torch.nan)
+        errors = [
+            self._forecast(history.rewind(places, back, lookback(outline.frequency)), rows)
+            - actual[:, -back:][:, : outline.steps]
+            for back in _reviewed(outline)
+            if back < history.length
+        ]
+        if not errors:
+            return actual.new_zeros(len(history), 1)
+        recent = torch.stack(errors)
+        # A few errors say little about a bias.
+        share = recent.isfinite().sum(dim=0).to(recent.dtype) / REVIEWED_DAYS
+        return share * recent.nanquantile(0.5, dim=0).nan_to_num(0)
+
+
+def _reviewed(outline: Outline) -> range:
+    """How far back the origins lie whose forecasts are made again."""
+    day = outline.frequency.per_day
+    # Beyond a day ahead, recent errors are mostly those of the weather, and do not persist.
+    if not outline.frequency.sub_daily or outline.steps > day:
+        return range(0)
+    return range(day, (REVIEWED_DAYS + 1) * day, day)
 
 
 def _standardise(table: Tensor) -> tuple[Tensor, Tensor]:

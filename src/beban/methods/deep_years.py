@@ -25,7 +25,9 @@ def by_year(load: Tensor, covariates: Tensor, effects: Tensor, leads: Tensor, se
     explained = (effects[..., None] * covariates[:, :known].nan_to_num(0)).sum(dim=1)
     # [row, year, period], the latest year first
     years = (load - explained[:, : now + 1]).unflatten(1, (YEARS, season)).flip(1)
-    growth = -years.mean(dim=2).diff(dim=1)
+    changes = years[:, :-1] - years[:, 1:]
+    # The first year of a series counts if a quarter of it is there.
+    growth = changes.nanmean(dim=2).where(4 * changes.isfinite().sum(dim=2) >= season, torch.nan)
     slope, drift = _drift(growth)
     sizes = load.abs().unflatten(1, (YEARS, season)).flip(1).mean(dim=2, keepdim=True)
     grown = (sizes[:, :1] / sizes).nan_to_num(1).clamp(0.5, 2)  # a season grows with its series
