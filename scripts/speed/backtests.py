@@ -22,12 +22,12 @@ def load_coefficient() -> list[Result]:
     def one_window(history: History, back: int) -> torch.Tensor:
         return _forecast(_fit(LoadCoefficient(), history, back), history, back)
 
-    work = "A 365-day backtest of `load_coefficient`"
+    work = "A 365-day backtest of load_coefficient"
     return [_compare(work, "Our own code, a window at a time", LoadCoefficient(), one_window, 1)]
 
 
 def subclust() -> list[Result]:
-    work = "A 365-day backtest of `subclust` with its range search"
+    work = "A 365-day backtest of subclust with its range search"
     peer = "Our own code, a window and a range at a time (scaled from every fifth window)"
     return [_compare(work, peer, Subclust(), _searched_window, 5)]
 

@@ -9,6 +9,7 @@ from beban.nn.backward import Backward
 from beban.nn.optimisers import RpropMinus, RpropPlus, start_steps
 from beban.nn.perceptron import Perceptron, layers, padded, resized, starting_weights
 from beban.nn.training import Ending, Patterns, Schedule, train
+from beban.support.compute import threads_for
 
 INPUTS = 3
 
@@ -176,3 +177,16 @@ def test_each_variant_meets_a_change_of_sign_in_its_own_way(variant, path):
         weight.grad = torch.tensor([gradient])
         optimiser.step()
         assert weight.item() == pytest.approx(expected)
+
+
+def test_small_work_takes_one_thread_and_gives_the_others_back():
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        with pytest.raises(KeyboardInterrupt), threads_for(10):
+            assert torch.get_num_threads() == 1
+            raise KeyboardInterrupt
+        with threads_for(10**7):
+            assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(before)

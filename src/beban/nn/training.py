@@ -11,6 +11,7 @@ from torch.optim import Optimizer
 
 from beban.nn.backward import Backward
 from beban.nn.perceptron import Perceptron
+from beban.support.compute import threads_for
 from beban.support.curves import thinned_steps
 from beban.support.progress import progress
 
@@ -84,7 +85,8 @@ def train(
     """
     sampled = {epoch: point for point, epoch in enumerate(thinned_steps(schedule.epochs))}
     batch = _Batch(network, patterns, make_optimiser, in_use, rates, len(sampled))
-    with torch.no_grad(), progress("Training", schedule.epochs) as advance:
+    threads = threads_for(batch.backward.levels.numel())
+    with torch.no_grad(), threads, progress("Training", schedule.epochs) as advance:
         for epoch in range(schedule.epochs + 1):
             batch.review(batch.errors(), epoch, sampled.get(epoch), schedule)
             if epoch == schedule.epochs:

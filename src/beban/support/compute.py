@@ -1,5 +1,7 @@
 """Where tensors live, and how many are held at once."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -7,6 +9,8 @@ import torch
 
 from beban.support.errors import BebanError
 from beban.support.settings import Count, Settings
+
+WORTH_THREADS = 100_000  # numbers in an operation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,3 +32,17 @@ class Compute(Settings):
         """Split `count` items, each holding so many numbers, to fit the memory budget."""
         size = max(1, self.memory_mb * 2**20 // (8 * max(1, numbers_each)))
         return [slice(first, min(count, first + size)) for first in range(0, count, size)]
+
+
+@contextmanager
+def threads_for(numbers: int) -> Iterator[None]:
+    """One thread for small operations: more gain nothing, and on busy cores wait for each other."""
+    threads = torch.get_num_threads()
+    if threads == 1 or numbers >= WORTH_THREADS:
+        yield
+        return
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
