@@ -20,6 +20,7 @@ from beban.methods.fitting import fit_trials
 from beban.methods.history import History
 from beban.methods.scaling import Scaler
 from beban.nn.activations import ScaledTanh
+from beban.nn.optimisers import preload_optimisers
 from beban.nn.perceptron import layers, starting_weights
 from beban.support.configs import read_config
 
@@ -39,7 +40,7 @@ def billing() -> tuple[History, list[Trial]]:
 
 def ours(history: History, trials: list[Trial]) -> tuple[np.ndarray, float]:
     """Training MSE [trial, series], and the time."""
-    torch.optim.SGD([torch.zeros(1)])  # the first optimiser imports a second's worth of torch
+    preload_optimisers()
     fits, seconds = timed(lambda: fit_trials(trials, history))
     return np.array([fit.forecaster.errors[:, 0].tolist() for fit in fits]), seconds
 
@@ -76,10 +77,11 @@ def plain_rprop(x: Tensor, y: Tensor, trial: Trial) -> float:
 def plain_sgd(x: Tensor, y: Tensor, trial: Trial) -> float:
     network = plain_network(x.shape[1], trial, nn.Sigmoid(), nn.Sigmoid())
     optimiser = torch.optim.SGD(network.parameters(), lr=trial.method.learning_rate)
+    threshold = trial.method.threshold
     for _ in range(trial.method.epochs):
         optimiser.zero_grad()
         (nn.functional.mse_loss(network(x), y, reduction="sum") / 2).backward()
-        if all(each.grad.abs().max() <= trial.method.threshold for each in network.parameters()):
+        if threshold and all(each.grad.abs().max() <= threshold for each in network.parameters()):
             break
         optimiser.step()
     return nn.functional.mse_loss(network(x), y).item()
@@ -141,15 +143,34 @@ def rprop_against_fann() -> list[Result]:
 
 
 def sgd_against_a_loop() -> list[Result]:
+    return [
+        _sgd("12-h-1 by SGD: 100 networks, 5,000 epochs", epochs=5000, threshold=None),
+        _sgd("The same, each until its gradient is flat"),
+    ]
+
+
+def _sgd(work: str, **settings: float | None) -> Result:
+    """The sides take turns, so that a machine whose speed drifts slows both alike."""
     history = History.of(beban.read_data("us_monthly", start="2003-03", end="2011-08"), 1, CPU)
     experiment = read_config("experiment", "backprop_sales")
-    method = beban.build_method("backprop", **experiment["model"])
+    method = beban.build_method("backprop", **experiment["model"] | settings)
     trials = Search(**experiment["search"], repeats=10).trials(method, 0)
-    errors, seconds = ours(history, trials)
     x, y = (values[0].float() for values in scaled(history, trials[0], low=0))
-    theirs, peer_seconds = timed(lambda: [plain_sgd(x, y, trial) for trial in trials])
-    work, peer = "12-h-1 by SGD: 100 networks, each to its threshold", "A loop of nn.Sequential"
-    return [Result(work, peer, seconds, peer_seconds, 40, *quality(errors, np.array(theirs), 1.01))]
+    preload_optimisers()
+    turns = np.arange(0, len(trials), 5).reshape(-1, 4).T  # two seeds of each width
+    seconds, peer_seconds, theirs = [], 0.0, []
+    for turn in turns:
+        fits, taken = timed(lambda: fit_trials(trials, history))
+        seconds.append(taken)
+        for number in turn:
+            error, taken = timed(partial(plain_sgd, x, y, trials[number]))
+            theirs.append(error)
+            peer_seconds += taken
+    epochs = np.array([int(fit.forecaster.epochs) for fit in fits])
+    mine = np.array([float(fits[number].forecaster.errors[0, 0]) for number in turns.ravel()])
+    peer = f"A loop of nn.Sequential, from a sample of {turns.size}"
+    whole = peer_seconds * epochs.sum() / epochs[turns].sum()
+    return Result(work, peer, np.mean(seconds), whole, 40, *quality(mine, np.array(theirs), 1.01))
 
 
 COMPARISONS = {"rprop": rprop_against_a_loop, "fann": rprop_against_fann, "sgd": sgd_against_a_loop}

@@ -1,7 +1,6 @@
 """What a user feels: a command's time beyond its training, and growth with the number of series."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,23 +13,27 @@ from speed.result import timed
 from beban.support.markdown import table
 
 IMPORTS = "import beban.runs.single, beban.runs.compose, torch; torch.optim.SGD([torch.zeros(1)])"
+# A small go-between, since a child's peak memory starts at that of its parent.
+WATCHER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def command(*arguments: str) -> tuple[float, float, dict]:
     """The seconds, peak megabytes and metrics of one `beban run`."""
     with tempfile.TemporaryDirectory() as out:
         line = [sys.executable, "-m", "beban", "run", *arguments, f"out={out}"]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        (_, status, usage), seconds = timed(
-            lambda: os.wait4(subprocess.Popen(line, **quiet).pid, 0)
-        )
-        if status:
+        watched = [sys.executable, "-c", WATCHER, *line]
+        ended, seconds = timed(lambda: subprocess.run(watched, capture_output=True))
+        if ended.returncode:
             raise SystemExit(f"This failed: beban run {' '.join(arguments)}")
-        return seconds, usage.ru_maxrss / 1024, json.loads(Path(out, "metrics.json").read_text())
+        megabytes = int(ended.stdout.split()[-1]) / 1024
+        return seconds, megabytes, json.loads(Path(out, "metrics.json").read_text())
 
 
 def overhead() -> str:
-    _, imports = timed(lambda: subprocess.run([sys.executable, "-c", IMPORTS], check=True))
+    importing = [sys.executable, "-c", IMPORTS]
+    imports = min(timed(lambda: subprocess.run(importing, check=True))[1] for _ in range(3))
     seconds, _, metrics = command("experiment=rprop_billing", "paper=null", "data.start=2013-12")
     search = metrics["search"]["fit_seconds"]
     training = search + metrics["fit_seconds"] + metrics["final_fit_seconds"]

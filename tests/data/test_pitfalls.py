@@ -147,3 +147,17 @@ def test_every_digit_of_a_long_file_is_kept():
 def test_a_frames_first_row_may_equal_its_labels():
     frame = pd.DataFrame(np.arange(90).reshape(3, 30), pd.date_range("2020", periods=3))
     assert read_data(frame).target[:, 0].tolist() == list(range(30))
+
+
+@pytest.mark.parametrize("count", [700, 3000])
+@pytest.mark.parametrize("columns", [["time", "load", "id"], ["id", "time", "load"]])
+def test_many_numbered_series_sorted_by_time_are_not_a_row_counter(tmp_path, count, columns):
+    days = pd.date_range("2020-01-01", periods=5)
+    load = np.random.default_rng(0).uniform(400, 900, (len(days), count)).round(1)
+    frame = pd.DataFrame(
+        {"time": days.repeat(count), "id": np.tile(range(count), len(days)), "load": load.ravel()}
+    )
+    frame[columns].to_csv(tmp_path / "load.csv", index=False)
+    panel = read_data(tmp_path / "load.csv")
+    assert panel.names == tuple(map(str, range(count)))
+    np.testing.assert_array_equal(panel.target, load.T)

@@ -198,10 +198,15 @@ def _is_counter(column: Column, table: Table) -> bool:
     if len(numbers) < len(cells) / 2 or len(numbers) < 2:
         return False
     distinct = len(set(numbers)) == len(numbers)
-    if has(column.name, IDENTIFIERS) and not distinct:
+    if has(column.name, IDENTIFIERS) and (not distinct or _comes_round_again(column)):
         return False
     in_steps = np.mean(abs(np.diff(np.unique(numbers))) == 1) > 0.6 if len(set(numbers)) > 1 else 0
     return bool((in_steps and (distinct or not unnamed)) or (unnamed and distinct))
+
+
+def _comes_round_again(column: Column) -> bool:
+    """With many series sorted by time, the first repeat lies far down."""
+    return len(pd.unique(column.numbers)) + len(pd.unique(column.texts)) < 0.9 * column.filled.sum()
 
 
 def _sections(table: Table, data: Mask) -> list[Column]:
