@@ -10,7 +10,7 @@ import torch
 from beban.support.errors import BebanError
 from beban.support.settings import Count, Settings
 
-WORTH_THREADS = 100_000  # numbers in an operation
+WORTH_THREADS = 2**15  # numbers in an operation, below which torch does not split most of them
 
 
 @dataclass(frozen=True, kw_only=True)
