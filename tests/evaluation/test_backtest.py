@@ -115,5 +115,5 @@ def test_a_long_gap_is_named():
     panel = panel_of(seasonal(60))
     target = panel.target.copy()
     target[0, 12:24] = np.nan
-    with pytest.raises(beban.BebanError, match="2011-01-01 to 2011-12-01"):
+    with pytest.raises(beban.BebanError, match=r"too long to fill: 2011-01-01 to 2011-12-01\."):
         beban.backtest(replace(panel, target=target), "naive")

@@ -16,7 +16,7 @@ from beban.data.findings import (
 from beban.data.frequency import Frequency
 from beban.data.keys import DataKeys
 from beban.data.names import find, plain
-from beban.data.panel import Panel, Values, known_covariates
+from beban.data.panel import Panel, Values, known_covariates, until_last
 from beban.data.records import Indices, Records
 from beban.data.resampling import resample
 from beban.support.errors import BebanError, listed
@@ -66,7 +66,7 @@ def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
         target_name=records.target_name,
     )
     for values in panel.past.values():
-        values[~_until_last(~np.isnan(panel.target))] = np.nan
+        values[~until_last(~np.isnan(panel.target))] = np.nan
     notes += describe_gaps(panel) + suspect_stretches(panel) + stray_series(panel)
     if coarse := keys.period("resample"):
         panel = resample(panel, coarse, keys.aggregate, notes)
@@ -90,10 +90,6 @@ def fill_short_gaps(values: Values, longest: int) -> Values:
     after = np.minimum.accumulate(np.where(missing, length, position)[:, ::-1], axis=1)[:, ::-1]
     short = (before >= 0) & (after < length) & (after - before - 1 <= min(longest, length))
     return np.where(short, np.take_along_axis(values, before, axis=1), values)
-
-
-def _until_last(mask: np.ndarray) -> np.ndarray:
-    return np.maximum.accumulate(mask[:, ::-1], axis=1)[:, ::-1]
 
 
 def _cut(records: Records, keys: DataKeys) -> Records:

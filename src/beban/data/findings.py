@@ -3,7 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from beban.data.panel import Panel, Values, in_words, long_gaps, stretches, unfilled
+from beban.data.panel import (
+    Panel,
+    Values,
+    filled_in,
+    in_words,
+    long_gaps,
+    stretches,
+    unfilled,
+    until_last,
+)
 from beban.data.records import Mask
 from beban.support.errors import listed
 
@@ -30,7 +39,7 @@ def describe_gaps(panel: Panel) -> list[str]:
     if panel.observed.all():
         return []
     notes = []
-    filled = ~panel.observed & ~np.isnan(panel.target)
+    filled = filled_in(panel)
     if count := int(filled.sum()):
         notes.append(
             f"Filled {count:,} missing value{'s' * (count > 1)} from the value before, "
@@ -58,7 +67,7 @@ def stray_series(panel: Panel) -> list[str]:
 
 def all_findings(panel: Panel) -> pd.DataFrame:
     """Every stretch that is missing, filled or suspect. The notes name only the first few."""
-    masks = {"gap": unfilled(panel), "filled": ~panel.observed & ~np.isnan(panel.target)}
+    masks = {"gap": unfilled(panel), "filled": filled_in(panel)}
     labels = panel.frequency.labels(panel.times)
     found = [
         (panel.names[row], labels[first], labels[last], last - first + 1, kind)
@@ -79,7 +88,7 @@ def suspect_values(panel: Panel) -> dict[str, Mask]:
     jumps[:, 1:] = (ratio > FAR**2) | ((ratio > 0) & (ratio < FAR**-2))
     dips = _abrupt(steady & (size * FAR < level), size)
     # A form often shows 0 for the periods that are still to come.
-    ended = np.minimum.accumulate(~(size > 0)[:, ::-1], axis=1)[:, ::-1]
+    ended = ~until_last(size > 0)
     dips |= ended & (size == 0) & ~(~ended & (size == 0)).any(axis=1, keepdims=True) & ~ended[:, :1]
     spikes = _abrupt(steady & (size > level * FAR), size)
     # A series that jumps all the time is intermittent; one that does so rarely changed its unit.

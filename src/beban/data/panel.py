@@ -123,6 +123,16 @@ def in_words(panel: Panel, mask: NDArray[np.bool_]) -> list[str]:
     return texts
 
 
+def until_last(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """True in each row up to its last True."""
+    return np.maximum.accumulate(mask[:, ::-1], axis=1)[:, ::-1]
+
+
+def filled_in(panel: Panel) -> NDArray[np.bool_]:
+    """Where a value was filled, and not observed."""
+    return ~panel.observed & ~np.isnan(panel.target)
+
+
 def unfilled(panel: Panel) -> NDArray[np.bool_]:
     """Where a series has no value between its first and its last."""
     starts, stops = spans(panel)

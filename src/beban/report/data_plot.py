@@ -3,7 +3,7 @@
 import numpy as np
 
 from beban.data.findings import suspect_values
-from beban.data.panel import Panel, Values
+from beban.data.panel import Panel, Values, filled_in
 from beban.support.charts import Chart, Trace
 
 MOST_SERIES = 8
@@ -14,7 +14,7 @@ _BARS = "▁▂▃▄▅▆▇█"
 def data_charts(panel: Panel) -> list[Chart]:
     """A chart for each of a few series, those with suspect or filled values first."""
     suspect = np.any(list(suspect_values(panel).values()), axis=0)
-    filled = ~panel.observed & ~np.isnan(panel.target)
+    filled = filled_in(panel)
     order = np.lexsort((~filled.any(axis=1), ~suspect.any(axis=1)))
     times, charts = panel.times, []
     for row in np.sort(order[:MOST_SERIES]):

@@ -11,7 +11,7 @@ from beban.methods.history import Outline
 from beban.runs.compose import composed
 from beban.runs.folder import CONFIG_FILE, is_finished, new_folder, read_metrics
 from beban.runs.model import load
-from beban.runs.record import write_timed_csv
+from beban.runs.timed_csv import write_timed_csv
 from beban.support.console import print_notes
 from beban.support.errors import BebanError, collected_warnings
 

@@ -11,6 +11,7 @@ from beban.data.findings import all_findings
 from beban.data.loading import panel_from_config
 from beban.data.panel import Panel, spans
 from beban.report.data_plot import data_charts, sparkline
+from beban.runs.timed_csv import write_timed_csv
 from beban.support.console import print_markdown
 from beban.support.errors import BebanError
 from beban.support.files import atomic, write_csv
@@ -60,10 +61,8 @@ def _write(panel: Panel, out: Path) -> None:
     from beban.report.plots import figures
 
     image = figures(data_charts(panel))["data"]
-    frame = panel.to_frame()
-    times, places = np.unique(frame["time"].to_numpy(), return_inverse=True)
     out.mkdir(parents=True, exist_ok=True)
-    write_csv(out / TABLE_FILE, frame.assign(time=panel.frequency.labels(times)[places]))
+    write_timed_csv(out / TABLE_FILE, panel.to_frame(), panel.frequency)
     write_csv(out / FINDINGS_FILE, all_findings(panel))
     with atomic(out / PLOT_FILE) as scratch:
         scratch.write_bytes(image)

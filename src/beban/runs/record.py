@@ -10,7 +10,6 @@ import pandas as pd
 import torch
 import yaml
 
-from beban.data.frequency import Frequency
 from beban.data.panel import fingerprint
 from beban.evaluation.metrics import METRICS
 from beban.evaluation.search import SearchResult, candidate_name
@@ -23,6 +22,7 @@ from beban.runs.folder import CONFIG_FILE, RunFolder, identity
 from beban.runs.job import Job, Outcome
 from beban.runs.model import MODEL_FILE
 from beban.runs.summary import paper_text, summary_text
+from beban.runs.timed_csv import write_timed_csv
 from beban.support.files import atomic, safe_name, write_csv, write_text
 
 
@@ -30,14 +30,6 @@ def write_config(folder: RunFolder, config: dict[str, Any]) -> None:
     # Without `out`, the file repeats the run into a new folder.
     text = yaml.safe_dump(config | {"out": None}, sort_keys=False, allow_unicode=True)
     write_text(folder.file(CONFIG_FILE), text.replace("${", r"\${"))
-
-
-def write_timed_csv(path: Path, frame: pd.DataFrame, frequency: Frequency) -> None:
-    labels = {}
-    for column in frame.columns.intersection(["origin", "time"]):
-        codes, times = pd.factorize(frame[column])
-        labels[column] = frequency.labels(times).astype(object)[codes]
-    write_csv(path, frame.assign(**labels))
 
 
 def write_outcome(

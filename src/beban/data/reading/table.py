@@ -331,4 +331,4 @@ def _without_repeated_header(table: Table, levels: list[Row]) -> Table:
                     repeated[row] = True
                 elif same_values or (at == named[0] and _is_years(cells, [])):
                     raise second_table(table.rows[row])
-    return table.take(np.flatnonzero(~repeated)) if repeated.any() else table
+    return table.take(np.flatnonzero(~repeated))
