@@ -26,5 +26,5 @@ search:
     hidden: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
 
 paper:
-  _target_: beban.papers.backprop_sales.BackpropSales
+  _target_: beban:BackpropSales
   test_share: 0.2

@@ -8,4 +8,4 @@ task:
   horizon: 6
 
 paper:
-  _target_: beban.papers.cheng_monthly.ChengMonthly
+  _target_: beban:ChengMonthly

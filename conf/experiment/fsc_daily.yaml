@@ -5,4 +5,4 @@ defaults:
   - override /model: subclust
 
 paper:
-  _target_: beban.papers.fsc_daily.FscDaily
+  _target_: beban:FscDaily

@@ -21,5 +21,5 @@ search:
   repeats: 5
 
 paper:
-  _target_: beban.papers.rprop_billing.RpropBilling
+  _target_: beban:RpropBilling
   readings: [same_month, next_month]

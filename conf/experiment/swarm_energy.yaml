@@ -8,6 +8,6 @@ model:
   scaling: auto # the paper's bounds in the data's units, where they suit them
 
 paper:
-  _target_: beban.papers.swarm_energy.SwarmEnergy
+  _target_: beban:SwarmEnergy
   trials: 10
   tune: false # tune the model one setting at a time first

@@ -1,5 +1,5 @@
 # Regression fitted by a continuous ant colony (ACO_R)
-_target_: beban.methods.swarm_regression.Acor
+_target_: beban:Acor
 transform: none
 lags: auto
 covariates: all

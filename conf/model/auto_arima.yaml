@@ -1,5 +1,5 @@
 # statsforecast's automatic seasonal ARIMA (needs beban[stats])
-_target_: beban.methods.stats.AutoArima
+_target_: beban:AutoArima
 transform: none
 season: auto  # a day for sub-daily data
 window: 1000  # latest values to fit on

@@ -1,5 +1,5 @@
 # statsforecast's automatic exponential smoothing (needs beban[stats])
-_target_: beban.methods.stats.AutoEts
+_target_: beban:AutoEts
 transform: none
 season: auto  # a day for sub-daily data
 window: 1000  # latest values to fit on

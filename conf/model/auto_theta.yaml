@@ -1,5 +1,5 @@
 # statsforecast's automatic Theta method (needs beban[stats])
-_target_: beban.methods.stats.AutoTheta
+_target_: beban:AutoTheta
 transform: none
 season: auto  # a day for sub-daily data
 window: 1000  # latest values to fit on

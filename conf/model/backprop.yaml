@@ -1,5 +1,5 @@
 # A network with one hidden layer, trained by gradient descent
-_target_: beban.methods.backprop.Backprop
+_target_: beban:Backprop
 transform: auto
 lags: auto
 covariates: all

@@ -1,5 +1,5 @@
 # Cheng's fuzzy time series: weighted transitions between intervals
-_target_: beban.methods.cheng.Cheng
+_target_: beban:Cheng
 transform: none # difference, seasonal_difference or auto suit a trend or a season
 universe: auto # the least to the greatest value; or [low, high]
 intervals: auto # Sturges' rule

@@ -1,5 +1,5 @@
 # An ensemble of small networks, shared by all series, that forecasts each step directly
-_target_: beban.methods.deep_ensemble.DeepEnsemble
+_target_: beban:DeepEnsemble
 transform: none
 covariates: all
 members: 16

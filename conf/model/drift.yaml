@@ -1,3 +1,3 @@
 # The last value plus the mean change so far
-_target_: beban.methods.drift.Drift
+_target_: beban:Drift
 transform: none

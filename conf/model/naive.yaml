@@ -1,3 +1,3 @@
 # The last value, repeated
-_target_: beban.methods.naive.Naive
+_target_: beban:Naive
 transform: none

@@ -1,5 +1,5 @@
 # Least squares on lags and covariates
-_target_: beban.methods.ols.Ols
+_target_: beban:Ols
 transform: none
 lags: auto
 covariates: all

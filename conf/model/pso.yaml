@@ -1,5 +1,5 @@
 # Regression fitted by a particle swarm
-_target_: beban.methods.swarm_regression.Pso
+_target_: beban:Pso
 transform: none
 lags: auto
 covariates: all

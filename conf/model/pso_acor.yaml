@@ -1,5 +1,5 @@
 # Regression fitted by a hybrid of a particle swarm and an ant colony
-_target_: beban.methods.swarm_regression.PsoAcor
+_target_: beban:PsoAcor
 transform: none
 lags: auto
 covariates: all

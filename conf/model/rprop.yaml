@@ -1,5 +1,5 @@
 # A network with one hidden layer, trained by resilient propagation
-_target_: beban.methods.rprop.Rprop
+_target_: beban:Rprop
 transform: auto
 lags: auto
 covariates: all

@@ -1,5 +1,5 @@
 # Fuzzy rules from subtractive clustering; below daily data, by weekday and base or peak period
-_target_: beban.methods.subclust.Subclust
+_target_: beban:Subclust
 transform: none
 lags: auto
 covariates: auto # none by weekday, else all

@@ -1,4 +1,4 @@
 # Hong's regression on trend, calendar and temperature
-_target_: beban.methods.vanilla.Vanilla
+_target_: beban:Vanilla
 transform: none
 temperature: auto  # a known covariate, several to average, or none

@@ -13,6 +13,7 @@ from beban.runs import folder, storage
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RUNS = sorted(FIXTURES.glob("format_*/run"))
+SWEEPS = sorted(FIXTURES.glob("format_*/sweep"))
 MODELS = sorted(FIXTURES.glob("format_*/models/*.npz"))
 
 
@@ -47,8 +48,26 @@ def test_a_run_folder_forecasts_repeats_and_is_compared(kept, tmp_path, monkeypa
         pd.read_csv("forecast/forecast.csv"), pd.read_csv("old/forecast.csv")
     )
     assert main(["run", "--config-path", "old", "out=new"]) == 0
+    for name in ("backtest.csv", "forecast.csv"):
+        then, now = (pd.read_csv(f"{run}/{name}")["forecast"] for run in ("old", "new"))
+        assert list(now) == pytest.approx(list(then), rel=1e-6)
     assert main(["compare", "old", "new", "out=table"]) == 0
     table = pd.read_csv("table/leaderboard.csv")
     assert set(table["ranking"]) == {1}
     old = table[table["runs"].str.contains("old") | (len(table) == 1)]
     assert list(old["mape"]) == [pytest.approx(folder.read_metrics(kept)["mape"])]
+
+
+@pytest.mark.parametrize("kept", SWEEPS, ids=label)
+def test_a_killed_sweep_resumes_without_redoing_a_finished_job(kept, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(kept, "old")
+    finished = {path: path.read_bytes() for path in Path("old").glob("*/metrics.json")}
+    assert len(finished) == 2
+    sweep = ["run", "-m", "model=ols,rprop,backprop", "data.start=2007-01", "out=old"]
+    assert main([*sweep, "task.windows=1"]) == 0
+    assert {path: path.read_bytes() for path in finished} == finished
+    assert not Path("old/.superseded").exists()
+    assert set(pd.read_csv("old/leaderboard.csv")["model"]) == {"ols", "rprop", "backprop"}
+    assert main([*sweep, "task.windows=2"]) == 0
+    assert len(list(Path("old/.superseded").iterdir())) == 3

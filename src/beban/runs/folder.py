@@ -1,9 +1,8 @@
 """A run's folder. It counts as a result once `metrics.json`, which is written last, says so."""
 
-import hashlib
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -59,13 +58,6 @@ def is_finished(metrics: dict[str, Any] | None) -> bool:
 def is_begun(path: Path) -> bool:
     """Whether a run has started in `path`, and has not finished."""
     return (path / _UNFINISHED).exists()
-
-
-def identity(config: Mapping[str, Any], fingerprint: str) -> str:
-    """A digest of the data and of every setting that bears on the result."""
-    settings = {key: value for key, value in config.items() if key not in ("out", "memory_mb")}
-    text = json.dumps([settings, fingerprint], sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ from beban.report import run_charts
 from beban.report.plots import figures
 from beban.runs import storage
 from beban.runs.board import Board
-from beban.runs.folder import CONFIG_FILE, RunFolder, identity
+from beban.runs.folder import CONFIG_FILE, RunFolder
+from beban.runs.identity import identity
 from beban.runs.job import Job, Outcome
 from beban.runs.model import MODEL_FILE
 from beban.runs.summary import paper_text, summary_text

@@ -1,16 +1,14 @@
 """The file format of a model: a NumPy archive of plain arrays, and a JSON header that nests them.
 
-Nothing is pickled. The header may name dataclasses of this package, whose fields are then set
+Nothing is pickled. The header may name the dataclasses of `saved_names`, whose fields are then set
 without calling any of their code.
 """
 
 import json
-import re
 import sys
 import zipfile
 import zlib
 from dataclasses import MISSING, fields, is_dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +17,9 @@ import torch
 
 from beban.support.errors import BebanError
 from beban.support.files import atomic
+from beban.support.saved_names import name_of, own_class
 
 FORMAT = 1
-_OWN_MODULE = re.compile(r"beban\.(data|evaluation|fuzzy|methods|nn|runs|support|swarm)\.[a-z]\w*")
 
 
 def save(content: Any, path: Path) -> None:
@@ -60,7 +58,7 @@ def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
         return {"array": key}
     if is_dataclass(value):
         values = {each.name: _encoded(getattr(value, each.name), arrays) for each in fields(value)}
-        return {"class": f"{type(value).__module__}:{type(value).__name__}", "fields": values}
+        return {"class": name_of(type(value)), "fields": values}
     if type(value) is dict:
         return {"dict": [_encoded(list(pair), arrays) for pair in value.items()]}
     if type(value) in (tuple, list):
@@ -92,12 +90,10 @@ def _decoded(node: Any, arrays: Any, device: torch.device) -> Any:
 
 def _instance(name: str, values: dict[str, Any]) -> Any:
     module, _, class_name = name.partition(":")
-    try:
+    kind = own_class(name)
+    if kind is None and module.split(".")[0] != "beban" and module in sys.modules:
         # A method from outside the package loads once the caller has imported it.
-        home = import_module(module) if _OWN_MODULE.fullmatch(module) else sys.modules.get(module)
-    except ImportError:
-        home = None
-    kind = vars(home).get(class_name) if home else None
+        kind = vars(sys.modules[module]).get(class_name)
     if not (isinstance(kind, type) and is_dataclass(kind)):
         raise BebanError(f"The saved model holds a {name}, which this beban does not know.")
     instance = object.__new__(kind)

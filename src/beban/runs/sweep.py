@@ -11,7 +11,8 @@ from functools import cache
 from pathlib import Path
 
 from beban.runs.compose import quoted
-from beban.runs.folder import discard_unfinished, identity, is_begun, is_finished, new_folder
+from beban.runs.folder import discard_unfinished, is_begun, is_finished, new_folder
+from beban.runs.identity import identity, identity_of_run
 from beban.runs.launchers import WorkerDied, launcher_for
 from beban.runs.sweep_folder import (
     SUPERSEDED,
@@ -153,7 +154,7 @@ def _unfinished(plan: Plan, out: Path, tally: _Tally) -> list[PlannedJob]:
         for job in jobs
         if (record := record_in(out / job.name))
         and is_finished(record)
-        and record.get("identity") != wanted.get(job.name, "")
+        and identity_of_run(out / job.name, record) != wanted.get(job.name, "")
     ]
     for name in outdated:
         set_aside(out / name)

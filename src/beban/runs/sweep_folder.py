@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from beban.runs.folder import LOCK_FILE, is_finished, locked, read_metrics
+from beban.runs.identity import identity_of_run
 from beban.support.errors import BebanError
 
 SUPERSEDED = ".superseded"  # hidden, so that compare passes over it
@@ -50,7 +51,7 @@ def results_in(parent: Path) -> dict[str, Path]:
     """The finished runs in `parent`, by their identity."""
     records = {path: record_in(path) for path in sorted(parent.glob("*/"))}
     return {
-        str(record.get("identity")): path
+        identity_of_run(path, record): path
         for path, record in records.items()
         if record and is_finished(record)
     }

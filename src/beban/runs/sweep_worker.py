@@ -16,7 +16,8 @@ from typing import Any
 from omegaconf import DictConfig
 
 from beban.runs.compose import plain_config
-from beban.runs.folder import RunFolder, begun, identity, is_finished, locked, read_metrics
+from beban.runs.folder import RunFolder, begun, is_finished, locked, read_metrics
+from beban.runs.identity import identity, identity_of_run
 from beban.runs.sweep_folder import is_sweep, set_aside
 from beban.support.errors import BebanError, plain_message
 from beban.support.files import write_text
@@ -74,7 +75,8 @@ def _run(config: dict[str, Any], path: Path) -> None:
         if not is_finished(record := read_metrics(path)):
             _execute(config, begun(path))
             return
-    if record and record["identity"] != identity(config, data_fingerprint(config["data"])):
+    wanted = identity(config, data_fingerprint(config["data"]))
+    if record and identity_of_run(path, record) != wanted:
         set_aside(path)
         _run(config, path)
 

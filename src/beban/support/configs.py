@@ -26,6 +26,8 @@ def config_description(group: str, name: str) -> str:
 
 
 def _text(group: str, name: str) -> str:
-    if name not in (names := config_names(group)):
-        raise BebanError(f"There is no {group} named {name}. {suggestion(name, names)}")
-    return (files("beban.conf") / group / f"{name}.yaml").read_text(encoding="utf-8")
+    found = {file.name: file for file in (files("beban.conf") / group).iterdir()}
+    if f"{name}.yaml" not in found:
+        choices = config_names(group)
+        raise BebanError(f"There is no {group} named {name}. {suggestion(name, choices)}")
+    return found[f"{name}.yaml"].read_text(encoding="utf-8")

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Self, get_type_hints
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from beban.support.errors import BebanError, suggestion
+from beban.support.saved_names import own_class
 
 Count = Annotated[int, Field(ge=1)]
 Whole = Annotated[int, Field(ge=0)]
@@ -53,9 +54,10 @@ class Settings:
     @classmethod
     def target_class(cls, config: Mapping[str, Any]) -> type[Self]:
         target = f"{cls.key('_target_')}={config.get('_target_')}"
-        module, _, name = str(config.get("_target_")).rpartition(".")
+        path = str(config.get("_target_"))
+        module, _, name = path.rpartition(".")
         try:
-            kind = getattr(import_module(module), name)
+            kind = own_class(path) or getattr(import_module(module), name)
         except (ImportError, AttributeError, ValueError) as error:
             raise BebanError(f"{target} cannot be imported: {error}.") from None
         if not (isinstance(kind, type) and issubclass(kind, cls)):
