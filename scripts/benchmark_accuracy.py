@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from beban.data.catalogue import panama_operator_forecast
+from beban.core.fitting import suited
+from beban.core.method import Method, Trial
+from beban.data.datasets.catalogue import panama_operator_forecast
 from beban.data.loading import panel_from_config
 from beban.evaluation.backtest import Backtest, run_backtest
 from beban.evaluation.task import Task
-from beban.methods.contract import Method, Trial
-from beban.methods.fitting import suited
 from beban.runs.compose import composed
 from beban.support.compute import Compute
 from beban.support.configs import config_names

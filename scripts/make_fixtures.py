@@ -11,9 +11,9 @@ from pathlib import Path
 
 import beban
 from beban.cli import main
-from beban.runs.storage import FORMAT
 from beban.support.configs import config_names
 from beban.support.errors import NotApplicable
+from beban.support.storage import FORMAT
 
 FOLDER = Path(__file__).resolve().parents[1] / "tests" / "fixtures" / f"format_{FORMAT}"
 RUN = ["data.start=2006-01", "model=rprop", "model.epochs=20", "+search.grid.hidden=[2,3]"]

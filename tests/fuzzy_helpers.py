@@ -2,12 +2,12 @@
 
 import torch
 
+from beban.core.fitting import fit_trials
+from beban.core.history import History
+from beban.core.method import Trial
 from beban.evaluation.backtest import run_backtest
 from beban.evaluation.search import Search
 from beban.evaluation.task import Protocol
-from beban.methods.contract import Trial
-from beban.methods.fitting import fit_trials
-from beban.methods.history import History
 from beban.papers.contract import Study
 from beban.support.compute import Compute
 

@@ -9,11 +9,15 @@ ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src/beban"
 LAYERS = [
     "cli",
+    "commands",
+    "api",
     "runs",
+    "model",
     "papers",
     "report",
     "evaluation",
     "methods",
+    "core",
     "nn swarm fuzzy",
     "data",
     "support",
@@ -31,9 +35,11 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", list(DEPTH)[1:])
 def test_imports_point_down(layer):
-    for path in (SOURCE / layer).rglob("*.py"):
+    paths = [*SOURCE.glob(f"{layer}.py"), *(SOURCE / layer).rglob("*.py")]
+    assert paths
+    for path in paths:
         for package, *rest in imports(path):
-            assert layer == "runs" or package not in ("hydra", "omegaconf"), path
+            assert layer in ("commands", "runs") or package not in ("hydra", "omegaconf"), path
             if package == "beban" and rest[0] != layer:
                 assert DEPTH[rest[0]] > DEPTH[layer], path
                 assert layer not in ("nn", "swarm", "fuzzy") or rest[0] == "support", path

@@ -7,13 +7,13 @@ import torch
 from speed.result import Result, timed
 
 import beban
-from beban.methods.contract import Method, Trial
-from beban.methods.fitting import Fitted, fit_trials, needs_of
-from beban.methods.history import History
-from beban.methods.load_coefficient import LoadCoefficient
-from beban.methods.subclust import Subclust
-from beban.methods.subclust_periods import period_slots
-from beban.methods.subclust_search import RANGES, Search
+from beban.core.fitting import Fitted, fit_trials, needs_of
+from beban.core.history import History
+from beban.core.method import Method, Trial
+from beban.methods.baselines.load_coefficient import LoadCoefficient
+from beban.methods.fuzzy.subclust.method import Subclust
+from beban.methods.fuzzy.subclust.periods import period_slots
+from beban.methods.fuzzy.subclust.search import RANGES, Search
 
 DAYS, DAY, WEEK = 365, 24, 168
 

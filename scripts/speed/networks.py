@@ -14,14 +14,14 @@ from speed.result import Result, timed
 from torch import Tensor, nn
 
 import beban
+from beban.core.fitting import fit_trials
+from beban.core.history import History
+from beban.core.method import Trial
+from beban.core.scaling import Scaler
 from beban.evaluation.search import Search
-from beban.methods.contract import Trial
-from beban.methods.fitting import fit_trials
-from beban.methods.history import History
-from beban.methods.scaling import Scaler
 from beban.nn.activations import ScaledTanh
-from beban.nn.optimisers import preload_optimisers
-from beban.nn.perceptron import layers, starting_weights
+from beban.nn.optimizers import preload_optimisers
+from beban.nn.stacked.perceptron import layers, starting_weights
 from beban.support.configs import read_config
 
 CPU = torch.device("cpu")

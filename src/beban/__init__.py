@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from beban.api import backtest, fit
+    from beban.core.registry import build_method
     from beban.data.loading import read_data
     from beban.data.panel import Panel
     from beban.evaluation.backtest import Backtest
-    from beban.methods.catalogue import build_method
-    from beban.runs.api import backtest, fit
-    from beban.runs.model import Model, load
+    from beban.model import Model, load
     from beban.support.errors import BebanError, BebanWarning
 
 __all__ = [
@@ -30,12 +30,12 @@ _HOMES = {
     "Backtest": "evaluation.backtest",
     "BebanError": "support.errors",
     "BebanWarning": "support.errors",
-    "Model": "runs.model",
+    "Model": "model",
     "Panel": "data.panel",
-    "backtest": "runs.api",
-    "build_method": "methods.catalogue",
-    "fit": "runs.api",
-    "load": "runs.model",
+    "backtest": "api",
+    "build_method": "core.registry",
+    "fit": "api",
+    "load": "model",
     "read_data": "data.loading",
 }
 

@@ -54,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> None:
     if {"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(arguments):
-        from beban.runs.sweep import run_sweep
+        from beban.commands.sweep import run_sweep
 
         run_sweep(arguments)
         return
@@ -63,13 +63,13 @@ def _run(arguments: list[str]) -> None:
     configs = []
     launch(lambda config: configs.append(plain_config(config, Path.cwd())), arguments)
     for config in configs:  # there is none after a flag such as --cfg
-        from beban.runs.single import run_single
+        from beban.commands.run import run_single
 
         run_single(config)
 
 
 def _compare(arguments: list[str]) -> None:
-    from beban.runs.compare import compare_command
+    from beban.commands.compare import compare_command
 
     compare_command(arguments)
 
@@ -78,14 +78,14 @@ def _forecast(arguments: list[str]) -> None:
     folders = [each for each in arguments if "=" not in each or Path(each).is_dir()]
     if len(folders) != 1:
         raise BebanError("Name one run folder: beban forecast RUN_DIR [data.path=FILE] [out=DIR]")
-    from beban.runs.forecast import forecast_from
+    from beban.commands.forecast import forecast_from
 
     forecast_from(Path(folders[0]), [each for each in arguments if each not in folders])
 
 
 def _inspect(arguments: list[str]) -> None:
+    from beban.commands.inspect import inspect_data
     from beban.runs.compose import composed
-    from beban.runs.inspect import inspect_data
 
     config = composed(arguments)
     inspect_data(config["data"], Path(config["out"]) if config["out"] else None)

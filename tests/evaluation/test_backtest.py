@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import beban
+from beban.core.method import Trial
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
 from beban.evaluation import metrics
 from beban.evaluation.backtest import run_backtests
 from beban.evaluation.task import Protocol, Task
-from beban.methods.contract import Trial
 from beban.support.compute import Compute
 
 

@@ -3,9 +3,9 @@ import pytest
 from builders import panel_of, seasonal
 
 import beban
+from beban.core.method import Trial
 from beban.evaluation.search import Search, run_search
 from beban.evaluation.task import Protocol
-from beban.methods.contract import Trial
 from beban.support.compute import Compute
 
 TEST = Protocol(horizon=6, windows=2, step=6)

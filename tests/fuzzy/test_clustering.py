@@ -80,8 +80,8 @@ TWENTY_THOUSAND = """
 import numpy as np, torch
 from beban.data.frequency import DAILY
 from beban.data.panel import Panel
-from beban.methods.history import History
-from beban.methods.subclust import Subclust
+from beban.core.history import History
+from beban.methods.fuzzy.subclust.method import Subclust
 
 values = np.random.default_rng(0).random((1, 20_004))
 panel = Panel(("a",), np.datetime64("1960-01-01", "s"), DAILY, values, values > -1)

@@ -3,7 +3,7 @@ import pytest
 from builders import panel_of, seasonal
 from fuzzy_helpers import report_of
 
-from beban.methods.cheng import Cheng
+from beban.methods.fuzzy.cheng import Cheng
 from beban.papers.cheng_monthly import IN_SAMPLE, LAST_VALUE, ChengMonthly, grade
 
 

@@ -5,8 +5,8 @@ from fuzzy_helpers import report_of
 
 import beban
 from beban.data.frequency import HOURLY
-from beban.methods.subclust import Subclust
-from beban.papers.fsc_daily import IN_SAMPLE, REUSED, FscDaily
+from beban.methods.fuzzy.subclust.method import Subclust
+from beban.papers.fsc_daily.experiment import IN_SAMPLE, REUSED, FscDaily
 from beban.support.errors import BebanError
 
 

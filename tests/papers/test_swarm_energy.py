@@ -5,9 +5,9 @@ from fuzzy_helpers import report_of
 
 import beban
 from beban.data.frequency import ANNUAL
-from beban.methods.swarm_regression import Acor, Pso, PsoAcor
-from beban.papers import swarm_energy_trials
-from beban.papers.swarm_energy import SwarmEnergy, equal_budgets
+from beban.methods.swarm.regression import Acor, Pso, PsoAcor
+from beban.papers.swarm_energy import trials as swarm_energy_trials
+from beban.papers.swarm_energy.experiment import SwarmEnergy, equal_budgets
 
 RANDOM = np.random.default_rng(0)
 GDP = 1e15 * np.cumsum(RANDOM.uniform(0.5, 1.5, 30))

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from beban.data.assembly import assemble
-from beban.data.catalogue import DATA_SETS, catalogue_records
+from beban.data.datasets.catalogue import DATA_SETS, catalogue_records
 from beban.data.findings import WARNING
 from beban.data.keys import FILE_KEYS, TABLE_KEYS, DataKeys
 from beban.data.names import plain

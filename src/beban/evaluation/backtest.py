@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from beban.core.fitting import require_length
+from beban.core.history import History
+from beban.core.method import Curve, Trial
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, require_unbroken, spans, split_by_end
 from beban.evaluation import metrics
-from beban.evaluation.bands import band_columns, band_scores, rolling_widths
+from beban.evaluation.intervals import band_columns, band_scores, rolling_widths
 from beban.evaluation.metrics import Values
 from beban.evaluation.rolling import roll
 from beban.evaluation.task import Protocol
-from beban.methods.contract import Curve, Trial
-from beban.methods.fitting import require_length
-from beban.methods.history import History
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, listed, warn
 

@@ -8,11 +8,11 @@ from itertools import product
 import numpy as np
 import torch
 
+from beban.core.fitting import fit_trials, needs_of
+from beban.core.history import History, Indices
+from beban.core.method import Curve, Needs, Trial
 from beban.evaluation.metrics import Values
 from beban.evaluation.task import Protocol
-from beban.methods.contract import Curve, Needs, Trial
-from beban.methods.fitting import fit_trials, needs_of
-from beban.methods.history import History, Indices
 from beban.support.compute import Compute
 from beban.support.progress import progress
 

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
+from beban.core.method import Method, Trial
 from beban.data.panel import Panel, spans
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest, run_backtests
 from beban.evaluation.metrics import METRICS, mean_of_finite
 from beban.evaluation.task import Protocol, Task, windows_within
-from beban.methods.contract import Method, Trial
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, warn
 from beban.support.settings import Count, Settings

@@ -19,6 +19,13 @@ MOST_DEFAULT_WINDOWS = 60
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Seeded(Settings):
+    section: ClassVar[str] = ""
+
+    seed: Seed = 0
+
+
 @dataclass(frozen=True)
 class Protocol:
     """A task with its defaults settled."""

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from beban.core.fitting import needs_of
+from beban.core.history import Outline
+from beban.core.method import Trial
 from beban.data.panel import spans
 from beban.evaluation.metrics import mean_of_finite, percentage_errors
 from beban.evaluation.search import candidate_name
-from beban.methods.contract import Trial
-from beban.methods.fitting import needs_of
-from beban.methods.history import Outline
-from beban.methods.naive import SeasonalNaive
+from beban.methods.baselines.naive import SeasonalNaive
 from beban.papers.contract import Paper, PaperReport, Study, Table
 from beban.papers.one_step import OneStep, one_step
 from beban.support.charts import Chart, Trace

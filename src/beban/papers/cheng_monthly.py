@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import torch
 
+from beban.core.fitting import Fitted, fit_trials
+from beban.core.history import History
+from beban.core.method import Trial
 from beban.data.panel import Panel, split_by_end
 from beban.evaluation import metrics
 from beban.evaluation.backtest import run_backtests
 from beban.evaluation.metrics import Values
-from beban.methods.cheng import Cheng, ChengForecaster
-from beban.methods.contract import Trial
-from beban.methods.fitting import Fitted, fit_trials
-from beban.methods.history import History
-from beban.methods.naive import Naive
+from beban.methods.baselines.naive import Naive
+from beban.methods.fuzzy.cheng import Cheng, ChengForecaster
 from beban.papers.contract import Paper, PaperReport, Study, Table
 from beban.support.charts import Chart, Trace
 

@@ -10,11 +10,11 @@ from typing import ClassVar
 
 import pandas as pd
 
+from beban.core.method import Curve, Method
 from beban.data.panel import Panel
 from beban.evaluation.backtest import Backtest
 from beban.evaluation.search import Search
 from beban.evaluation.task import Protocol
-from beban.methods.contract import Curve, Method
 from beban.support.charts import Chart
 from beban.support.compute import Compute
 from beban.support.settings import Settings

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beban.core.fitting import fit_trials, needs_of, require_length
+from beban.core.history import History
+from beban.core.method import Trial
 from beban.data.frequency import Times
 from beban.data.panel import Panel, select, spans
 from beban.evaluation.metrics import Values
-from beban.methods.contract import Trial
-from beban.methods.fitting import fit_trials, needs_of, require_length
-from beban.methods.history import History
 from beban.support.compute import Compute
 from beban.support.progress import progress
 

@@ -10,11 +10,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from beban.core.method import Method, Trial
 from beban.data.panel import Panel
 from beban.evaluation.metrics import mean_of_finite, percentage_errors
-from beban.methods.contract import Method, Trial
-from beban.methods.ols import Ols
-from beban.methods.rprop import Rprop
+from beban.methods.neural.stacked.rprop import Rprop
+from beban.methods.statistical.ols import Ols
 from beban.papers.contract import Paper, PaperReport, Study, Table
 from beban.papers.one_step import OneStep, one_step
 from beban.support.charts import Chart, Trace

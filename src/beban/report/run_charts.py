@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from beban.core.method import Curve
 from beban.data.panel import Panel, spans
 from beban.evaluation.backtest import Backtest
-from beban.evaluation.bands import LEVELS
-from beban.methods.contract import Curve
+from beban.evaluation.intervals import LEVELS
 from beban.support.charts import Band, Chart, Trace
 from beban.support.curves import mean_curve
 

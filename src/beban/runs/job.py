@@ -7,18 +7,17 @@ from typing import Any, Self
 
 import pandas as pd
 
+from beban.core.fitting import FutureNotGiven, suited
+from beban.core.method import Method, Trial
 from beban.data.loading import panel_from_config
 from beban.data.panel import Panel, require_unbroken, spans
 from beban.evaluation.backtest import Backtest, run_backtest, run_backtests
 from beban.evaluation.rolling import seconds_since
 from beban.evaluation.search import Search, SearchResult, run_search
-from beban.evaluation.task import Protocol, Task
-from beban.methods.contract import Method, Trial
-from beban.methods.fitting import FutureNotGiven, suited
-from beban.methods.naive import Naive, SeasonalNaive
+from beban.evaluation.task import Protocol, Seeded, Task
+from beban.methods.baselines.naive import Naive, SeasonalNaive
+from beban.model import Model, fit_model
 from beban.papers.contract import Paper, PaperReport, Study
-from beban.runs.api import Seeded
-from beban.runs.model import Model, fit_model
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, suggestion, warn
 

@@ -13,17 +13,17 @@ import yaml
 from beban.data.panel import fingerprint
 from beban.evaluation.metrics import METRICS
 from beban.evaluation.search import SearchResult, candidate_name
+from beban.model import MODEL_FILE
 from beban.papers.contract import PaperReport
 from beban.report import run_charts
 from beban.report.plots import figures
-from beban.runs import storage
-from beban.runs.board import Board
 from beban.runs.folder import CONFIG_FILE, RunFolder
 from beban.runs.identity import identity
 from beban.runs.job import Job, Outcome
-from beban.runs.model import MODEL_FILE
 from beban.runs.summary import paper_text, summary_text
+from beban.runs.tensorboard import Board
 from beban.runs.timed_csv import write_timed_csv
+from beban.support import storage
 from beban.support.files import atomic, safe_name, write_csv, write_text
 
 

@@ -1,7 +1,7 @@
 """A run in words: the Markdown that is saved, logged and printed."""
 
 from beban.evaluation.backtest import Backtest
-from beban.evaluation.bands import LEVELS
+from beban.evaluation.intervals import LEVELS
 from beban.evaluation.metrics import METRICS
 from beban.evaluation.search import candidate_name
 from beban.papers.contract import PaperReport

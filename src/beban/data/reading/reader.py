@@ -18,15 +18,15 @@ import pandas as pd
 from beban.data import limits
 from beban.data.keys import FILE_KEYS, DataKeys
 from beban.data.names import find, matches
-from beban.data.reading import workbooks
-from beban.data.reading.dates import find_days
-from beban.data.reading.decoding import decode
-from beban.data.reading.delimited import NAMES, delimited_grid
-from beban.data.reading.entries import Entries, joined, table_entries
-from beban.data.reading.grid import Grid
-from beban.data.reading.stamps import period_in
-from beban.data.reading.table import NoTable
-from beban.data.reading.timeline import find_timeline
+from beban.data.reading.cells.stamps import period_in
+from beban.data.reading.columns.entries import Entries, joined, table_entries
+from beban.data.reading.formats import workbooks
+from beban.data.reading.formats.decoding import decode
+from beban.data.reading.formats.delimited import NAMES, delimited_grid
+from beban.data.reading.formats.grid import Grid
+from beban.data.reading.layout.table import NoTable
+from beban.data.reading.timeline.dates import find_days
+from beban.data.reading.timeline.periods import find_timeline
 from beban.data.records import Records
 from beban.support.errors import BebanError, listed
 

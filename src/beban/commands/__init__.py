@@ -1,0 +1,1 @@
+"""Internal: a file for each verb of the command line."""

@@ -1,0 +1,64 @@
+"""`beban forecast`: a saved model's forecast, from its own data or from newer data."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from beban.core.history import Outline
+from beban.data.loading import panel_from_config
+from beban.model import load
+from beban.runs.compose import composed
+from beban.runs.folder import CONFIG_FILE, is_finished, new_folder, read_metrics
+from beban.runs.timed_csv import write_timed_csv
+from beban.support.console import print_notes
+from beban.support.errors import BebanError, collected_warnings
+
+
+def forecast_from(run: Path, overrides: Sequence[str]) -> None:
+    keys = [override.partition("=")[0].lstrip("+") for override in overrides]
+    if fixed := [key for key in keys if key.split(".")[0] not in ("data", "out", "device")]:
+        raise BebanError(
+            f"beban forecast takes data.*, out and device; {fixed[0]} was fixed by the run. "
+            "Use beban run to change it."
+        )
+    if not is_finished(read_metrics(run)):
+        raise BebanError(f"{run} is not the folder of a finished run: it has no scores or model.")
+    from_file = ["data=file"] if "data.path" in keys and "data" not in keys else []
+    saved = _saved_data(run)
+    source = from_file or ([] if "data" in keys else [f"data={saved['name']}"])
+    config = composed([*source, *overrides])
+    model = load(run, device=config["device"])
+    out = Path(config["out"]) if config["out"] else None
+    if out and (out / "forecast.csv").exists():
+        raise BebanError(f"{out} holds a forecast.csv already. Choose another out.")
+    panel = None
+    if any(key.split(".")[0] == "data" for key in keys):
+        given = {key[5:].split(".")[0] for key in keys if key.startswith("data.")}
+        panel = panel_from_config(_new_data(saved, config["data"], given, model.outline))
+    with collected_warnings() as warned:
+        forecast = model.predict(panel)
+    out = out or new_folder(f"forecast_{model.name}")
+    out.mkdir(parents=True, exist_ok=True)
+    write_timed_csv(out / "forecast.csv", forecast, model.outline.frequency)
+    print_notes([*(panel.notes if panel else ()), *warned])
+    first, last = model.outline.frequency.labels([forecast["time"].min(), forecast["time"].max()])
+    print(f"{model.name} forecast {first} to {last}: {out / 'forecast.csv'}")
+
+
+def _saved_data(run: Path) -> dict[str, Any]:
+    config: Any = OmegaConf.to_container(OmegaConf.load(run / CONFIG_FILE), resolve=True)
+    return dict(config["data"])
+
+
+def _new_data(
+    saved: dict[str, Any], asked: dict[str, Any], given: set[str], outline: Outline
+) -> dict[str, Any]:
+    """Read new data as the run read its own, except for the span and the keys given now."""
+    if saved["name"] == asked["name"]:
+        kept = {key: value for key, value in saved.items() if key not in ("start", "end")}
+    else:
+        known = [name for name in outline.known if name not in outline.calendar]
+        kept = {"known": known, "past": list(outline.past), "only": saved["only"]}
+    return asked | {key: value for key, value in kept.items() if key not in given}

@@ -1,0 +1,1 @@
+"""Internal: the contract of a method, and what is done for every one."""

@@ -1,0 +1,154 @@
+"""Lags and covariates as a table of inputs, for every method that is a regression on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, Self
+
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from beban.core.history import History, Outline
+from beban.core.method import Method, Needs
+from beban.support.errors import BebanError, suggestion
+from beban.support.settings import Count
+
+MOST_LAGS = 10_000
+Lags = Literal["auto"] | Annotated[int, Field(ge=0, le=MOST_LAGS)] | tuple[Count, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Training patterns. Those that are not `valid` hold zeros."""
+
+    inputs: Tensor  # [row, pattern, input]
+    target: Tensor  # [row, pattern]
+    valid: Tensor  # [row, pattern]
+
+
+@dataclass(frozen=True)
+class Design:
+    """Inputs for the target at t: its lags, known covariates at t, past ones at t − past_lag."""
+
+    lags: tuple[int, ...]
+    known: tuple[str, ...]
+    past: tuple[str, ...]
+    past_lag: int  # the steps forecast, so that the value is known for every one of them
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        past = (f"{name}[t-{self.past_lag}]" for name in self.past)
+        return (*(f"y[t-{lag}]" for lag in self.lags), *self.known, *past)
+
+    @property
+    def reach(self) -> int:
+        """How far back the inputs go."""
+        return max((*self.lags, self.past_lag if self.past else 0))
+
+    def needs(self, patterns: int, width: int = 0, training: int | None = None) -> Needs:
+        """The needs of a method that learns from at least `patterns` and at most `training`."""
+        return Needs(
+            minimum=self.reach + patterns,
+            lookback=max(1, self.reach),
+            training=None if training is None else self.reach + training,
+            known=self.known,
+            width=4 * (len(self.names) + 2) + width,
+        )
+
+    def table(self, history: History, at_least: int = 1) -> Table:
+        times = torch.arange(self.reach, history.length, device=history.device)
+        lagged = history.target[:, times[:, None] - history.indices(self.lags)]
+        inputs = torch.cat([lagged, self._covariates(history, times)], dim=2)
+        target = history.target[:, self.reach :]
+        valid = history.observed[:, self.reach :] & inputs.isfinite().all(dim=2)
+        counts = valid.sum(dim=1)
+        if (counts < at_least).any():
+            raise BebanError(
+                f"The model needs {at_least} rows with the target and every input observed, but "
+                f"found {int(counts.min())} in {history.series_where(counts < at_least)}. "
+                "Give more data, or fewer model.lags or model.covariates."
+            )
+        return Table(inputs.where(valid[..., None], 0), target.where(valid, 0), valid)
+
+    def roll_forward(self, history: History, one_step: Callable[[Tensor], Tensor]) -> Tensor:
+        """Forecast by feeding `one_step`, from [row, input] to [row], its own outputs."""
+        steps, now = history.outline.steps, history.length
+        covariates = self._covariates(history, torch.arange(steps, device=history.device) + now)
+        values = torch.cat([history.target, history.target.new_zeros(len(history), steps)], dim=1)
+        lags = history.indices(self.lags)
+        for step in range(steps):
+            inputs = torch.cat([values[:, now + step - lags], covariates[:, step]], dim=1)
+            values[:, now + step] = one_step(inputs)
+        return values[:, now:]
+
+    def _covariates(self, history: History, times: Tensor) -> Tensor:
+        known = history.known_columns(self.known)[:, times]
+        if not self.past:
+            return known
+        return torch.cat([known, history.past_columns(self.past)[:, times - self.past_lag]], dim=2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LaggedMethod(Method):
+    lags: Lags = "auto"  # a count, or the lags themselves
+    covariates: Literal["all"] | tuple[str, ...] = "all"
+
+    def design(self, outline: Outline) -> Design:
+        if self.lags == "auto":
+            lags = self.default_lags(outline)
+        else:
+            lags = tuple(range(1, self.lags + 1)) if isinstance(self.lags, int) else self.lags
+        known, past = chosen_covariates(self.covariates, outline)
+        if not (lags or known or past):
+            raise BebanError(
+                f"{self.name} has no inputs. Give model.lags, data.known or data.past."
+            )
+        return Design(tuple(dict.fromkeys(lags)), known, past, outline.steps)
+
+    def simpler(self, outline: Outline) -> list[Self]:
+        if self.lags != "auto" or len(self.default_lags(outline)) < 3:
+            return []
+        frequency = outline.frequency
+        cycle = frequency.per_day if frequency.sub_daily else frequency.season
+        return [replace(self, lags=(1, 2, cycle)), replace(self, lags=(1, 2))]
+
+    def default_lags(self, outline: Outline) -> tuple[int, ...]:
+        day, season = outline.frequency.per_day, outline.frequency.season
+        if outline.frequency.sub_daily:
+            return (1, 2, day, day + 1, season, season + 1)
+        return tuple(range(1, max(2, season) + 1)) if season <= 12 else (1, 2, 3, 4, season)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriverMethod(LaggedMethod):
+    """A regression that explains monthly or coarser data by its drivers alone, where it has any."""
+
+    def default_lags(self, outline: Outline) -> tuple[int, ...]:
+        known, _ = chosen_covariates(self.covariates, outline)
+        if outline.frequency.months and set(known) - set(outline.calendar):
+            return ()
+        return super().default_lags(outline)
+
+
+def chosen_covariates(
+    choice: Literal["all"] | tuple[str, ...], outline: Outline
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The known and the past covariates that `model.covariates` selects."""
+    if choice == "all":
+        return outline.known, outline.past
+    present = {_plain(name): name for name in (*outline.known, *outline.past)}
+    for name in choice:
+        if _plain(name) not in present:
+            raise BebanError(
+                f"model.covariates names {name}, which is in neither data.known nor data.past. "
+                + suggestion(name, present.values())
+            )
+    names = {present[_plain(name)] for name in choice}
+    return (
+        tuple(name for name in outline.known if name in names),
+        tuple(name for name in outline.past if name in names),
+    )
+
+
+def _plain(name: str) -> str:
+    return "".join(name.casefold().replace("_", " ").split())

@@ -1,0 +1,98 @@
+"""What a forecasting method must provide.
+
+A method is a frozen dataclass of settings. It says what it `needs`, and `learn` turns a history
+into a forecaster. Checks, transforms, chunking and saving are done for it: see `fitting`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+from torch import Tensor
+
+from beban.core.history import History, Outline
+from beban.core.transform import TransformSetting
+from beban.support.charts import Chart
+from beban.support.settings import Settings
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a method asks of each row. Lengths count periods, and None means all there are."""
+
+    minimum: int  # fewest values that it can learn from
+    lookback: int | None  # latest values that a forecast reads
+    training: int | None = None  # latest values that learning reads
+    known: tuple[str, ...] = ()  # known covariates that it reads over the forecast period
+    width: int = 8  # numbers that it holds per value read, which sets the size of a chunk
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A quantity over the course of learning, thinned to a few hundred points."""
+
+    steps: Tensor  # [point]
+    values: Tensor  # [row, point], NaN once a row has stopped; one row if the method is pooled
+
+
+class Forecaster(ABC):
+    """What was learned for each row of a history.
+
+    Subclasses are frozen dataclasses of tensors, plain values, and tuples, dicts or dataclasses
+    of those. Their class and field names are the format of a saved model.
+    """
+
+    @abstractmethod
+    def predict(self, history: History, rows: Tensor) -> Tensor:
+        """Forecast [row, step], using for row i of `history` what was learned for `rows[i]`.
+
+        A row whose learning diverged is NaN.
+        """
+
+    @abstractmethod
+    def describe(self, row: int) -> str:
+        """What was learned for one row, in Markdown."""
+
+    def curves(self) -> dict[str, Curve]:
+        return {}
+
+    def charts(self, row: int) -> list[Chart]:
+        return []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Settings, ABC):
+    section: ClassVar[str] = "model"
+    name: ClassVar[str]
+    # A pooled method learns across the rows, which are then distinct series at one origin.
+    # Any other must treat each row on its own: rows of later origins share its batch.
+    pooled: ClassVar[bool] = False
+    refits: ClassVar[bool] = False  # the default of task.refit
+    random: ClassVar[bool] = False  # whether the seed matters
+    any_range: ClassVar[bool] = False  # whether it holds far outside the range it learned on
+    batched: ClassVar[tuple[str, ...]] = ()  # settings that may differ within `learn_many`
+
+    transform: TransformSetting = "none"
+
+    @abstractmethod
+    def needs(self, outline: Outline) -> Needs:
+        """Raises NotApplicable for a kind of data that the method cannot forecast."""
+
+    @abstractmethod
+    def learn(self, history: History, seed: int) -> Forecaster:
+        """Random draws come from CPU generators made from `seed`, the same for every row."""
+
+    def simpler(self, outline: Outline) -> list[Self]:
+        """Ever simpler readings of this method's `auto` settings, for data that is too short."""
+        return []
+
+    @classmethod
+    def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:
+        """A forecaster per (method, seed). Override to learn them as one batch."""
+        return [method.learn(history, seed) for method, seed in trials]
+
+
+class Trial(NamedTuple):
+    method: Method
+    seed: int

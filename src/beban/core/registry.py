@@ -1,0 +1,11 @@
+"""Methods by name. Each has a file in `conf/model` whose `_target_` names its class."""
+
+from typing import Any
+
+from beban.core.method import Method
+from beban.support.configs import read_config
+
+
+def build_method(name: str, /, **settings: Any) -> Method:
+    """The method that `model=NAME` selects, with `settings` in place of its defaults."""
+    return Method.from_target(read_config("model", name) | settings)

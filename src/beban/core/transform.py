@@ -1,0 +1,90 @@
+"""Target transforms that any method can use: log, difference and seasonal difference."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import torch
+from torch import Tensor
+
+from beban.core.history import History
+from beban.data.frequency import Frequency
+from beban.support.errors import BebanError
+
+TransformStep = Literal["log", "difference", "seasonal_difference"]
+TransformSetting = Literal["none", "auto"] | TransformStep | tuple[TransformStep, ...] | None
+
+
+def difference_lags(setting: TransformSetting, frequency: Frequency) -> tuple[int, ...]:
+    if setting == "auto":
+        return (frequency.season,)
+    lags = {"difference": 1, "seasonal_difference": frequency.season}
+    return tuple(lags[step] for step in _steps(setting) if step in lags)
+
+
+@dataclass(frozen=True)
+class Transform:
+    """An optional log, then differences. Covariates are differenced with the target."""
+
+    lags: tuple[int, ...]
+    # [row]. The log runs on as a straight line below this, so that a later zero stays finite.
+    # NaN for a row that is not logged.
+    floor: Tensor
+
+    @classmethod
+    def fit(cls, setting: TransformSetting, history: History) -> Self:
+        lowest = history.target.nan_to_num(torch.inf).amin(dim=1)
+        required = "log" in _steps(setting)
+        if required and (lowest <= 0).any():
+            raise BebanError(
+                "model.transform=log needs positive values, and there are others in "
+                f"{history.series_where(lowest <= 0)}. Use auto, which logs only positive series."
+            )
+        logged = (lowest > 0) & (required or setting == "auto")
+        lags = difference_lags(setting, history.outline.frequency)
+        return cls(lags, torch.where(logged, lowest / 2, torch.nan))
+
+    def apply(self, history: History, rows: Tensor) -> History:
+        history = replace(history, target=self._log(history.target, rows))
+        for lag in self.lags:
+            history = replace(
+                history,
+                target=_difference(history.target, lag),
+                observed=history.observed[:, lag:] & history.observed[:, :-lag],
+                known=_difference(history.known, lag),
+                past=_difference(history.past, lag),
+            )
+        return history
+
+    def invert(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
+        """Turn forecasts [row, step] of the transformed `history` into the data's units."""
+        levels = [self._log(history.tail(sum(self.lags) + 1).target, rows)]
+        for lag in self.lags[:-1]:
+            levels.append(_difference(levels[-1], lag))
+        for lag, before in reversed(list(zip(self.lags, levels, strict=False))):
+            seasons = [before[:, -lag:]]
+            for changes in forecast.split(lag, dim=1):
+                seasons.append(seasons[-1][:, : changes.shape[1]] + changes)
+            forecast = torch.cat(seasons[1:], dim=1)
+        floor = self.floor[rows, None]
+        above = forecast - floor.log()
+        restored = torch.where(above >= 0, forecast.exp(), floor * (1 + above))
+        return torch.where(floor.isnan(), forecast, restored)
+
+    def describe(self, row: int) -> str:
+        steps = ["log"] if self.floor[row].isfinite() else []
+        return ", then ".join(steps + [f"difference at lag {lag}" for lag in self.lags])
+
+    def _log(self, values: Tensor, rows: Tensor) -> Tensor:
+        floor = self.floor[rows, None]
+        if floor.isnan().all():
+            return values
+        logs = torch.where(values >= floor, values.log(), floor.log() + values / floor - 1)
+        return torch.where(floor.isnan(), values, logs)
+
+
+def _steps(setting: TransformSetting) -> tuple[str | None, ...]:
+    return setting if isinstance(setting, tuple) else (setting,)
+
+
+def _difference(values: Tensor, lag: int) -> Tensor:
+    return values[:, lag:] - values[:, :-lag]

@@ -1,0 +1,1 @@
+"""Internal: the named data sets, bundled or downloaded."""

@@ -1,0 +1,55 @@
+"""The catalogue's files: downloaded once, checked on every use."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+from typing import NamedTuple
+
+from beban.support.errors import BebanError
+
+TIMEOUT_SECONDS = 30
+
+
+class Source(NamedTuple):
+    name: str
+    checksum: str
+    address: str
+
+
+def source_named(name: str) -> Source:
+    lines = (files("beban.data.datasets") / "sources.txt").read_text(encoding="utf-8").splitlines()
+    return next(Source(*line.split()) for line in lines if line.startswith(f"{name} "))
+
+
+def fetch(source: Source) -> Path:
+    """The file in the cache. A file that is there is never written to, nor is its folder."""
+    import pooch
+
+    folder = Path(os.environ.get("BEBAN_DATA") or pooch.os_cache("beban")).expanduser()
+    path = folder / source.name
+    if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises in a folder that cannot be read)
+        if f"sha256:{pooch.file_hash(str(path))}" != source.checksum:
+            raise BebanError(
+                f"{path} is not the expected file: its checksum differs.\n"
+                f"Remove it to have it downloaded again from {source.address}"
+            )
+        return path
+    try:
+        downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
+        pooch.retrieve(source.address, source.checksum, source.name, folder, downloader=downloader)
+    except (OSError, ValueError) as error:
+        raise BebanError(
+            f"Could not download {source.name} from {source.address} ({_cause(error)}).\n"
+            f"Fetch it by other means and save it as {path}, or set BEBAN_DATA to another folder."
+        ) from None
+    return path
+
+
+def _cause(error: Exception) -> str:
+    if (response := getattr(error, "response", None)) is not None:
+        return f"the server answered {response.status_code}"
+    if hasattr(error, "request"):
+        return "no connection"
+    if isinstance(error, OSError):
+        return f"cannot write to the folder: {error.strerror or 'permission denied'}"
+    return "what arrived has the wrong checksum"

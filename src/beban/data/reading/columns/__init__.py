@@ -1,0 +1,1 @@
+"""Internal: which columns are series, target and covariates."""

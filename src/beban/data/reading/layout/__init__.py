@@ -1,0 +1,1 @@
+"""Internal: finding the table in a grid, and where its time runs."""

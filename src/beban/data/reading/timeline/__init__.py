@@ -1,0 +1,1 @@
+"""Internal: from the parts of times to regular periods."""

@@ -1,0 +1,1 @@
+"""Internal: forecasts by a fixed rule."""

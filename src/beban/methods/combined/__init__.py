@@ -1,0 +1,1 @@
+"""Internal: methods made of other methods."""

@@ -1,0 +1,227 @@
+"""A blend of other methods' forecasts: their mean, their median, or a weighted mean.
+
+The weights are those of Bates and Granger (1969), w ∝ 1 / MSE, with each method's errors taken on
+the last windows of the history. The methods are then fitted again on the whole of it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from beban.core.fitting import Fitted, fit_trials, needs_of
+from beban.core.history import History, Outline
+from beban.core.method import Curve, Forecaster, Method, Needs, Trial
+from beban.core.registry import build_method
+from beban.support.charts import Chart
+from beban.support.errors import BebanError, listed, warn
+from beban.support.markdown import table
+from beban.support.progress import progress
+from beban.support.settings import Count
+
+MOST_MODELS = 50
+Entry = str | dict[str, Any]  # a model's name, or its `name` and settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Combination(Method):
+    name = "combination"
+    any_range = True  # each model warns for itself
+
+    models: Annotated[tuple[Entry, ...], Field(max_length=MOST_MODELS)] = field(
+        default=("seasonal_naive", {"name": "ols", "transform": "auto"}), hash=False
+    )
+    blend: Literal["mean", "median", "weighted"] = "mean"
+    windows: Literal["auto"] | Count = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.methods) < 2:
+            raise BebanError("A combination needs two or more, such as model.models=[drift,ols].")
+        if self.blend != "weighted":
+            self.refuse_changed("windows", because="unless model.blend=weighted")
+
+    @cached_property
+    def methods(self) -> tuple[Method, ...]:
+        return tuple(_method_of(entry) for entry in self.models)
+
+    @property
+    def pooled(self) -> bool:  # type: ignore[override]
+        return any(method.pooled for method in self.methods)
+
+    @property
+    def random(self) -> bool:  # type: ignore[override]
+        return any(method.random for method in self.methods)
+
+    @property
+    def refits(self) -> bool:  # type: ignore[override]
+        return any(method.refits for method in self.methods) and not self.pooled
+
+    def validation_windows(self, outline: Outline) -> int:
+        if self.blend != "weighted":
+            return 0
+        if self.windows != "auto":
+            return self.windows
+        season = outline.frequency.season
+        span = 4 * season if outline.frequency.per_day else max(season, 5)
+        return math.ceil(span / outline.steps)
+
+    def needs(self, outline: Outline) -> Needs:
+        each = [needs_of(method, outline) for method in self.methods]
+        held_out = self.validation_windows(outline) * outline.steps
+        lookback = _longest([needs.lookback for needs in each])
+        training = _longest([lookback, *(needs.training for needs in each)])
+        minimum = max(needs.minimum for needs in each)
+        return Needs(
+            minimum=minimum + held_out,
+            lookback=lookback,
+            training=None if training is None else max(training, minimum) + held_out,
+            known=tuple(dict.fromkeys(name for needs in each for name in needs.known)),
+            width=max(needs.width for needs in each) + 8 * len(each),
+        )
+
+    def simpler(self, outline: Outline) -> list[Self]:
+        ladders = [[method, *method.simpler(outline)] for method in self.methods]
+        rungs = (
+            [ladder[min(rung, len(ladder) - 1)] for ladder in ladders]
+            for rung in range(1, max(map(len, ladders)))
+        )
+        return [replace(self, models=tuple(map(_entry_of, methods))) for methods in rungs]
+
+    def learn(self, history: History, seed: int) -> Forecaster:
+        return self.learn_many([(self, seed)], history)[0]
+
+    @classmethod
+    def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:
+        combination, seeds = trials[0][0], [seed for _, seed in trials]
+        methods = combination.methods
+        weights = history.target.new_full((len(seeds), len(history), len(methods)), 1.0)
+        if windows := combination.validation_windows(history.outline):
+            errors = [_validation_mse(method, seeds, history, windows) for method in methods]
+            weights = _inverse(torch.stack(errors, dim=2))
+        weights = weights / weights.sum(dim=2, keepdim=True)
+        fitted = zip(*(_fit_seeds(method, seeds, history) for method in methods), strict=True)
+        return [
+            BlendForecaster(_labels(methods), models, combination.blend, windows, shares)
+            for models, shares in zip(fitted, weights, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class BlendForecaster(Forecaster):
+    labels: tuple[str, ...]
+    models: tuple[Fitted, ...]
+    blend: str
+    windows: int
+    weights: Tensor  # [row, model]
+
+    def predict(self, history: History, rows: Tensor) -> Tensor:
+        forecasts = torch.stack([model.predict(history, rows) for model in self.models], dim=2)
+        failed = forecasts.isnan().any(dim=1, keepdim=True)  # [row, 1, model]
+        if failed.any():
+            labels = [self.labels[model] for model in failed.any(dim=0)[0].nonzero()[:, 0].tolist()]
+            warn(
+                f"combination left out {listed(labels)}, which gave no forecast for "
+                f"{history.series_where(failed.any(dim=2)[:, 0])}."
+            )
+        if self.blend == "median":
+            return forecasts.where(~failed, torch.nan).nanquantile(0.5, dim=2)
+        weights = self.weights[rows, None].where(~failed, 0)
+        return (forecasts.where(~failed, 0) * weights).sum(dim=2) / weights.sum(dim=2)
+
+    def describe(self, row: int) -> str:
+        if self.blend == "weighted":
+            shares = zip(self.labels, self.weights[row].tolist(), strict=True)
+            opening = (
+                f"A mean weighted by 1 / MSE on the last {self.windows} "
+                f"{'window' if self.windows == 1 else 'windows'} of the training data.\n\n"
+                + table(["Model", "Weight"], shares)
+            )
+        else:
+            opening = f"The {self.blend} of {listed(self.labels, MOST_MODELS)}."
+        parts = (f"**{label}**\n\n{model.describe(row)}" for label, model in self._labelled())
+        return "\n\n".join([opening, *parts])
+
+    def curves(self) -> dict[str, Curve]:
+        return {
+            f"{label}/{name}": curve
+            for label, model in self._labelled()
+            for name, curve in model.curves().items()
+        }
+
+    def charts(self, row: int) -> list[Chart]:
+        return [
+            replace(chart, figure=f"{label}_{chart.figure}")
+            for label, model in self._labelled()
+            for chart in model.charts(row)
+        ]
+
+    def _labelled(self) -> list[tuple[str, Fitted]]:
+        return list(zip(self.labels, self.models, strict=True))
+
+
+def _method_of(entry: Entry) -> Method:
+    settings = {"name": entry} if isinstance(entry, str) else dict(entry)
+    if "name" not in settings:
+        raise BebanError(
+            f"An entry of model.models has no name: {entry}. Write it as {{name:ols,lags:3}}."
+        )
+    name = str(settings.pop("name"))
+    try:
+        return build_method(name, **settings)
+    except BebanError as error:
+        raise BebanError(f"In model.models, {name}: {error}") from None
+
+
+def _entry_of(method: Method) -> Entry:
+    usual = build_method(method.name).to_keys()
+    changed = {key: value for key, value in method.to_keys().items() if value != usual[key]}
+    return {"name": method.name, **changed} if changed else method.name
+
+
+def _labels(methods: Sequence[Method]) -> tuple[str, ...]:
+    names = [method.name for method in methods]
+    return tuple(
+        f"{name}_{names[: place + 1].count(name)}" if names.count(name) > 1 else name
+        for place, name in enumerate(names)
+    )
+
+
+def _longest(lengths: Sequence[int | None]) -> int | None:
+    return None if None in lengths else max(length or 0 for length in lengths)
+
+
+def _fit_seeds(method: Method, seeds: Sequence[int], history: History) -> list[Fitted]:
+    if method.random:
+        return fit_trials([Trial(method, seed) for seed in seeds], history)
+    return fit_trials([Trial(method, seeds[0])], history) * len(seeds)
+
+
+def _validation_mse(method: Method, seeds: Sequence[int], history: History, windows: int) -> Tensor:
+    """[seed, row], over the last windows of the history, each forecast from before it."""
+    steps, rows = history.outline.steps, np.arange(len(history))
+    forecasts, fitted = [], None
+    with progress(f"Validating {method.name}", windows) as advance:
+        for back in range(windows * steps, 0, -steps):
+            earlier = history.rewind(rows, back)
+            if fitted is None or method.refits:
+                fitted = _fit_seeds(method, seeds, earlier)
+            indices = history.indices(rows)
+            forecasts.append(torch.stack([model.predict(earlier, indices) for model in fitted]))
+            advance(1)
+    held_out = history.tail(windows * steps)
+    errors = (torch.cat(forecasts, dim=2) - held_out.target).where(held_out.observed, 0)
+    return errors.square().sum(dim=2) / held_out.observed.sum(dim=1)
+
+
+def _inverse(mse: Tensor) -> Tensor:
+    """1 / MSE up to a factor. A failed model gets 0; exact ones, or all if all failed, get 1."""
+    mse = mse.nan_to_num(torch.inf, torch.inf)
+    least = mse.amin(dim=-1, keepdim=True)
+    return torch.where(mse == least, 1, least / mse)

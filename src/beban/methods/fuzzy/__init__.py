@@ -1,0 +1,1 @@
+"""Internal: fuzzy time series and fuzzy inference."""

@@ -1,0 +1,1 @@
+"""Internal: fuzzy inference from subtractive clustering."""

@@ -1,0 +1,239 @@
+"""Fuzzy inference from subtractive clustering (Chiu 1994), as used by Peranginangin (2012).
+
+Cluster the patterns (inputs and target together); give each centre c a first-order Sugeno rule:
+
+    y = Σ_k w_k·(a_k·x + b_k),   w_k ∝ exp(−Σ_i (x_i − c_ki)² / (2·σ_i²))
+
+Sub-daily data gets a model for each weekday and period (base load, peak load), whose inputs are the
+loads at that time of day on earlier same weekdays. The paper fits the very day that it scores.
+Here earlier weeks are pooled, and a ridge shrinks the rules toward the mean of the inputs.
+"""
+
+from calendar import day_name
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, Self
+
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from beban.core.history import History, Outline
+from beban.core.lags import Design, LaggedMethod
+from beban.core.method import Forecaster, Needs
+from beban.fuzzy.sugeno import Rules
+from beban.methods.fuzzy.subclust import periods as subclust_periods
+from beban.methods.fuzzy.subclust import report as subclust_report
+from beban.methods.fuzzy.subclust.periods import Period
+from beban.methods.fuzzy.subclust.search import RuleLearner, Search
+from beban.support.charts import Chart
+from beban.support.errors import BebanError, NotApplicable
+from beban.support.settings import Count, NonNegative
+
+MOST_PATTERNS = 100_000
+MOST_ENTRIES = 16_000_000  # of the matrix that gives one model's consequents
+INPUT_WEEKS = 4
+RIDGE_TO_MEAN = 100.0
+RIDGE_TO_LINE = 10.0
+Hour = Annotated[float, Field(ge=0, lt=24)]
+Range = Annotated[float, Field(ge=0.001, le=1000)]
+Weeks = Annotated[int, Field(ge=1, le=520)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subclust(LaggedMethod):
+    name = "subclust"
+    refits = True
+    batched = ("influence_range",)
+
+    covariates: Literal["auto", "all"] | tuple[str, ...] = "auto"  # type: ignore[assignment]
+    influence_range: Literal["auto"] | Range | tuple[Range, ...] = "auto"
+    ridge: Literal["auto"] | NonNegative = "auto"
+    max_rules: Count = 100
+    by_weekday: Literal["auto"] | bool = "auto"
+    input_weeks: Literal["auto"] | Weeks = "auto"
+    weeks: Weeks = 8
+    peak_hours: tuple[Hour, Hour] = (17.0, 22.0)
+    patterns: Annotated[int, Field(ge=2, le=MOST_PATTERNS)] = 2000
+
+    @property
+    def weeks_back(self) -> int:
+        return INPUT_WEEKS if self.input_weeks == "auto" else self.input_weeks
+
+    def needs(self, outline: Outline) -> Needs:
+        design, frequency = self.design(outline), outline.frequency
+        columns = len(design.names) + 1
+        if isinstance(self.influence_range, tuple) and len(self.influence_range) != columns:
+            raise BebanError(
+                f"model.influence_range needs one value, or {columns}: one for each input and the "
+                "target. To compare ranges, use +search.grid.influence_range=[..]."
+            )
+        if not self._weekly(outline):
+            self._require_size(self.patterns, columns)
+            return design.needs(patterns=4, width=2 * columns, training=self.patterns)
+        self._require_size(self.weeks * frequency.per_day, columns)
+        return design.needs(frequency.season, 2 * columns, self.weeks * frequency.season)
+
+    def design(self, outline: Outline) -> Design:
+        covariates = self.covariates
+        if covariates == "auto":
+            covariates = () if self._weekly(outline) else "all"
+        return LaggedMethod.design(replace(self, covariates=covariates), outline)
+
+    def default_lags(self, outline: Outline) -> tuple[int, ...]:
+        if not self._weekly(outline):
+            return super().default_lags(outline)
+        return tuple(week * outline.frequency.season for week in range(1, self.weeks_back + 1))
+
+    def simpler(self, outline: Outline) -> list[Self]:
+        if not self._weekly(outline):
+            return super().simpler(outline)
+        if self.lags != "auto" or self.input_weeks != "auto":
+            return []
+        return [replace(self, input_weeks=weeks) for weeks in range(INPUT_WEEKS - 1, 0, -1)]
+
+    def learn(self, history: History, seed: int) -> Forecaster:
+        return self.learn_many([(self, seed)], history)[0]
+
+    @classmethod
+    def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:
+        method = trials[0][0]
+        design, weekly = method.design(history.outline), method._weekly(history.outline)
+        table = design.table(history)
+        if weekly:
+            periods = subclust_periods.by_weekday(table, history, method.peak_hours)
+        else:
+            periods = [subclust_periods.whole_series(table)]
+        learner = method._learner(design, weekly)
+        settings = list(dict.fromkeys(method.influence_range for method, _ in trials))
+        learned = [_learn_period(learner, period, settings) for period in periods]
+        weekday = history.clock([1]).weekday[:, 0]
+        forecasters = {
+            setting: SubclustForecaster(design, models, weekday, learner.ridge, learner.max_rules)
+            for setting, models in zip(settings, zip(*learned, strict=True), strict=True)
+        }
+        return [forecasters[method.influence_range] for method, _ in trials]
+
+    def _learner(self, design: Design, weekly: bool) -> RuleLearner:
+        # The mean of the inputs is a good forecast only where they are all earlier same weekdays.
+        to_mean = weekly and self.lags == "auto" and not (design.known or design.past)
+        usual = RIDGE_TO_MEAN if to_mean else RIDGE_TO_LINE
+        ridge = usual if self.ridge == "auto" else self.ridge
+        return RuleLearner(len(design.lags), ridge, self.max_rules, shared_line=not to_mean)
+
+    def _weekly(self, outline: Outline) -> bool:
+        """Whether each weekday and period has a model. Refuses the settings that then go unused."""
+        frequency = outline.frequency
+        if not (frequency.sub_daily if self.by_weekday == "auto" else self.by_weekday):
+            because = "unless model.by_weekday is true"
+            self.refuse_changed("input_weeks", "weeks", "peak_hours", because=because)
+            return False
+        if not frequency.per_day:
+            raise NotApplicable(
+                f"model.by_weekday needs daily or finer data, and this is {frequency}. "
+                "Leave it out."
+            )
+        self.refuse_changed("patterns", because="by weekday, where model.weeks sets the patterns")
+        if self.lags != "auto":
+            self.refuse_changed("input_weeks", because="when model.lags is given")
+        if not frequency.sub_daily:
+            self.refuse_changed("peak_hours", because="on daily data")
+        return True
+
+    def _require_size(self, patterns: int, columns: int) -> None:
+        unknowns = min(self.max_rules, patterns) * columns
+        if unknowns * min(unknowns, patterns) > MOST_ENTRIES or patterns > MOST_PATTERNS:
+            raise BebanError(
+                f"subclust could need {unknowns:,} unknowns for {patterns:,} patterns, which is "
+                "past its limit. Lower model.max_rules, model.lags, model.patterns or model.weeks."
+            )
+
+
+@dataclass(frozen=True)
+class PeriodModels:
+    period: Period
+    ranges: Tensor  # [model, input + 1]
+    rules: Rules
+    search: Search | None
+
+    def model(self, row: int, weekday: int, names: tuple[str, ...]) -> subclust_report.Model:
+        member, table = self.period.models[row, weekday], self.period.table
+        valid = table.valid[member]
+        return subclust_report.Model(
+            day=day_name[weekday] if self.period.slots else "",
+            period=self.period.name,
+            names=names,
+            inputs=table.inputs[member][valid],
+            target=table.target[member][valid],
+            ranges=self.ranges[member],
+            rules=self.rules.select(member[None]),
+            search=self.search and self.search.select(member[None]),
+        )
+
+
+@dataclass(frozen=True)
+class SubclustForecaster(Forecaster):
+    design: Design
+    periods: tuple[PeriodModels, ...]
+    first_weekday: Tensor  # [row], of the first period after the fit
+    ridge: float
+    max_rules: int
+
+    def predict(self, history: History, rows: Tensor) -> Tensor:
+        rules = Rules.join([models.rules for models in self.periods])
+        by_step = iter(self._members(history, rows).unbind(dim=1))
+        return self.design.roll_forward(
+            history, lambda inputs: rules.select(next(by_step)).infer(inputs[:, None])[:, 0]
+        )
+
+    def describe(self, row: int) -> str:
+        return subclust_report.describe(self.models(row), self.ridge, self.max_rules)
+
+    def charts(self, row: int) -> list[Chart]:
+        """Of the first day to forecast, since all seven would be too many to read."""
+        models = self.models(row)
+        return [chart for model in models[: len(self.periods)] for chart in model.charts()]
+
+    def models(self, row: int) -> list[subclust_report.Model]:
+        """One row's models, by day from the first to forecast, then by period."""
+        days = self.periods[0].period.models.shape[1]
+        weekdays = [(int(self.first_weekday[row]) + day) % days for day in range(days)]
+        return [
+            models.model(row, weekday, self.design.names)
+            for weekday in weekdays
+            for models in self.periods
+        ]
+
+    def _members(self, history: History, rows: Tensor) -> Tensor:
+        """Which of the joined rules forecast each [row, step]."""
+        steps = history.outline.steps
+        if not self.periods[0].period.slots:
+            return self.periods[0].period.models[rows].expand(-1, steps)
+        clock = history.clock(range(1, steps + 1))
+        members, first = torch.zeros_like(clock.slot), 0
+        for models in self.periods:
+            within = torch.isin(clock.slot, history.indices(models.period.slots))
+            members += within * (first + models.period.models[rows[:, None], clock.weekday])
+            first += len(models.ranges)
+        return members
+
+
+def _learn_period(
+    learner: RuleLearner, period: Period, settings: Sequence[str | float | tuple[float, ...]]
+) -> list[PeriodModels]:
+    """The period's models for each setting of the influence range, learned as one batch."""
+    table = period.table
+    count, _, inputs = table.inputs.shape
+    search = learner.search(table) if "auto" in settings else None
+    ranges = table.target.new_empty(len(settings), count, inputs + 1)
+    for place, setting in enumerate(settings):
+        if search and setting == "auto":
+            ranges[place] = search.best()[:, None]
+        else:
+            ranges[place] = ranges.new_tensor(setting)
+    members = torch.arange(len(settings) * count, device=ranges.device)
+    rules = learner.learn(table, members % count, ranges.flatten(0, 1))
+    return [
+        PeriodModels(period, theirs, rules.select(own), search if setting == "auto" else None)
+        for setting, theirs, own in zip(settings, ranges, members.split(count), strict=True)
+    ]

@@ -1,0 +1,71 @@
+"""Training patterns sorted into one table for each weekday and period of the day."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from beban.core.history import History
+from beban.core.lags import Table
+from beban.data.frequency import Frequency
+
+
+@dataclass(frozen=True)
+class Period:
+    """The tables of one period of the day, or of whole series."""
+
+    name: str
+    slots: tuple[int, ...]  # its periods of the day; none for whole series
+    models: Tensor  # [row, weekday], a position in `table`; one column for whole series
+    table: Table  # [model, pattern, ...], the oldest pattern first
+
+
+def period_slots(frequency: Frequency, peak: tuple[float, float]) -> dict[str, tuple[int, ...]]:
+    """The slots of the day that start within the peak hours, ends included, and the others."""
+    first, last = peak
+    slots: dict[str, list[int]] = {"base": [], "peak": []}
+    for slot in range(frequency.per_day):
+        within = (slot * frequency.minutes / 60 - first) % 24 <= (last - first) % 24 + 1e-9
+        slots["peak" if within and frequency.sub_daily else "base"].append(slot)
+    return {name: tuple(members) for name, members in slots.items() if members}
+
+
+def whole_series(table: Table) -> Period:
+    rows = torch.arange(len(table.valid), device=table.valid.device)
+    return Period("all", (), rows[:, None], table)
+
+
+def by_weekday(table: Table, history: History, peak: tuple[float, float]) -> list[Period]:
+    """Sort a table whose last pattern is at the origin of each row of `history`."""
+    frequency = history.outline.frequency
+    day, season = frequency.per_day, frequency.season
+    columns = [table.inputs, table.target[..., None], table.valid[..., None].to(table.target.dtype)]
+    missing = -table.valid.shape[1] % season
+    patterns = pad(torch.cat(columns, dim=2), (0, 0, missing, 0))
+    clock = history.clock([1])
+    week_start = (clock.weekday * day + clock.slot)[..., None, None]  # where pattern 0 falls
+    weeks = history.indices(range(0, patterns.shape[1], season))[:, None]
+    weekdays = history.indices(range(0, season, day))[:, None, None]
+    rows = history.indices(range(len(history)))[:, None, None, None] * patterns.shape[1]
+    periods = []
+    for name, slots in period_slots(frequency, peak).items():
+        # [row, weekday, week, slot]
+        places = rows + (weekdays + history.indices(slots) - week_start) % season + weeks
+        tables = patterns.flatten(0, 1).index_select(0, places.flatten())
+        distinct, models = _distinct(tables.view(7 * len(history), -1, patterns.shape[2]))
+        sorted_table = Table(distinct[..., :-2], distinct[..., -2], distinct[..., -1] > 0)
+        periods.append(Period(name, slots, models.view(-1, 7), sorted_table))
+    return periods
+
+
+def _distinct(tables: Tensor) -> tuple[Tensor, Tensor]:
+    """Each table once, and where each went.
+
+    Origins a day apart have six of their seven tables in common, so a backtest learns a seventh
+    as many models. Tables are compared by content: no row can get anything that it did not know.
+    """
+    seen: dict[bytes, int] = {}
+    firsts = [seen.setdefault(one.tobytes(), at) for at, one in enumerate(tables.cpu().numpy())]
+    kept, places = torch.tensor(firsts, device=tables.device).unique(return_inverse=True)
+    return tables[kept], places

@@ -1,0 +1,1 @@
+"""Internal: methods that train networks."""

@@ -1,0 +1,1 @@
+"""Internal: small networks that correct a baseline forecast."""

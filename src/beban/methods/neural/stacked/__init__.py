@@ -1,0 +1,1 @@
+"""Internal: the papers' tiny networks, trained as one stack."""

@@ -1,0 +1,1 @@
+"""Internal: regressions, and statsforecast's models."""

@@ -1,0 +1,71 @@
+"""Ordinary least squares on lags and covariates: y = b0 + b1·x1 + … + bn·xn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from beban.core.history import History, Outline
+from beban.core.lags import Design, DriverMethod, Table
+from beban.core.method import Forecaster, Needs
+from beban.core.scaling import Scaler
+from beban.support.linalg import least_squares
+from beban.support.markdown import escaped
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ols(DriverMethod):
+    name = "ols"
+
+    def needs(self, outline: Outline) -> Needs:
+        design = self.design(outline)
+        return design.needs(patterns=len(design.names) + 1)
+
+    def learn(self, history: History, seed: int) -> Forecaster:
+        design = self.design(history.outline)
+        table = design.table(history, at_least=len(design.names) + 1)
+        intercept, slopes, rank = fit_linear(table)
+        errors = table.target - intercept[:, None] - (table.inputs @ slopes[..., None])[..., 0]
+        sse = errors.where(table.valid, 0).square().sum(dim=1)
+        return LinearForecaster(design, intercept, slopes, rank, sse)
+
+
+@dataclass(frozen=True)
+class LinearForecaster(Forecaster):
+    design: Design
+    intercept: Tensor  # [row]
+    slopes: Tensor  # [row, input]
+    rank: Tensor  # [row]
+    sse: Tensor  # [row]
+
+    def predict(self, history: History, rows: Tensor) -> Tensor:
+        intercept, slopes = self.intercept[rows], self.slopes[rows]
+        return self.design.roll_forward(history, lambda x: intercept + (x * slopes).sum(dim=1))
+
+    def describe(self, row: int) -> str:
+        names = self.design.names
+        return (
+            f"{equation(float(self.intercept[row]), self.slopes[row].tolist(), names)}\n\n"
+            f"Training SSE {float(self.sse[row]):.6g}; "
+            f"{len(names)} inputs of rank {int(self.rank[row])}."
+        )
+
+
+def fit_linear(table: Table) -> tuple[Tensor, Tensor, Tensor]:
+    """Intercept, slopes and rank, solved on standardised inputs so that units do not matter."""
+    x = Scaler.standard(table.inputs, table.valid)
+    mean = table.target.sum(dim=1) / table.valid.sum(dim=1)
+    weights, rank = least_squares(
+        x.apply(table.inputs).where(table.valid[..., None], 0),
+        (table.target - mean[:, None]).where(table.valid, 0),
+    )
+    slopes = (weights / x.spread[:, 0]).where(x.spread[:, 0] > 0, 0)
+    return mean - (slopes * x.centre[:, 0]).sum(dim=1), slopes, rank
+
+
+def equation(intercept: float, slopes: Sequence[float], names: Sequence[str]) -> str:
+    terms = (
+        f" {'-' if slope < 0 else '+'} {abs(slope):.6g}·{escaped(name)}"
+        for slope, name in zip(slopes, names, strict=True)
+    )
+    return f"y = {intercept:.6g}{''.join(terms)}"

@@ -1,0 +1,1 @@
+"""Internal: regression fitted by swarms."""

@@ -1,0 +1,1 @@
+"""Internal: the papers' networks, with their own gradient and training loop."""

@@ -1,0 +1,1 @@
+"""Internal: the experiment of Peranginangin (2012)."""

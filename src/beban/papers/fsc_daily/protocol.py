@@ -1,0 +1,118 @@
+"""The protocol of Peranginangin (2012): fit one day by plain least squares, and score that day."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from beban.core.fitting import Fitted, fit_trials, needs_of
+from beban.core.history import History, Indices
+from beban.core.method import Trial
+from beban.data.panel import split_by_end
+from beban.evaluation.metrics import Values, mean_of_finite, percentage_errors
+from beban.methods.fuzzy.subclust.method import Subclust, SubclustForecaster
+from beban.methods.fuzzy.subclust.periods import period_slots
+from beban.methods.fuzzy.subclust.report import Model
+from beban.methods.fuzzy.subclust.search import RANGES
+from beban.papers.contract import Study
+from beban.support.errors import BebanError
+
+EXACT = 1e-4  # MAPEs closer than this, in percent, are a tie
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A row per series, time of the test days and range, with these columns.
+
+    `fitted` comes from the fit to that very day and `reused` from the fit to the day a week before.
+    `fitted_best` and `reused_best` mark the range that each of those two fits would have kept.
+    """
+
+    points: pd.DataFrame  # series, time, range, rules, actual and the four above
+    last_week: list[Model]  # the first series' fits at their best ranges, the last day last
+
+
+def replay(study: Study) -> Replay:
+    method = cast(Subclust, study.method)
+    trials = [
+        Trial(replace(method, weeks=1, ridge=0, influence_range=reach), 0) for reach in RANGES
+    ]
+    day = study.panel.frequency.per_day
+    frames: list[pd.DataFrame] = []
+    last_week: list[Model] = []
+    for panel in split_by_end(study.panel):
+        history = History.of(panel, day, study.compute.torch_device())
+        midnight = int(history.clock([1]).slot[0, 0])  # how far back the last whole day ends
+        ends = np.arange(midnight, study.protocol.held_out - day + 1, day)[::-1]
+        if not len(ends):
+            raise BebanError("The test windows must hold a whole day. Raise task.windows.")
+        rows, backs = np.arange(len(history)).repeat(len(ends)), np.tile(ends, len(history))
+        needs = needs_of(trials[0].method, history.outline)
+        for part in study.compute.chunks(len(rows), len(RANGES) * needs.width * needs.minimum):
+            frames.append(_days(history, rows[part], backs[part], trials))
+        last_week = last_week or _best_models(fit_trials(trials, history.rewind([0], midnight)))
+    return Replay(pd.concat(frames, ignore_index=True), last_week)
+
+
+def least_error(errors: Values) -> NDArray[np.intp]:
+    """From errors [range, ...], the range of least error; of those that tie, the smallest."""
+    errors = np.nan_to_num(errors, nan=np.inf)
+    return (errors <= errors.min(axis=0) + EXACT).argmax(axis=0)
+
+
+def _days(history: History, rows: Indices, ends: Indices, trials: list[Trial]) -> pd.DataFrame:
+    """The days that end `ends` periods before the last value of their `rows`."""
+    frequency, method = history.outline.frequency, cast(Subclust, trials[0].method)
+    day, week = frequency.per_day, frequency.season
+    needs = needs_of(method, history.outline)
+    periods = list(period_slots(frequency, method.peak_hours).values())
+    members = history.indices(range(len(rows)))
+
+    def outputs(fits: list[Fitted], back: Indices) -> tuple[Values, Values, NDArray[np.bool_]]:
+        """A day's actuals [row, slot], the outputs [range, row, slot], and which range is best."""
+        before = history.rewind(rows, back + day, needs.lookback)
+        known = history.rewind(rows, back, day)
+        actual = known.target.where(known.observed, np.nan).cpu().numpy()
+        values = np.stack([fit.predict(before, members).cpu().numpy() for fit in fits])
+        best = np.zeros(values.shape, dtype=bool)
+        for slots in periods:
+            errors = percentage_errors(actual, values)[..., slots]
+            chosen = least_error(mean_of_finite(errors, axis=2))
+            best[..., slots] = (chosen == np.arange(len(fits))[:, None])[..., None]
+        return actual, values, best
+
+    fits = fit_trials(trials, history.rewind(rows, ends, needs.training))
+    earlier = fit_trials(trials, history.rewind(rows, ends + day, needs.training))
+    actual, fitted, fitted_best = outputs(fits, ends)
+    weekday = history.rewind(rows, ends, 1).clock([0]).weekday[:, 0]
+    rules = np.zeros(fitted.shape, dtype=int)
+    for counts, fit in zip(rules, fits, strict=True):
+        for models in cast(SubclustForecaster, fit.forecaster).periods:
+            own = models.rules.counts[models.period.models[members, weekday]]
+            counts[:, models.period.slots] = own[:, None].cpu().numpy()
+    columns = {
+        "series": np.asarray(history.names, dtype=object)[rows, None],
+        "time": frequency.shift(history.origins[rows, None], np.arange(1 - day, 1) - ends[:, None]),
+        "range": np.array(RANGES)[:, None, None],
+        "rules": rules,
+        "actual": actual,
+        "fitted": fitted,
+        "fitted_best": fitted_best,
+        "reused": outputs(earlier, ends)[1],
+        "reused_best": outputs(earlier, ends + week)[2],
+    }
+    return pd.DataFrame({k: np.broadcast_to(v, fitted.shape).ravel() for k, v in columns.items()})
+
+
+def _best_models(fits: list[Fitted]) -> list[Model]:
+    def error(model: Model) -> Values:
+        actual, fitted = model.target.cpu().numpy(), model.fitted.cpu().numpy()
+        return mean_of_finite(percentage_errors(actual, fitted))
+
+    by_range = [cast(SubclustForecaster, fit.forecaster).models(0) for fit in fits]
+    return [
+        rivals[int(least_error(np.array([error(model) for model in rivals])))]
+        for rivals in zip(*by_range, strict=True)
+    ]

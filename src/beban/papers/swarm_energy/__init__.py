@@ -1,0 +1,1 @@
+"""Internal: the experiment of Febrianto, Dewi and Rahayudi."""

@@ -1,0 +1,1 @@
+"""Internal: the leaderboard of many runs, and its tables, figure and page."""

@@ -1,0 +1,1 @@
+"""Internal: a sweep's jobs, from their plan to their workers."""

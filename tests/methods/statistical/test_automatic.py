@@ -1,0 +1,78 @@
+import sys
+
+import numpy as np
+import pytest
+import torch
+from builders import panel_of, seasonal
+
+import beban
+from beban.core.fitting import fit_trials
+from beban.core.history import History
+from beban.core.method import Trial
+from beban.data.frequency import Frequency
+from beban.support import storage
+
+models = pytest.importorskip("statsforecast.models")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
+
+CPU = torch.device("cpu")
+KINDS = {"auto_ets": "AutoETS", "auto_arima": "AutoARIMA", "auto_theta": "AutoTheta"}
+NOISE = np.random.default_rng(0).standard_normal(60)
+SERIES = {
+    "seasonal": seasonal(60, period=4)[0],
+    "drifting": 50 + np.cumsum(1 + NOISE),
+    "negative": NOISE - 3,
+}
+
+
+def history_of(values, start="2010-01-01"):
+    return History.of(panel_of(values, Frequency(months=3), start), 5, CPU)
+
+
+def fit(name, values, **settings):
+    return fit_trials([Trial(beban.build_method(name, **settings), 0)], history_of(values))[0]
+
+
+def predict(fitted, history):
+    return fitted.predict(history, torch.arange(1))[0].numpy()
+
+
+@pytest.mark.parametrize("series", SERIES)
+@pytest.mark.parametrize("name", KINDS)
+def test_a_saved_model_equals_statsforecast_at_its_own_and_later_origins(name, series, tmp_path):
+    values = SERIES[series]
+    reference = getattr(models, KINDS[name])(season_length=4).fit(values[9:50])
+    storage.save(fit(name, values[:50], window=41), tmp_path / "model.npz")
+    fitted = storage.load(tmp_path / "model.npz", CPU)
+    assert predict(fitted, history_of(values[:50])) == pytest.approx(reference.predict(5)["mean"])
+    later = reference.forward(values[9:57], 5)["mean"]
+    assert predict(fitted, history_of(values[:57])) == pytest.approx(later)
+    # A file that holds only the latest periods gives the same.
+    assert predict(fitted, history_of(values[50:57], "2022-07-01")) == pytest.approx(later)
+
+
+def test_data_that_does_not_continue_the_fitted_span_is_refused():
+    values = SERIES["seasonal"]
+    with pytest.raises(beban.BebanError, match="Give the periods between"):
+        predict(fit("auto_theta", values[:50]), history_of(values[51:], "2022-10-01"))
+
+
+def test_a_series_that_fails_is_named_and_the_others_go_on(monkeypatch):
+    usual = models.auto_theta
+
+    def failing(y, **settings):
+        if y.min() < 0:
+            raise RuntimeError("no model able to be fitted")
+        return usual(y=y, **settings)
+
+    monkeypatch.setattr(models, "auto_theta", failing)
+    panel = panel_of([SERIES["seasonal"], SERIES["negative"]])
+    with pytest.warns(beban.BebanWarning) as caught:
+        assert beban.backtest(panel, "auto_theta", windows=1).diverged == ["s1"]
+    assert "no model for s1 (no model able" in " ".join(str(each.message) for each in caught)
+
+
+def test_without_statsforecast_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "statsforecast", None)
+    with pytest.raises(beban.BebanError, match=r"beban\[stats\]"):
+        fit("auto_ets", SERIES["seasonal"])

@@ -1,0 +1,192 @@
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from torch import nn
+
+from beban.nn.activations import ACTIVATIONS, ScaledTanh
+from beban.nn.optimizers import RpropMinus, RpropPlus, start_steps
+from beban.nn.stacked.gradient import Backward
+from beban.nn.stacked.perceptron import Perceptron, layers, padded, resized, starting_weights
+from beban.nn.stacked.training import Ending, Patterns, Schedule, train
+from beban.support.compute import threads_for
+
+INPUTS = 3
+
+
+def patterns_of(inputs, target, emphasis, held=0):
+    training = torch.ones_like(target, dtype=torch.bool)
+    training[:, target.shape[1] - held :] = False
+    return Patterns.of(inputs, target, training, ~training, torch.full_like(target[:, 0], emphasis))
+
+
+def problems(rows=3, count=30):
+    generator = torch.Generator().manual_seed(0)
+    inputs = torch.randn(rows, count, INPUTS, dtype=torch.float64, generator=generator)
+    noise = torch.randn(rows, count, dtype=torch.float64, generator=generator)
+    return inputs, inputs.sin().sum(dim=2) + 0.5 * noise
+
+
+def plain_network(weights, activation):
+    first, second = layers(weights, INPUTS)
+    network = nn.Sequential(nn.Linear(INPUTS, len(first)), activation, nn.Linear(len(first), 1))
+    state = {"0.bias": first[:, 0], "0.weight": first[:, 1:], "2.bias": second[:1]}
+    network.double().load_state_dict(state | {"2.weight": second[None, 1:]})
+    return network
+
+
+def flat(network):
+    hidden, _, output = network
+    first = torch.cat([hidden.bias[:, None], hidden.weight], dim=1)
+    return torch.cat([first.flatten(), output.bias, output.weight[0]]).detach()
+
+
+def trained_alone(network, optimiser, inputs, target, held, epochs, patience):
+    """The textbook loop: autograd, and the best weights by validation error."""
+    best, best_epoch, best_weights = np.inf, 0, None
+    for epoch in range(epochs + 1):
+        squares = (network(inputs)[:, 0] - target).square()
+        if squares[-held:].mean() < best:
+            best, best_epoch, best_weights = squares[-held:].mean().item(), epoch, flat(network)
+        if epoch - best_epoch >= patience or epoch == epochs:
+            break
+        optimiser.zero_grad()
+        squares[:-held].mean().backward()
+        optimiser.step()
+    return best_weights, epoch
+
+
+def test_scaled_tanh_is_lecuns():
+    values = ScaledTanh()(torch.tensor([-1.0, 0.0, 1.0, 50.0]))
+    np.testing.assert_allclose(values, [-1, 0, 1, 1.7159], atol=1e-4)
+
+
+@pytest.mark.parametrize("output", ["linear", *ACTIVATIONS])
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+def test_the_written_gradient_is_autograds(activation, output):
+    inputs, target = problems()
+    start = torch.stack([starting_weights(INPUTS, 4, "normal", seed) for seed in range(2)])
+    network = Perceptron(start.repeat(3, 1, 1), INPUTS, activation, output)
+    errors = network(inputs.mT) - target[:, None]
+    (expected,) = torch.autograd.grad(0.35 * errors.square().sum(), network.weights)
+    patterns = patterns_of(inputs, target, 0.7)
+    found = Backward(network, 30)(patterns.inputs, patterns.target, patterns.emphasis)
+    torch.testing.assert_close(found, errors, rtol=1e-10, atol=1e-12)
+    torch.testing.assert_close(network.weights.grad, expected, rtol=1e-10, atol=1e-12)
+
+
+@pytest.mark.parametrize("rule", ["rprop", "sgd"])
+def test_a_member_of_a_batch_equals_a_plain_network_trained_alone(rule):
+    inputs, target = problems()
+    units, sizes, held = [2, 5, 3, 7], [0.01, 0.1, 0.03, 0.05], 8
+    activation = "scaled_tanh" if rule == "rprop" else "logistic"
+    starts = [starting_weights(INPUTS, count, "uniform", count) for count in units]
+    start, in_use = padded(starts, INPUTS)
+    column = torch.tensor(sizes, dtype=torch.float64)[:, None]
+
+    def optimiser(weights):
+        if rule == "sgd":
+            return torch.optim.SGD([weights], lr=1, momentum=0.9)
+        rprop = torch.optim.Rprop([weights])
+        start_steps(rprop, weights, column)
+        return rprop
+
+    result, _ = train(
+        Perceptron(start.repeat(3, 1, 1), INPUTS, activation, "linear"),
+        patterns_of(inputs, target, 2 / 22, held),
+        Schedule(epochs=150, patience=25),
+        optimiser,
+        in_use,
+        column if rule == "sgd" else None,
+    )
+    assert len(result.epochs.unique()) > 4
+    for row, trial in np.ndindex(3, 4):
+        network = plain_network(starts[trial], ACTIVATIONS[activation]())
+        own = (
+            torch.optim.Rprop(network.parameters(), lr=sizes[trial])
+            if rule == "rprop"
+            else torch.optim.SGD(network.parameters(), lr=sizes[trial], momentum=0.9)
+        )
+        weights, epochs = trained_alone(network, own, inputs[row], target[row], held, 150, 25)
+        assert result.epochs[row, trial] == epochs
+        found = resized(result.weights[row, trial], INPUTS, units[trial])
+        torch.testing.assert_close(found, weights, rtol=1e-9, atol=1e-9)
+
+
+def test_updates_by_pattern_equal_a_plain_loop_and_pass_over_padding():
+    inputs, target = problems(rows=2, count=10)
+    used = torch.ones(2, 10, dtype=torch.bool)
+    used[1, :4] = False
+    start = starting_weights(INPUTS, 4, "normal", 0)
+    result, _ = train(
+        Perceptron(start.repeat(2, 1, 1), INPUTS, "logistic", "linear"),
+        Patterns.of(inputs, target, used, used & False, torch.ones(2, dtype=torch.float64)),
+        Schedule(epochs=5, per_pattern=True),
+        lambda weights: torch.optim.SGD([weights], lr=0.05, momentum=0.5),
+        torch.ones_like(start)[None],
+    )
+    for row in range(2):
+        network = plain_network(start, nn.Sigmoid())
+        optimiser = torch.optim.SGD(network.parameters(), lr=0.05, momentum=0.5)
+        for x, y in list(zip(inputs[row, used[row]], target[row, used[row]], strict=True)) * 5:
+            optimiser.zero_grad()
+            (0.5 * (network(x) - y).square()).sum().backward()
+            optimiser.step()
+        torch.testing.assert_close(result.weights[row, 0], flat(network))
+
+
+@pytest.mark.parametrize("rule", ["rprop", "backprop"])
+@pytest.mark.parametrize("output", ["linear", "logistic"])
+def test_matches_r_neuralnet(shared, rule, output):
+    rows, weights, summary = (
+        pd.read_csv(shared / f"reference/neuralnet_{part}.csv", float_precision="round_trip")
+        for part in ("patterns", "weights", "summary")
+    )
+    rows, case = torch.tensor(rows.to_numpy())[None], f"{rule}_{output}"
+    start = torch.tensor(weights["start"].to_numpy())[None]
+    result, _ = train(
+        Perceptron(start[None].clone(), 12, "logistic", output),
+        patterns_of(rows[..., :12], rows[..., 12], 1.0),
+        Schedule(epochs=100_000, threshold=0.01),
+        lambda parameter: (
+            RpropPlus([parameter], lr=0.1, step_sizes=(1e-10, 0.1))
+            if rule == "rprop"
+            else torch.optim.SGD([parameter], lr=0.01)
+        ),
+        torch.ones_like(start),
+    )
+    expected = summary.set_index("case").loc[case]
+    assert result.ending.item() == Ending.FLAT_GRADIENT
+    assert result.epochs.item() == expected["steps"] - 1
+    np.testing.assert_allclose(result.weights[0, 0], weights[case], rtol=0, atol=1e-9)
+    assert result.errors[0, 0, 0] * rows.shape[1] / 2 == pytest.approx(expected["error"])
+
+
+@pytest.mark.parametrize(
+    ("variant", "path"),
+    [
+        (torch.optim.Rprop, [-1.0, -2.2, -2.2, -1.6]),
+        (RpropMinus, [-1.2, -2.64, -1.92, -1.056]),
+        (RpropPlus, [-1.0, -2.2, -1.0, -0.4]),
+    ],
+)
+def test_each_variant_meets_a_change_of_sign_in_its_own_way(variant, path):
+    weight = nn.Parameter(torch.zeros(1))
+    optimiser = variant([weight], lr=1.0)
+    for gradient, expected in zip([3.0, 0.5, -2.0, -1.0], path, strict=True):
+        weight.grad = torch.tensor([gradient])
+        optimiser.step()
+        assert weight.item() == pytest.approx(expected)
+
+
+def test_small_work_takes_one_thread_and_gives_the_others_back():
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        with pytest.raises(KeyboardInterrupt), threads_for(10):
+            assert torch.get_num_threads() == 1
+            raise KeyboardInterrupt
+        with threads_for(10**7):
+            assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(before)

@@ -1,0 +1,144 @@
+"""report.html, opened in a real browser."""
+
+import os
+import shutil
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from sweep_helpers import made_run, write_load
+
+from beban.cli import main
+
+FLAGS = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    if not (path := next(found, None)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("There is no Chromium on PATH.")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@pytest.fixture
+def opened(browser, tmp_path, monkeypatch):
+    """Compares the runs in tmp_path and opens the page, which must fetch nothing and not fail."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("beban.runs.record.figures", lambda charts: {})
+    monkeypatch.setattr("beban.report.comparison.figure.leaderboard_png", lambda rankings: b"")
+    page, faults, requests = browser.new_page(offline=True), [], []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("request", lambda request: requests.append(request.url))
+
+    def open_page():
+        assert main(["compare", ".", "out=table"]) == 0
+        page.goto((tmp_path / "table/report.html").as_uri())
+        return page
+
+    yield open_page
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    page.close()
+    assert not faults
+    assert len([url for url in requests if not url.startswith(("blob:", "data:"))]) == 1
+
+
+def chart(page, title):
+    return page.locator("figure:visible", has=page.locator(f"svg[aria-label^='{title}']"))
+
+
+def read_out(figure, share):
+    """What the chart says at a share of its width."""
+    figure.hover(position={"x": share * figure.bounding_box()["width"], "y": 100})
+    return figure.locator(".tip").inner_text().split("\n")
+
+
+def test_a_real_sweep_shows_its_curves_search_and_summaries(opened, tmp_path):
+    write_load(tmp_path / "load.csv")
+    data = ["data=file", "data.path=load.csv", "model.epochs=20"]
+    grid = ["+search.grid.hidden=[10,2,3]", "+search.grid.scaling=[standard,min_max]"]
+    assert main(["run", "-m", *data, *grid, "model=rprop,backprop,typo", "out=sweep"]) == 1
+    page = opened()
+    table = pd.read_csv("table/leaderboard.csv")
+    assert page.locator(".scores .model").all_inner_texts() == list(table["label"])
+    assert chart(page, "Loss").locator(".line").count() == 2
+    assert chart(page, "Error by month").count() == 1 and not chart(page, "Error by hour").count()
+    search = pd.read_csv(f"sweep/{table['runs'][0]}/search.csv")
+    cells = page.locator(".grids table").first.locator("td[style]").all_inner_texts()
+    expected = search.sort_values(["scaling", "hidden"])["mape"]
+    assert list(map(float, cells)) == pytest.approx(list(expected), rel=1e-3)
+    page.locator("summary").first.click()
+    assert "network" in page.locator(".summary").first.inner_text()
+    assert "no model named typo" in page.locator("#left-out").inner_text()
+
+
+def test_a_year_of_hours_can_be_read_zoomed_and_saved(opened, tmp_path):
+    by_hour = np.broadcast_to(np.arange(1, 25) / 100, (1, 365, 24))
+    made_run(tmp_path / "a", by_hour, "ols")
+    made_run(tmp_path / "b", 2 * by_hour, "naive")
+    page = opened()
+    assert read_out(chart(page, "Error by hour"), 0.99) == ["23:00", "ols", "24", "naive", "48"]
+    forecasts = chart(page, "Backtest")
+    assert read_out(forecasts, 0.01)[0] == "2020-12-17 00:00"
+    page.get_by_text("Whole span").click()
+    assert read_out(forecasts, 0.01)[:5] == ["2020-01-01 00:00", "actual", "100", "ols", "101"]
+    assert forecasts.locator(".line").first.get_attribute("d").count("L") < 2500
+    box = forecasts.bounding_box()
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.52 * box["width"], box["y"] + 100)
+    page.mouse.up()
+    assert "2020-06-15" < read_out(forecasts, 0.01)[0] < read_out(forecasts, 0.99)[0] < "2020-07-15"
+    page.get_by_label("Draw naive").uncheck()
+    assert forecasts.locator(".line").count() == 2 and forecasts.locator(".band").count() == 1
+    with page.expect_download() as saved:
+        forecasts.get_by_text("SVG").click()
+    assert "ols, with its 80% band" in ElementTree.parse(saved.value.path()).getroot().itertext()
+    with page.expect_download() as saved:
+        forecasts.get_by_text("PNG").click()
+    assert saved.value.path().read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_hundred_runs_of_fifty_series_stay_readable(opened, tmp_path, monkeypatch):
+    monkeypatch.setattr("beban.report.comparison.page.MOST_VALUES", 10_000)
+    noise = np.random.default_rng(0).normal(0, 0.01, (100, 50, 3, 2))
+    for run, error in enumerate(noise):
+        settings = {"hidden": run // 10, "epochs": run % 10}
+        made_run(tmp_path / str(run), error + run / 100, "rprop", settings=settings)
+    page = opened()
+    assert page.locator(".scores tbody tr").count() == 100
+    assert page.locator(".leaderboard").bounding_box()["height"] < 800
+    assert chart(page, "Backtest").locator(".line").count() == 6
+    assert "of 100 rows" in page.locator(".forecasts").inner_text()
+    assert page.locator(".grids td[style]").count() == 100
+    page.locator("select.series").select_option("s49")
+    assert read_out(chart(page, "Backtest of s49"), 0.01)[1:3] == ["actual", "5,000"]
+    page.get_by_label("Filter rows").fill("hidden=7")
+    page.get_by_role("columnheader", name="MAPE").dblclick()
+    page.get_by_role("button", name="All").click()
+    assert page.locator(".scores .model:visible").first.inner_text() == "rprop epochs=9 hidden=7"
+    assert chart(page, "Error by series").locator(".dots").count() == 10
+
+
+def test_a_users_text_stays_text_in_every_ranking(opened, tmp_path):
+    text = "</script><!--<i id=live>=\"'&amp;{{ 1 }}"
+    error = np.full((2, 3, 2), 0.01)
+    for name, windows in (("a", 3), ("b", 1)):
+        own = error[:, :windows]
+        run = made_run(tmp_path / name, own, text, names=[text, "NA"], data=text, target=text)
+        (run / "summary.md").write_text(f"{text} ![picture](picture.png) [link](page.html)")
+    page = opened()
+    for ranking in range(2):
+        page.locator("#ranking").select_option(index=ranking)
+        article = page.locator("article:visible")
+        assert article.locator("h2").first.inner_text() == text
+        assert article.locator(".model").inner_text() == text
+        assert set(article.locator("option").all_text_contents()) == {text, "NA"}
+        assert f"Backtest of {text}" in article.locator(".forecasts svg").first.text_content()
+    assert not page.locator("#live, img, a").count()
