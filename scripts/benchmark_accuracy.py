@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from beban.core.fitting import suited
+from beban.core.fitting import resolve_auto
 from beban.core.method import Method, Trial
 from beban.data.datasets.catalogue import panama_operator_forecast
 from beban.data.loading import panel_from_config
@@ -54,9 +54,9 @@ def overrides(task: str, model: str) -> list[str]:
 def backtest_of(config: dict[str, Any]) -> Backtest:
     """The backtest that `beban run` makes of this config, without its final fit and its files."""
     panel, method = panel_from_config(config["data"]), Method.from_target(config["model"])
-    protocol = Task.from_keys(config["task"]).protocol(panel, method.refits)
-    trial = Trial(suited(method, panel, protocol.steps, protocol.held_out), config["seed"])
-    return run_backtest(panel, trial, protocol, Compute(device=config["device"]))
+    plan = Task.from_keys(config["task"]).plan(panel, method.refits)
+    trial = Trial(resolve_auto(method, panel, plan.steps, plan.held_out), config["seed"])
+    return run_backtest(panel, trial, plan, Compute(device=config["device"]))
 
 
 def measure(config: dict[str, Any]) -> Result:

@@ -7,7 +7,7 @@ from beban.core.history import History
 from beban.core.method import Trial
 from beban.evaluation.backtest import run_backtest
 from beban.evaluation.search import Search
-from beban.evaluation.task import Protocol
+from beban.evaluation.task import BacktestPlan
 from beban.papers.contract import Study
 from beban.support.compute import Compute
 
@@ -27,7 +27,7 @@ def forecasts(method, history):
 
 def report_of(paper, panel, method, horizon, windows):
     """A paper's report, and its tables by name."""
-    protocol, compute = Protocol(horizon, windows, horizon, refit=1), Compute(device="cpu")
-    backtest = run_backtest(panel, Trial(method, 0), protocol, compute)
-    report = paper.report(Study(panel, method, 0, protocol, Search(), compute, backtest))
+    plan, compute = BacktestPlan(horizon, windows, horizon, refit=1), Compute(device="cpu")
+    backtest = run_backtest(panel, Trial(method, 0), plan, compute)
+    report = paper.report(Study(panel, method, 0, plan, Search(), compute, backtest))
     return report, {table.name: table.frame for table in report.tables}

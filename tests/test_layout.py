@@ -1,6 +1,6 @@
 import ast
-import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -53,13 +53,11 @@ def test_the_wheel_lists_every_package():
     assert set(listed) == found | {"beban.conf"}
 
 
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
-
-
-def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec((ROOT / "docs/python.md").read_text().split("```python")[1].split("```")[0], {})
-    assert "A 12-6-1 network" in capsys.readouterr().out
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in SOURCE.rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

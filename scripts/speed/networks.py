@@ -20,7 +20,7 @@ from beban.core.method import Trial
 from beban.core.scaling import Scaler
 from beban.evaluation.search import Search
 from beban.nn.activations import ScaledTanh
-from beban.nn.optimizers import preload_optimisers
+from beban.nn.optimizers import preload_optimizers
 from beban.nn.stacked.perceptron import layers, starting_weights
 from beban.support.configs import read_config
 
@@ -40,7 +40,7 @@ def billing() -> tuple[History, list[Trial]]:
 
 def ours(history: History, trials: list[Trial]) -> tuple[np.ndarray, float]:
     """Training MSE [trial, series], and the time."""
-    preload_optimisers()
+    preload_optimizers()
     fits, seconds = timed(lambda: fit_trials(trials, history))
     return np.array([fit.forecaster.errors[:, 0].tolist() for fit in fits]), seconds
 
@@ -66,24 +66,24 @@ def plain_network(inputs: int, trial: Trial, *activations: nn.Module) -> nn.Sequ
 
 def plain_rprop(x: Tensor, y: Tensor, trial: Trial) -> float:
     network = plain_network(x.shape[1], trial, ScaledTanh())
-    optimiser = torch.optim.Rprop(network.parameters(), lr=trial.method.initial_step)
+    optimizer = torch.optim.Rprop(network.parameters(), lr=trial.method.initial_step)
     for _ in range(trial.method.epochs):
-        optimiser.zero_grad()
+        optimizer.zero_grad()
         nn.functional.mse_loss(network(x), y).backward()
-        optimiser.step()
+        optimizer.step()
     return nn.functional.mse_loss(network(x), y).item()
 
 
 def plain_sgd(x: Tensor, y: Tensor, trial: Trial) -> float:
     network = plain_network(x.shape[1], trial, nn.Sigmoid(), nn.Sigmoid())
-    optimiser = torch.optim.SGD(network.parameters(), lr=trial.method.learning_rate)
+    optimizer = torch.optim.SGD(network.parameters(), lr=trial.method.learning_rate)
     threshold = trial.method.threshold
     for _ in range(trial.method.epochs):
-        optimiser.zero_grad()
+        optimizer.zero_grad()
         (nn.functional.mse_loss(network(x), y, reduction="sum") / 2).backward()
         if threshold and all(each.grad.abs().max() <= threshold for each in network.parameters()):
             break
-        optimiser.step()
+        optimizer.step()
     return nn.functional.mse_loss(network(x), y).item()
 
 
@@ -156,7 +156,7 @@ def _sgd(work: str, **settings: float | None) -> Result:
     method = beban.build_method("backprop", **experiment["model"] | settings)
     trials = Search(**experiment["search"], repeats=10).trials(method, 0)
     x, y = (values[0].float() for values in scaled(history, trials[0], low=0))
-    preload_optimisers()
+    preload_optimizers()
     turns = np.arange(0, len(trials), 5).reshape(-1, 4).T  # two seeds of each width
     seconds, peer_seconds, theirs = [], 0.0, []
     for turn in turns:

@@ -55,14 +55,14 @@ def pso() -> list[Result]:
 
         def peer(seed: int) -> float:
             np.random.seed(seed)
-            optimiser = GlobalBestPSO(
+            optimizer = GlobalBestPSO(
                 n_particles=130,
                 dimensions=len(BOUNDS),
                 options={"w": 0.7298, "c1": 1.496, "c2": 1.496},
                 bounds=(-BOUNDS, BOUNDS),
                 velocity_clamp=(-0.6 * BOUNDS, 0.6 * BOUNDS),
             )
-            return optimiser.optimize(problem.cost, ITERATIONS, verbose=False)[0]
+            return optimizer.optimize(problem.cost, ITERATIONS, verbose=False)[0]
 
         theirs, peer_seconds = timed(lambda: np.array([peer(seed) for seed in range(trials)]))
     ours, seconds = timed(lambda: problem.ours(ParticleSwarm, trials))

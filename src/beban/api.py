@@ -4,7 +4,7 @@ from typing import Literal
 
 import pandas as pd
 
-from beban.core.fitting import suited
+from beban.core.fitting import resolve_auto
 from beban.core.method import Method, Trial
 from beban.core.registry import build_method
 from beban.data.loading import read_data
@@ -33,11 +33,11 @@ def backtest(
     """Forecast the last `windows` windows, each from what was known at its origin."""
     panel, method = _resolved(data, method)
     task = Task(horizon=horizon, windows=windows, step=step, gap=gap, refit=refit)
-    protocol = task.protocol(panel, method.refits)
-    if not protocol.windows:
+    plan = task.plan(panel, method.refits)
+    if not plan.windows:
         raise BebanError("A backtest needs one or more windows.")
-    trial = Trial(suited(method, panel, protocol.steps, protocol.held_out), Seeded(seed=seed).seed)
-    return run_backtest(panel, trial, protocol, Compute(device=device))
+    trial = Trial(resolve_auto(method, panel, plan.steps, plan.held_out), Seeded(seed=seed).seed)
+    return run_backtest(panel, trial, plan, Compute(device=device))
 
 
 def fit(
@@ -51,9 +51,9 @@ def fit(
 ) -> Model:
     """Learn from all of the data to forecast `horizon` periods, after a `gap`."""
     panel, method = _resolved(data, method)
-    protocol = Task(horizon=horizon, windows=0, gap=gap).protocol(panel)
-    trial = Trial(suited(method, panel, protocol.steps), Seeded(seed=seed).seed)
-    return fit_model(panel, trial, protocol, Compute(device=device))
+    plan = Task(horizon=horizon, windows=0, gap=gap).plan(panel)
+    trial = Trial(resolve_auto(method, panel, plan.steps), Seeded(seed=seed).seed)
+    return fit_model(panel, trial, plan, Compute(device=device))
 
 
 def _resolved(data: Panel | pd.DataFrame, method: Method | str) -> tuple[Panel, Method]:

@@ -15,7 +15,7 @@ from beban.data.panel import Panel, require_unbroken, split_by_end
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest
 from beban.evaluation.intervals import LEVELS, band_columns, latest_widths
 from beban.evaluation.metrics import Values
-from beban.evaluation.task import Protocol
+from beban.evaluation.task import BacktestPlan
 from beban.support import storage
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, listed, suggestion, warn
@@ -162,7 +162,7 @@ class Model:
 def fit_model(
     panel: Panel,
     trial: Trial,
-    protocol: Protocol,
+    plan: BacktestPlan,
     compute: Compute,
     backtest: Backtest | None = None,
 ) -> Model:
@@ -170,7 +170,7 @@ def fit_model(
     require_unbroken(panel)
     method, batches = trial.method, []
     for group in split_by_end(panel):
-        history = History.of(group, protocol.steps, compute.torch_device())
+        history = History.of(group, plan.steps, compute.torch_device())
         require_length(method, history)
         needs = needs_of(method, history.outline)
         numbers = needs.width * min(history.length, needs.training or history.length)
@@ -182,10 +182,10 @@ def fit_model(
             (fitted,) = fit_trials([trial], history.rewind(rows, 0, needs.training))
             parts.append(Part(fitted, history.rewind(rows, 0, needs.lookback)))
             advance(1)
-    widths = np.full((len(panel.names), protocol.horizon, len(LEVELS)), np.nan)
+    widths = np.full((len(panel.names), plan.horizon, len(LEVELS)), np.nan)
     if backtest is not None:
         widths = latest_widths(backtest.errors)
-    horizon, gap = protocol.horizon, protocol.gap
+    horizon, gap = plan.horizon, plan.gap
     return Model(method.name, panel.names, horizon, gap, panel.holidays, tuple(parts), widths)
 
 

@@ -12,7 +12,7 @@ from beban.core.method import Trial
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
 from beban.evaluation import metrics
 from beban.evaluation.backtest import run_backtests
-from beban.evaluation.task import Protocol, Task
+from beban.evaluation.task import BacktestPlan, Task
 from beban.support.compute import Compute
 
 
@@ -75,10 +75,8 @@ def test_filled_values_are_not_scored():
 def test_chunks_change_nothing():
     panel = panel_of(seasonal(300, series=5, noise=0.05))
     trials = [Trial(beban.build_method("rprop", hidden=h, epochs=10), 0) for h in (2, 30, 60)]
-    protocol = Protocol(horizon=3, windows=5, step=2, refit=2)
-    whole, chunked = (
-        run_backtests(panel, trials, protocol, Compute(memory_mb=m)) for m in (999, 1)
-    )
+    plan = BacktestPlan(horizon=3, windows=5, step=2, refit=2)
+    whole, chunked = (run_backtests(panel, trials, plan, Compute(memory_mb=m)) for m in (999, 1))
     for one, other in zip(whole, chunked, strict=True):
         np.testing.assert_allclose(one.forecast, other.forecast, rtol=1e-10)
 
@@ -88,8 +86,8 @@ def test_chunks_change_nothing():
     [(Frequency(minutes=15), 96), (HOURLY, 24), (DAILY, 7), (MONTHLY, 12), (ANNUAL, 5)],
 )
 def test_default_windows_hold_out_no_more_than_a_third(frequency, horizon):
-    protocol = Task().protocol(panel_of(np.ones(7 * horizon), frequency))
-    assert (protocol.horizon, protocol.windows, protocol.step) == (horizon, 2, horizon)
+    plan = Task().plan(panel_of(np.ones(7 * horizon), frequency))
+    assert (plan.horizon, plan.windows, plan.step) == (horizon, 2, horizon)
 
 
 @pytest.mark.parametrize(

@@ -6,15 +6,15 @@ from builders import panel_of, seasonal
 
 import beban
 from beban.evaluation.intervals import MEMORY, band_scores, rolling_widths
-from beban.evaluation.task import Protocol
+from beban.evaluation.task import BacktestPlan
 
 
 @pytest.mark.parametrize(("step", "gap"), [(1, 0), (3, 0), (2, 3), (5, 1)])
 def test_a_band_is_a_quantile_of_the_errors_known_at_its_origin(step, gap):
-    protocol = Protocol(horizon=3, windows=80, step=step, gap=gap)
+    plan = BacktestPlan(horizon=3, windows=80, step=step, gap=gap)
     errors = np.random.default_rng(0).exponential(size=(1, 80, 3))
     errors[0, 7] = np.nan
-    widths = rolling_widths(errors, protocol)
+    widths = rolling_widths(errors, plan)
     for window, ahead in np.ndindex(80, 3):
         arrived = [w for w in range(80) if w * step + gap + ahead + 1 <= window * step]
         known = sorted(e for e in errors[0, arrived[-MEMORY:], ahead] if not np.isnan(e))

@@ -5,10 +5,10 @@ from builders import panel_of, seasonal
 import beban
 from beban.core.method import Trial
 from beban.evaluation.search import Search, run_search
-from beban.evaluation.task import Protocol
+from beban.evaluation.task import BacktestPlan
 from beban.support.compute import Compute
 
-TEST = Protocol(horizon=6, windows=2, step=6)
+TEST = BacktestPlan(horizon=6, windows=2, step=6)
 
 
 def searched(values, method, seed=0, **search):

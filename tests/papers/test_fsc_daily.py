@@ -21,7 +21,7 @@ def test_the_known_figure_of_the_coefficient_method_on_panama(panama):
 
 def test_default_subclust_is_under_the_mark_on_panama(panama):
     result = beban.backtest(panama, "subclust", windows=365)
-    assert result.protocol.refit == 1
+    assert result.plan.refit == 1
     assert result.scores["mape"] < 5.2
 
 

@@ -31,7 +31,7 @@ def needs_of(method: Method, outline: Outline) -> Needs:
     )
 
 
-def suited(method: Method, panel: Panel, steps: int, held_out: int = 0) -> Method:
+def resolve_auto(method: Method, panel: Panel, steps: int, held_out: int = 0) -> Method:
     """The method, with its `auto` settings made simpler if the data barely supports them."""
     outline = Outline.of(panel, steps)
     starts, stops = spans(panel)

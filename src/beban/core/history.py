@@ -34,7 +34,7 @@ class Outline:
         return cls(panel.frequency, steps, known, tuple(panel.past), calendar)
 
 
-class Clock(NamedTuple):
+class CalendarFeatures(NamedTuple):
     """Calendar fields, each an integer tensor [row, time], counted from 0."""
 
     period: Tensor  # periods since 1970
@@ -145,7 +145,7 @@ class History:
     def past_columns(self, names: Sequence[str]) -> Tensor:
         return self.past[..., self._positions(names, self.outline.past, "past")]
 
-    def clock(self, offsets: ArrayLike) -> Clock:
+    def clock(self, offsets: ArrayLike) -> CalendarFeatures:
         """The calendar at `offsets` from each origin: 0 is the origin, 1 the period after it."""
         frequency = self.outline.frequency
         origins, row = np.unique(self.origins, return_inverse=True)
@@ -158,7 +158,7 @@ class History:
             times.astype("datetime64[M]").astype(np.int64) % 12,
             (days - times.astype("datetime64[Y]")).astype(np.int64),
         )
-        return Clock(*(self.indices(field)[self.indices(row)] for field in fields))
+        return CalendarFeatures(*(self.indices(field)[self.indices(row)] for field in fields))
 
     def series_where(self, rows: Tensor) -> str:
         """The series of the rows marked True, for a message."""

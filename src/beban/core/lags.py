@@ -18,7 +18,7 @@ Lags = Literal["auto"] | Annotated[int, Field(ge=0, le=MOST_LAGS)] | tuple[Count
 
 
 @dataclass(frozen=True)
-class Table:
+class DesignMatrix:
     """Training patterns. Those that are not `valid` hold zeros."""
 
     inputs: Tensor  # [row, pattern, input]
@@ -27,7 +27,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Design:
+class LagFeatures:
     """Inputs for the target at t: its lags, known covariates at t, past ones at t − past_lag."""
 
     lags: tuple[int, ...]
@@ -55,7 +55,7 @@ class Design:
             width=4 * (len(self.names) + 2) + width,
         )
 
-    def table(self, history: History, at_least: int = 1) -> Table:
+    def table(self, history: History, at_least: int = 1) -> DesignMatrix:
         times = torch.arange(self.reach, history.length, device=history.device)
         lagged = history.target[:, times[:, None] - history.indices(self.lags)]
         inputs = torch.cat([lagged, self._covariates(history, times)], dim=2)
@@ -68,7 +68,7 @@ class Design:
                 f"found {int(counts.min())} in {history.series_where(counts < at_least)}. "
                 "Give more data, or fewer model.lags or model.covariates."
             )
-        return Table(inputs.where(valid[..., None], 0), target.where(valid, 0), valid)
+        return DesignMatrix(inputs.where(valid[..., None], 0), target.where(valid, 0), valid)
 
     def roll_forward(self, history: History, one_step: Callable[[Tensor], Tensor]) -> Tensor:
         """Forecast by feeding `one_step`, from [row, input] to [row], its own outputs."""
@@ -93,7 +93,7 @@ class LaggedMethod(Method):
     lags: Lags = "auto"  # a count, or the lags themselves
     covariates: Literal["all"] | tuple[str, ...] = "all"
 
-    def design(self, outline: Outline) -> Design:
+    def design(self, outline: Outline) -> LagFeatures:
         if self.lags == "auto":
             lags = self.default_lags(outline)
         else:
@@ -103,7 +103,7 @@ class LaggedMethod(Method):
             raise BebanError(
                 f"{self.name} has no inputs. Give model.lags, data.known or data.past."
             )
-        return Design(tuple(dict.fromkeys(lags)), known, past, outline.steps)
+        return LagFeatures(tuple(dict.fromkeys(lags)), known, past, outline.steps)
 
     def simpler(self, outline: Outline) -> list[Self]:
         if self.lags != "auto" or len(self.default_lags(outline)) < 3:

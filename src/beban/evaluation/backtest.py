@@ -16,7 +16,7 @@ from beban.evaluation import metrics
 from beban.evaluation.intervals import band_columns, band_scores, rolling_widths
 from beban.evaluation.metrics import Values
 from beban.evaluation.rolling import roll
-from beban.evaluation.task import Protocol
+from beban.evaluation.task import BacktestPlan
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, listed, warn
 
@@ -28,7 +28,7 @@ class Backtest:
     Public: `frame`, `scores`, `by_series`, `by_step` and `fit_seconds`.
     """
 
-    protocol: Protocol
+    plan: BacktestPlan
     frequency: Frequency
     names: tuple[str, ...]
     origins: Times = field(repr=False)  # [series, window]
@@ -44,11 +44,11 @@ class Backtest:
 
     @cached_property
     def widths(self) -> Values:
-        return rolling_widths(self.errors, self.protocol)
+        return rolling_widths(self.errors, self.plan)
 
     @property
     def times(self) -> Times:
-        ahead = self.protocol.gap + np.arange(1, self.protocol.horizon + 1)
+        ahead = self.plan.gap + np.arange(1, self.plan.horizon + 1)
         return self.frequency.shift(self.origins[..., None], ahead)
 
     @property
@@ -74,7 +74,7 @@ class Backtest:
     @property
     def by_step(self) -> pd.DataFrame:
         scores = metrics.scores(self.actual, self.forecast, self.scale, axis=(0, 1))
-        return pd.DataFrame({"step": np.arange(1, self.protocol.horizon + 1), **scores})
+        return pd.DataFrame({"step": np.arange(1, self.plan.horizon + 1), **scores})
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -94,36 +94,34 @@ class Backtest:
 
 
 def run_backtests(
-    panel: Panel, trials: Sequence[Trial], protocol: Protocol, compute: Compute, skip: int = 0
+    panel: Panel, trials: Sequence[Trial], plan: BacktestPlan, compute: Compute, skip: int = 0
 ) -> list[Backtest]:
     """A backtest per trial, on windows that end `skip` periods before each series does."""
     require_unbroken(panel)
-    protocol.require_within_limits(len(panel.names), len(trials))
+    plan.require_within_limits(len(panel.names), len(trials))
     device = compute.torch_device()
     groups = split_by_end(panel)
-    histories = [History.of(group, protocol.steps, device) for group in groups]
+    histories = [History.of(group, plan.steps, device) for group in groups]
     for history in histories:
         for method in {id(method): method for method, _ in trials}.values():
-            require_length(method, history, skip + protocol.held_out)
+            require_length(method, history, skip + plan.held_out)
     if skip:
         histories = [history.rewind(np.arange(len(history)), skip) for history in histories]
-    rolled = [roll(history, trials, protocol, compute) for history in histories]
+    rolled = [roll(history, trials, plan, compute) for history in histories]
     position = {name: row for row, name in enumerate(n for group in groups for n in group.names)}
     order = [position[name] for name in panel.names]
     forecasts = np.concatenate([each.forecasts for each in rolled], axis=1)[:, order]
-    origins, actual, scale = _truth(panel, protocol, skip)
+    origins, actual, scale = _truth(panel, plan, skip)
     seconds = sum(each.fit_seconds for each in rolled) / len(trials)
     return [
-        Backtest(
-            protocol, panel.frequency, panel.names, origins, actual, mine, scale, seconds, curves
-        )
+        Backtest(plan, panel.frequency, panel.names, origins, actual, mine, scale, seconds, curves)
         for mine, curves in zip(forecasts, rolled[0].curves, strict=True)
     ]
 
 
-def run_backtest(panel: Panel, trial: Trial, protocol: Protocol, compute: Compute) -> Backtest:
+def run_backtest(panel: Panel, trial: Trial, plan: BacktestPlan, compute: Compute) -> Backtest:
     """One backtest, which must give something to score."""
-    (result,) = run_backtests(panel, [trial], protocol, compute)
+    (result,) = run_backtests(panel, [trial], plan, compute)
     name = trial.method.name
     if np.isnan(result.forecast).all():
         raise BebanError(f"{name} diverged, and gave no finite forecast. {DIVERGENCE_CURE}")
@@ -139,10 +137,10 @@ def run_backtest(panel: Panel, trial: Trial, protocol: Protocol, compute: Comput
 DIVERGENCE_CURE = "Try smaller steps, fewer inputs or model.transform=auto."
 
 
-def _truth(panel: Panel, protocol: Protocol, skip: int) -> tuple[Times, Values, Values]:
+def _truth(panel: Panel, plan: BacktestPlan, skip: int) -> tuple[Times, Values, Values]:
     """The origins, the actuals and MASE's divisor."""
-    origins = spans(panel)[1][:, None] - 1 - skip - protocol.back
-    times = origins[..., None] + protocol.gap + np.arange(1, protocol.horizon + 1)
+    origins = spans(panel)[1][:, None] - 1 - skip - plan.back
+    times = origins[..., None] + plan.gap + np.arange(1, plan.horizon + 1)
     observed = np.where(panel.observed, panel.target, np.nan)
     actual = observed[np.arange(len(origins))[:, None, None], times]
     before = np.where(np.arange(observed.shape[1]) <= origins[:, :1], observed, np.nan)

@@ -7,7 +7,7 @@ n = 4 for 80% and n = 19 for 95%, and the band is then empty.
 import numpy as np
 
 from beban.evaluation.metrics import Values, mean_of_finite, pinball
-from beban.evaluation.task import Protocol
+from beban.evaluation.task import BacktestPlan
 
 LEVELS = (80, 95)
 # Few enough windows to follow the seasons of load, and enough to place the 95% quantile.
@@ -25,13 +25,13 @@ def latest_widths(errors: Values) -> Values:
     return np.take_along_axis(ranked, ranks - 1, axis=1).transpose(0, 2, 1)
 
 
-def rolling_widths(errors: Values, protocol: Protocol) -> Values:
+def rolling_widths(errors: Values, plan: BacktestPlan) -> Values:
     """Half-widths [series, window, step, level], each from the errors known at its origin."""
-    windows = range(protocol.windows + 1)
+    windows = range(plan.windows + 1)
     after = np.stack([latest_widths(errors[:, :count]) for count in windows], axis=1)
-    steps = np.arange(protocol.horizon)
-    wait = -(-(protocol.gap + steps + 1) // protocol.step)  # windows until a step's actual is in
-    known = np.maximum(0, np.arange(protocol.windows)[:, None] + 1 - wait)
+    steps = np.arange(plan.horizon)
+    wait = -(-(plan.gap + steps + 1) // plan.step)  # windows until a step's actual is in
+    known = np.maximum(0, np.arange(plan.windows)[:, None] + 1 - wait)
     return after[:, known, steps]
 
 

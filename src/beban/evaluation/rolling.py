@@ -12,7 +12,7 @@ from beban.core.fitting import fit_trials, needs_of
 from beban.core.history import History, Indices
 from beban.core.method import Curve, Needs, Trial
 from beban.evaluation.metrics import Values
-from beban.evaluation.task import Protocol
+from beban.evaluation.task import BacktestPlan
 from beban.support.compute import Compute
 from beban.support.progress import progress
 
@@ -24,19 +24,19 @@ class Rolled:
     curves: list[dict[str, Curve]]  # for each trial, from its first batch of fits
 
 
-def roll(history: History, trials: Sequence[Trial], protocol: Protocol, compute: Compute) -> Rolled:
+def roll(history: History, trials: Sequence[Trial], plan: BacktestPlan, compute: Compute) -> Rolled:
     """Forecast the last windows of `history` with trials of one kind of method.
 
     Each series at each origin where it is fitted is a row, and rows are fitted in batches.
     """
     methods = {id(method): method for method, _ in trials}.values()
     needs = _greatest([needs_of(method, history.outline) for method in methods], history.length)
-    pooled, back = trials[0].method.pooled, protocol.back
-    every = protocol.refit or protocol.windows
-    forecasts = np.full((len(trials), len(history), protocol.windows, protocol.horizon), np.nan)
+    pooled, back = trials[0].method.pooled, plan.back
+    every = plan.refit or plan.windows
+    forecasts = np.full((len(trials), len(history), plan.windows, plan.horizon), np.nan)
     curves: dict[int, dict[str, Curve]] = {}
     seconds = 0.0
-    fitted_at = np.arange(0, protocol.windows, every)
+    fitted_at = np.arange(0, plan.windows, every)
     batches = list(_batches(len(trials), len(history), fitted_at, needs, pooled, compute))
     with progress("Backtest", len(batches)) as advance:
         for chosen, series, first in batches:
@@ -47,14 +47,14 @@ def roll(history: History, trials: Sequence[Trial], protocol: Protocol, compute:
                 if trial not in curves:
                     curves[trial] = fit.curves()
             # Each fit serves its own window and those up to the next fit.
-            rows, later = np.nonzero(first[:, None] + np.arange(every) < protocol.windows)
-            numbers = needs.width * ((needs.lookback or 0) + protocol.steps)
+            rows, later = np.nonzero(first[:, None] + np.arange(every) < plan.windows)
+            numbers = needs.width * ((needs.lookback or 0) + plan.steps)
             for part in compute.chunks(len(rows), numbers):
                 which, windows = series[rows[part]], first[rows[part]] + later[part]
                 known = history.rewind(which, back[windows], needs.lookback)
                 for trial, fit in enumerate(fits, chosen.start):
                     forecast = fit.predict(known, history.indices(rows[part]))
-                    forecasts[trial, which, windows] = forecast[:, protocol.gap :].cpu().numpy()
+                    forecasts[trial, which, windows] = forecast[:, plan.gap :].cpu().numpy()
             advance(1)
     return Rolled(forecasts, seconds, [curves[trial] for trial in range(len(trials))])
 

@@ -12,7 +12,7 @@ from beban.core.method import Method, Trial
 from beban.data.panel import Panel, spans
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest, run_backtests
 from beban.evaluation.metrics import METRICS, mean_of_finite
-from beban.evaluation.task import Protocol, Task, windows_within
+from beban.evaluation.task import BacktestPlan, Task, windows_within
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, warn
 from beban.support.settings import Count, Settings
@@ -62,10 +62,10 @@ class Search(Settings):
         methods = (method.from_keys(method.to_keys() | each) for each in self.candidates)
         return [Trial(method, seed) for method in methods for seed in seeds]
 
-    def protocol(self, panel: Panel, test: Protocol) -> Protocol:
+    def plan(self, panel: Panel, test: BacktestPlan) -> BacktestPlan:
         """Windows like the test's, and as many, within a third of the earlier data."""
         starts, stops = spans(panel)
-        most = test.windows or Task(horizon=test.horizon, gap=test.gap).protocol(panel).windows
+        most = test.windows or Task(horizon=test.horizon, gap=test.gap).plan(panel).windows
         length = int((stops - starts).min()) - test.held_out
         windows = self.windows or windows_within(length, test.steps, test.step, most)
         return replace(test, windows=windows)
@@ -105,11 +105,11 @@ class SearchResult:
 
 
 def run_search(
-    panel: Panel, trial: Trial, search: Search, test: Protocol, compute: Compute
+    panel: Panel, trial: Trial, search: Search, test: BacktestPlan, compute: Compute
 ) -> SearchResult:
     """The candidate with the best mean over its seeds wins, and then its best seed."""
     trials = search.trials(*trial)
-    backtests = run_backtests(panel, trials, search.protocol(panel, test), compute, test.held_out)
+    backtests = run_backtests(panel, trials, search.plan(panel, test), compute, test.held_out)
     table = search.table(trials, backtests)
     if diverged := int((table["status"] == "diverged").sum()):
         if diverged == len(trials):

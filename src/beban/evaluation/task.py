@@ -27,7 +27,7 @@ class Seeded(Settings):
 
 
 @dataclass(frozen=True)
-class Protocol:
+class BacktestPlan:
     """A task with its defaults settled."""
 
     horizon: int
@@ -79,7 +79,7 @@ class Task(Settings):
     gap: Whole = 0
     refit: StrictBool | Count | None = None
 
-    def protocol(self, panel: Panel, refits: bool = False) -> Protocol:
+    def plan(self, panel: Panel, refits: bool = False) -> BacktestPlan:
         """The default windows depend on the data alone, so that models can be compared."""
         if self.windows == 0:
             self.refuse_changed("step", "refit", because="with task.windows=0")
@@ -91,9 +91,9 @@ class Task(Settings):
             most = min(MOST_DEFAULT_WINDOWS, _default_span(panel.frequency) // step)
             windows = windows_within(int((stops - starts).min()), self.gap + horizon, step, most)
         refit = int(refits if self.refit is None else self.refit)
-        protocol = Protocol(horizon, windows, step, self.gap, refit)
-        protocol.require_within_limits(len(panel.names))
-        return protocol
+        plan = BacktestPlan(horizon, windows, step, self.gap, refit)
+        plan.require_within_limits(len(panel.names))
+        return plan
 
 
 def windows_within(length: int, steps: int, step: int, most: int) -> int:

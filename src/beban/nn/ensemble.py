@@ -20,10 +20,10 @@ Layer = tuple[Tensor, Tensor]  # weight [member, out, in] and bias [member, out,
 class Examples(NamedTuple):
     inputs: Tensor  # [example, input]
     target: Tensor  # [example]
-    emphasis: Tensor  # [example]: the loss is the mean of emphasis·|error|
+    sample_weight: Tensor  # [example]: the loss is the mean of sample_weight·|error|
 
 
-class Recipe(NamedTuple):
+class TrainConfig(NamedTuple):
     iterations: int
     learning_rate: float  # at its peak
     weight_decay: float
@@ -69,26 +69,26 @@ def starting_layers(members: int, sizes: Sequence[int], generator: torch.Generat
 
 
 def train_ensemble(
-    network: Ensemble, examples: Examples, recipe: Recipe, generator: torch.Generator
+    network: Ensemble, examples: Examples, config: TrainConfig, generator: torch.Generator
 ) -> tuple[list[int], Tensor]:
     """AdamW over one cycle. Returns some iterations, and the mean loss since the one before."""
-    iterations = recipe.iterations
-    optimiser = torch.optim.AdamW(
-        network.parameters(), weight_decay=recipe.weight_decay, fused=True
+    iterations = config.iterations
+    optimizer = torch.optim.AdamW(
+        network.parameters(), weight_decay=config.weight_decay, fused=True
     )
     marks = sorted({iterations * point // CURVE_POINTS for point in range(CURVE_POINTS + 1)})
     losses = examples.target.new_zeros(len(marks) - 1)
     with torch.enable_grad(), progress("Training", iterations) as advance:
         for point, (first, last) in enumerate(pairwise(marks)):
             for iteration in range(first, last):
-                inputs, target, emphasis = _drawn(examples, network.members, recipe, generator)
+                inputs, target, sample_weight = _drawn(examples, network.members, config, generator)
                 # Summed over members, so that each one's gradient is what it would be alone.
-                loss = ((network(inputs.mT) - target).abs() * emphasis).mean(dim=1).sum()
-                optimiser.zero_grad()
+                loss = ((network(inputs.mT) - target).abs() * sample_weight).mean(dim=1).sum()
+                optimizer.zero_grad()
                 loss.backward()
                 share = one_cycle(iteration, iterations)
-                optimiser.param_groups[0]["lr"] = recipe.learning_rate * share
-                optimiser.step()
+                optimizer.param_groups[0]["lr"] = config.learning_rate * share
+                optimizer.step()
                 losses[point] += loss.detach() / (network.members * (last - first))
             advance(last - first)
     return marks[1:], losses
@@ -101,15 +101,15 @@ def one_cycle(iteration: int, iterations: int) -> float:
 
 
 def _drawn(
-    examples: Examples, members: int, recipe: Recipe, generator: torch.Generator
+    examples: Examples, members: int, config: TrainConfig, generator: torch.Generator
 ) -> Examples:
     """A minibatch for each member: every tensor begins [member, example]."""
-    picked = torch.randint(len(examples.target), (members * recipe.batch,), generator=generator)
+    picked = torch.randint(len(examples.target), (members * config.batch,), generator=generator)
     picked = picked.to(examples.target.device)
-    inputs, target, emphasis = (
+    inputs, target, sample_weight = (
         part.index_select(0, picked).unflatten(0, (members, -1)) for part in examples
     )
-    if recipe.input_noise:
+    if config.input_noise:
         noise = torch.randn(inputs.shape, generator=generator, dtype=inputs.dtype)
-        inputs.add_(noise.to(inputs.device), alpha=recipe.input_noise)
-    return Examples(inputs, target, emphasis)
+        inputs.add_(noise.to(inputs.device), alpha=config.input_noise)
+    return Examples(inputs, target, sample_weight)

@@ -69,14 +69,14 @@ class RpropPlus(_Resilient):
         last.copy_(sign.masked_fill(changed, 0))
 
 
-def preload_optimisers() -> None:
+def preload_optimizers() -> None:
     """torch's first optimiser imports a second's worth of code, which is not fitting time."""
     import_module("torch._dynamo")
 
 
-def start_steps(optimiser: Optimizer, weights: Tensor, sizes: Tensor | float) -> None:
+def start_steps(optimizer: Optimizer, weights: Tensor, sizes: Tensor | float) -> None:
     """Give any Rprop its first step sizes, which may differ between members."""
-    optimiser.state[weights] = {
+    optimizer.state[weights] = {
         "step": torch.zeros((), device="cpu"),
         "prev": torch.zeros_like(weights),
         "step_size": torch.zeros_like(weights) + sizes,

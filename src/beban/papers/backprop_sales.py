@@ -18,7 +18,7 @@ from beban.data.panel import spans
 from beban.evaluation.metrics import mean_of_finite, percentage_errors
 from beban.evaluation.search import candidate_name
 from beban.methods.baselines.naive import SeasonalNaive
-from beban.papers.contract import Paper, PaperReport, Study, Table
+from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.one_step import OneStep, one_step
 from beban.support.charts import Chart, Trace
 
@@ -61,7 +61,7 @@ class BackpropSales(Paper):
             ),
         ]
         return PaperReport(
-            headline, text, [Table("widths", "MAPE by network (Table 1)", table)], charts
+            headline, text, [PaperTable("widths", "MAPE by network (Table 1)", table)], charts
         )
 
 

@@ -16,7 +16,7 @@ from beban.evaluation.backtest import run_backtests
 from beban.evaluation.metrics import Values
 from beban.methods.baselines.naive import Naive
 from beban.methods.fuzzy.cheng import Cheng, ChengForecaster
-from beban.papers.contract import Paper, PaperReport, Study, Table
+from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.support.charts import Chart, Trace
 
 IN_SAMPLE = "cheng, in-sample, one step (not a forecast)"
@@ -44,11 +44,11 @@ class ChengMonthly(Paper):
             headline={label: float(mapes[label]) for label in (IN_SAMPLE, LAST_VALUE)},
             text=TEXT,
             tables=[
-                Table("intervals", "Intervals before halving (Table 1)", intervals),
-                Table("weights", "Transitions and their weights (Table 5)", weights),
-                Table("fitted", "Fuzzy sets and in-sample values (Tables 3 and 8)", fitted),
-                Table("ahead", "Forecast (Table 8)", ahead),
-                Table("accuracy", "Accuracy (Table 9)", accuracy),
+                PaperTable("intervals", "Intervals before halving (Table 1)", intervals),
+                PaperTable("weights", "Transitions and their weights (Table 5)", weights),
+                PaperTable("fitted", "Fuzzy sets and in-sample values (Tables 3 and 8)", fitted),
+                PaperTable("ahead", "Forecast (Table 8)", ahead),
+                PaperTable("accuracy", "Accuracy (Table 9)", accuracy),
             ],
             charts=[_chart(fitted, ahead, study.panel)],
         )
@@ -62,16 +62,16 @@ def grade(mape: float) -> str:
 
 
 def _tables(panel: Panel, study: Study) -> tuple[pd.DataFrame, ...]:
-    method, protocol = cast(Cheng, study.method), study.protocol
-    history = History.of(panel, protocol.steps, study.compute.torch_device())
+    method, plan = cast(Cheng, study.method), study.plan
+    history = History.of(panel, plan.steps, study.compute.torch_device())
     unsplit = method if method.edges else replace(method, split=False)
     model, equal = fit_trials([Trial(method, study.seed), Trial(unsplit, study.seed)], history)
     names, frequency = np.asarray(panel.names, dtype=object), panel.frequency
     rows = history.indices(range(len(history)))
-    forecast = model.predict(history, rows)[:, protocol.gap :].cpu().numpy()
-    times = frequency.shift(panel.times[-1], np.arange(protocol.gap, protocol.steps) + 1)
+    forecast = model.predict(history, rows)[:, plan.gap :].cpu().numpy()
+    times = frequency.shift(panel.times[-1], np.arange(plan.gap, plan.steps) + 1)
     ahead = {
-        "series": names.repeat(protocol.horizon),
+        "series": names.repeat(plan.horizon),
         "time": np.tile(frequency.labels(times), len(names)),
         "forecast": forecast.ravel(),
     }
@@ -135,8 +135,8 @@ def _fitted(model: Fitted, panel: Panel, study: Study) -> pd.DataFrame:
 def _accuracy(fitted: pd.DataFrame, study: Study) -> pd.DataFrame:
     actual, values = fitted["actual"].to_numpy(), fitted["fitted"].to_numpy()
     last = fitted.groupby("series")["actual"].ffill().shift().where(np.isfinite(values)).to_numpy()
-    protocol, trial = study.protocol, Trial(study.method, study.seed)
-    one_step = replace(protocol, horizon=1, windows=protocol.held_out, step=1, gap=0)
+    plan, trial = study.plan, Trial(study.method, study.seed)
+    one_step = replace(plan, horizon=1, windows=plan.held_out, step=1, gap=0)
     (model,) = run_backtests(study.panel, [trial], one_step, study.compute)
     (naive,) = run_backtests(study.panel, [Trial(Naive(), 0)], one_step, study.compute)
     pairs: dict[str, tuple[Values, Values]] = {
@@ -144,7 +144,7 @@ def _accuracy(fitted: pd.DataFrame, study: Study) -> pd.DataFrame:
         LAST_VALUE: (actual, last),
         f"cheng, out of sample: {one_step}": (model.actual, model.forecast),
         "last value, on the same windows": (naive.actual, naive.forecast),
-        f"cheng, out of sample: {protocol}": (study.backtest.actual, study.backtest.forecast),
+        f"cheng, out of sample: {plan}": (study.backtest.actual, study.backtest.forecast),
     }
     rows = []
     for label, pair in pairs.items():

@@ -14,7 +14,7 @@ from beban.core.method import Curve, Method
 from beban.data.panel import Panel
 from beban.evaluation.backtest import Backtest
 from beban.evaluation.search import Search
-from beban.evaluation.task import Protocol
+from beban.evaluation.task import BacktestPlan
 from beban.support.charts import Chart
 from beban.support.compute import Compute
 from beban.support.settings import Settings
@@ -27,14 +27,14 @@ class Study:
     panel: Panel
     method: Method  # with the search's choice, if there was a search
     seed: int
-    protocol: Protocol  # has at least one window
+    plan: BacktestPlan  # has at least one window
     search: Search
     compute: Compute
     backtest: Backtest
 
 
 @dataclass(frozen=True)
-class Table:
+class PaperTable:
     name: str  # of its file
     title: str
     frame: pd.DataFrame  # printed too, if it is small
@@ -45,7 +45,7 @@ class PaperReport:
     # MAPE by label. A label says what was scored, and says so if that is not a forecast.
     headline: dict[str, float]
     text: str  # Markdown: the protocol, and how it differs from the backtest
-    tables: list[Table] = field(default_factory=list)
+    tables: list[PaperTable] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     curves: dict[str, dict[str, Curve]] = field(default_factory=dict)  # by TensorBoard sub-run
 

@@ -15,7 +15,7 @@ from beban.data.panel import Panel
 from beban.evaluation.metrics import mean_of_finite, percentage_errors
 from beban.methods.neural.stacked.rprop import Rprop
 from beban.methods.statistical.ols import Ols
-from beban.papers.contract import Paper, PaperReport, Study, Table
+from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.one_step import OneStep, one_step
 from beban.support.charts import Chart, Trace
 from beban.support.errors import BebanError, warn
@@ -47,7 +47,7 @@ class RpropBilling(Paper):
         assert isinstance(study.method, Rprop)
         trials = study.search.trials(study.method, study.seed)
         rival = Ols(lags=study.method.lags, covariates=study.method.covariates)
-        held_out = study.protocol.held_out
+        held_out = study.plan.held_out
         headline, grids, picks, charts = {}, [], [], []
         for reading, panel in self._panels(study.panel).items():
             lines = one_step(panel, [Trial(rival, 0)], held_out, study.compute)
@@ -69,8 +69,10 @@ class RpropBilling(Paper):
             "target scaled to [-1, 1]. The data is not the paper's."
         )
         tables = [
-            Table("best", "The best network of each series (Tables 1 and 2)", pd.DataFrame(picks)),
-            Table("grid", "Every candidate", pd.concat(grids)),
+            PaperTable(
+                "best", "The best network of each series (Tables 1 and 2)", pd.DataFrame(picks)
+            ),
+            PaperTable("grid", "Every candidate", pd.concat(grids)),
         ]
         return PaperReport(headline, text, tables, charts)
 

@@ -48,7 +48,7 @@ def forecast_charts(
 ) -> list[Chart]:
     """For the first few series: the latest actuals, the backtest over them, and the forecast."""
     starts, stops = spans(panel)
-    horizon = backtest.protocol.horizon if backtest else 0
+    horizon = backtest.plan.horizon if backtest else 0
     if forecast is not None:
         horizon = int(forecast["step"].max())
     shown = max(6 * horizon, 2 * panel.frequency.season, 60)
@@ -77,7 +77,7 @@ def _backtest_trace(backtest: Backtest, row: int, since: np.datetime64) -> Trace
     """Where windows overlap, the forecast from the latest origin."""
     times, latest = np.unique(backtest.times[row].ravel()[::-1], return_index=True)
     values = backtest.forecast[row].ravel()[::-1][latest]
-    apart = backtest.protocol.step > backtest.protocol.horizon
+    apart = backtest.plan.step > backtest.plan.horizon
     return Trace(
         "backtest", times[times >= since], values[times >= since], "points" if apart else "line"
     )

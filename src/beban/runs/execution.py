@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from beban.runs.folder import RunFolder
-from beban.runs.job import Job, Outcome, perform
+from beban.runs.job import Job, Outcome, run_job
 from beban.runs.record import write_config, write_outcome
 from beban.support.errors import collected_warnings, plain_message
 
@@ -13,7 +13,7 @@ def execute(job: Job, folder: RunFolder) -> tuple[Outcome, list[str]]:
     try:
         write_config(folder, job.config)
         with collected_warnings() as warned:
-            outcome = perform(job)
+            outcome = run_job(job)
         notes = list(dict.fromkeys([*job.panel.notes, *warned]))
         write_outcome(folder, job, outcome, notes)
     except Exception as error:

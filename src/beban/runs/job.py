@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import pandas as pd
 
-from beban.core.fitting import FutureNotGiven, suited
+from beban.core.fitting import FutureNotGiven, resolve_auto
 from beban.core.method import Method, Trial
 from beban.data.loading import panel_from_config
 from beban.data.panel import Panel, require_unbroken, spans
 from beban.evaluation.backtest import Backtest, run_backtest, run_backtests
 from beban.evaluation.rolling import seconds_since
 from beban.evaluation.search import Search, SearchResult, run_search
-from beban.evaluation.task import Protocol, Seeded, Task
+from beban.evaluation.task import BacktestPlan, Seeded, Task
 from beban.methods.baselines.naive import Naive, SeasonalNaive
 from beban.model import Model, fit_model
 from beban.papers.contract import Paper, PaperReport, Study
@@ -30,7 +30,7 @@ class Job:
     panel: Panel
     method: Method
     seed: int
-    protocol: Protocol
+    plan: BacktestPlan
     search: Search
     paper: Paper | None
     compute: Compute
@@ -54,10 +54,10 @@ class Job:
         compute.torch_device()
         panel = panel_from_config(config["data"])
         require_unbroken(panel)
-        protocol = task.protocol(panel, method.refits)
-        if paper and not protocol.windows:
+        plan = task.plan(panel, method.refits)
+        if paper and not plan.windows:
             raise BebanError("An experiment is scored out of sample, so task.windows cannot be 0.")
-        return cls(dict(config), panel, method, seed, protocol, search, paper, compute)
+        return cls(dict(config), panel, method, seed, plan, search, paper, compute)
 
 
 @dataclass(frozen=True)
@@ -72,18 +72,18 @@ class Outcome:
     paper: PaperReport | None
 
 
-def perform(job: Job) -> Outcome:
+def run_job(job: Job) -> Outcome:
     """Search, backtest, fit on all the data, and forecast."""
-    panel, protocol, compute = job.panel, job.protocol, job.compute
+    panel, plan, compute = job.panel, job.plan, job.compute
     trial, search, backtest, baselines, paper = _first_trial(job), None, None, {}, None
     if job.search.wanted:
-        search = run_search(panel, trial, job.search, protocol, compute)
+        search = run_search(panel, trial, job.search, plan, compute)
         trial = search.trials[search.best]
-    if protocol.windows:
-        backtest = run_backtest(panel, trial, protocol, compute)
-        baselines = naive_backtests(panel, protocol, compute)
+    if plan.windows:
+        backtest = run_backtest(panel, trial, plan, compute)
+        baselines = naive_backtests(panel, plan, compute)
     started = time.perf_counter()
-    model = fit_model(panel, trial, protocol, compute, backtest)
+    model = fit_model(panel, trial, plan, compute, backtest)
     seconds = seconds_since(started, compute.torch_device())
     try:
         forecast = model.predict()
@@ -93,16 +93,16 @@ def perform(job: Job) -> Outcome:
         forecast = None
         warn(f"No forecast.csv is written: {error}")
     if job.paper and backtest:
-        study = Study(panel, trial.method, job.seed, protocol, job.search, compute, backtest)
+        study = Study(panel, trial.method, job.seed, plan, job.search, compute, backtest)
         paper = job.paper.report(study)
     return Outcome(trial, search, backtest, baselines, model, seconds, forecast, paper)
 
 
-def naive_backtests(panel: Panel, protocol: Protocol, compute: Compute) -> dict[str, Backtest]:
+def naive_backtests(panel: Panel, plan: BacktestPlan, compute: Compute) -> dict[str, Backtest]:
     """The last value and, where the data holds a season before the windows, the last season."""
     starts, stops = spans(panel)
-    seasonal = 1 < panel.frequency.season <= (stops - starts).min() - protocol.held_out
-    once = replace(protocol, refit=0)
+    seasonal = 1 < panel.frequency.season <= (stops - starts).min() - plan.held_out
+    once = replace(plan, refit=0)
     return {
         method.name: run_backtests(panel, [Trial(method, 0)], once, compute)[0]
         for method in ([SeasonalNaive(), Naive()] if seasonal else [Naive()])
@@ -113,10 +113,10 @@ def _first_trial(job: Job) -> Trial:
     method = job.paper.adapted(job.method, job.panel) if job.paper else job.method
     if "lags" in job.search.grid:
         return Trial(method, job.seed)
-    held_out = job.protocol.held_out
+    held_out = job.plan.held_out
     if job.search.wanted:
-        held_out += job.search.protocol(job.panel, job.protocol).held_out
-    return Trial(suited(method, job.panel, job.protocol.steps, held_out), job.seed)
+        held_out += job.search.plan(job.panel, job.plan).held_out
+    return Trial(resolve_auto(method, job.panel, job.plan.steps, held_out), job.seed)
 
 
 def _paper(config: Mapping[str, Any] | None, model: Mapping[str, Any]) -> Paper | None:

@@ -21,7 +21,7 @@ from beban.runs.folder import CONFIG_FILE, RunFolder
 from beban.runs.identity import identity
 from beban.runs.job import Job, Outcome
 from beban.runs.summary import paper_text, summary_text
-from beban.runs.tensorboard import Board
+from beban.runs.tensorboard import TensorBoardLogger
 from beban.runs.timed_csv import write_timed_csv
 from beban.support import storage
 from beban.support.files import atomic, safe_name, write_csv, write_text
@@ -37,7 +37,7 @@ def write_outcome(
     folder: RunFolder, job: Job, outcome: Outcome, notes: list[str]
 ) -> dict[str, Any]:
     """Write every file, and `metrics.json` last. Returns what that holds."""
-    board, metrics = Board(), _metrics(job, outcome, notes)
+    logger, metrics = TensorBoardLogger(), _metrics(job, outcome, notes)
     storage.save(outcome.model, folder.file(MODEL_FILE))
     lines = run_charts.mean_lines([part.fitted.curves() for part in outcome.model.parts])
     charts = [
@@ -52,7 +52,7 @@ def write_outcome(
         rivals = {job.method.name: backtest} | outcome.baselines
         charts.append(run_charts.step_chart(rivals, "mape" if metrics["mape_points"] else "mae"))
         for metric in ("mape", "mae"):
-            board.line(f"step_error/{metric}", steps["step"], steps[metric])
+            logger.line(f"step_error/{metric}", steps["step"], steps[metric])
     if lines:
         tables["curves"] = pd.concat(
             pd.DataFrame({"curve": name, "step": steps, "value": values})
@@ -63,19 +63,19 @@ def write_outcome(
     if outcome.search:
         _write_search(folder, outcome.search)
     if outcome.paper:
-        _write_paper(folder, board, outcome.paper)
+        _write_paper(folder, logger, outcome.paper)
         charts += outcome.paper.charts
     for name, png in figures(charts).items():
         with atomic(folder.file(f"{safe_name(name)}.png")) as scratch:
             scratch.write_bytes(png)
-        board.image(name, png)
+        logger.image(name, png)
     summary = summary_text(job, outcome, notes)
     write_text(folder.file("summary.md"), summary)
-    board.text("summary", summary)
-    _log_lines(board, lines)
+    logger.text("summary", summary)
+    _log_lines(logger, lines)
     scores = {f"score/{name}": metrics[name] for name in METRICS if backtest}
-    board.result(_hparams(metrics), scores | {"time/fit_seconds": metrics["fit_seconds"]})
-    board.write(folder.path)
+    logger.result(_hparams(metrics), scores | {"time/fit_seconds": metrics["fit_seconds"]})
+    logger.write(folder.path)
     folder.record(metrics)
     return metrics
 
@@ -93,7 +93,7 @@ def _metrics(job: Job, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
         "fit_seconds": backtest.fit_seconds if backtest else outcome.final_fit_seconds,
         "final_fit_seconds": outcome.final_fit_seconds,
         "baselines": {name: result.point_scores for name, result in outcome.baselines.items()},
-        "protocol": asdict(job.protocol) | {"refit": _refit_key(job.protocol.refit)},
+        "protocol": asdict(job.plan) | {"refit": _refit_key(job.plan.refit)},
         "frequency": str(job.panel.frequency),
         "series": len(job.panel.names),
         "settings": outcome.trial.method.to_keys(),
@@ -103,7 +103,7 @@ def _metrics(job: Job, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
             "chosen": search.settings,
             "seed": outcome.trial.seed,
             "trials": len(search.trials),
-            "windows": search.backtests[0].protocol.windows,
+            "windows": search.backtests[0].plan.windows,
             "fit_seconds": search.fit_seconds,
         },
         "paper": outcome.paper and outcome.paper.headline,
@@ -134,9 +134,9 @@ def _hparams(metrics: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _log_lines(board: Board, lines: run_charts.Lines) -> None:
+def _log_lines(logger: TensorBoardLogger, lines: run_charts.Lines) -> None:
     for name, (steps, values) in lines.items():
-        board.line(f"training/{name}", steps.tolist(), values.tolist())
+        logger.line(f"training/{name}", steps.tolist(), values.tolist())
 
 
 def _write_search(folder: RunFolder, result: SearchResult) -> None:
@@ -145,26 +145,29 @@ def _write_search(folder: RunFolder, result: SearchResult) -> None:
     parent, repeats, taken = folder.file("search"), result.search.repeats, set()
     means = result.table[list(METRICS)].groupby(result.table.index // repeats).mean()
     for number, settings in enumerate(result.search.candidates):
-        board, seeds = Board(), result.backtests[number * repeats : (number + 1) * repeats]
-        _log_lines(board, run_charts.mean_lines([backtest.curves for backtest in seeds]))
+        logger, seeds = (
+            TensorBoardLogger(),
+            result.backtests[number * repeats : (number + 1) * repeats],
+        )
+        _log_lines(logger, run_charts.mean_lines([backtest.curves for backtest in seeds]))
         method = result.trials[number * repeats].method
-        board.result(
+        logger.result(
             {"model": method.name}
             | {f"model.{key}": value for key, value in method.to_keys().items()},
             {f"validation/{name}": score for name, score in means.loc[number].items()},
         )
         name = safe_name(candidate_name(settings))
-        board.write(parent / (f"{name}_{number}" if name in taken else name))
+        logger.write(parent / (f"{name}_{number}" if name in taken else name))
         taken.add(name)
 
 
-def _write_paper(folder: RunFolder, board: Board, report: PaperReport) -> None:
+def _write_paper(folder: RunFolder, logger: TensorBoardLogger, report: PaperReport) -> None:
     text = paper_text(report)
     write_text(folder.file("paper.md"), text)
-    board.text("paper", text)
+    logger.text("paper", text)
     for table in report.tables:
         write_csv(folder.file(f"paper_{safe_name(table.name)}.csv"), table.frame)
     for name, curves in report.curves.items():
-        own = Board()
+        own = TensorBoardLogger()
         _log_lines(own, run_charts.mean_lines([curves]))
         own.write(folder.file("paper") / safe_name(name))

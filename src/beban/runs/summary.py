@@ -30,11 +30,11 @@ def scores_text(job: Job, outcome: Outcome) -> str:
         sections.append(
             f"The search chose {escaped(candidate_name(search.settings))}{seed} from "
             f"{len(search.trials)} trials, on validation windows before the test "
-            f"({search.backtests[0].protocol})."
+            f"({search.backtests[0].plan})."
         )
     if backtest := outcome.backtest:
         first, last = backtest.frequency.labels([backtest.times.min(), backtest.times.max()])
-        sections.append(f"Out of sample: {backtest.protocol}; {first} to {last}.")
+        sections.append(f"Out of sample: {backtest.plan}; {first} to {last}.")
         rivals = {f"{name} (baseline)": result for name, result in outcome.baselines.items()}
         sections.append(_score_table({job.method.name: backtest} | rivals))
         sections.append(_remarks(backtest))
@@ -67,9 +67,9 @@ def _score_table(results: dict[str, Backtest]) -> str:
     shown = [name for name in METRICS if name != "mse"]
     rows = [[name, *(each.point_scores[key] for key in shown)] for name, each in results.items()]
     header = ["", "MAPE %", *(name.upper() for name in shown[1:])]
-    protocol = next(iter(results.values())).protocol
-    if protocol.horizon > 1:
-        header.append(f"MAPE %, step {protocol.gap + 1} only")
+    plan = next(iter(results.values())).plan
+    if plan.horizon > 1:
+        header.append(f"MAPE %, step {plan.gap + 1} only")
         for row, each in zip(rows, results.values(), strict=True):
             row.append(float(each.by_step["mape"].iloc[0]))
     return table(header, rows)

@@ -15,7 +15,7 @@ from torch.utils.tensorboard.summary import hparams, text
 from beban.support.files import atomic
 
 
-class Board:
+class TensorBoardLogger:
     """Collects summaries and writes them at once: a `SummaryWriter` costs a thread for each run,
     and would hide a full disk in it."""
 

@@ -8,7 +8,7 @@ import json
 import sys
 import zipfile
 import zlib
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +57,9 @@ def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
         arrays[key] = value
         return {"array": key}
     if is_dataclass(value):
-        values = {each.name: _encoded(getattr(value, each.name), arrays) for each in fields(value)}
+        values = {
+            _saved_name(each): _encoded(getattr(value, each.name), arrays) for each in fields(value)
+        }
         return {"class": name_of(type(value)), "fields": values}
     if type(value) is dict:
         return {"dict": [_encoded(list(pair), arrays) for pair in value.items()]}
@@ -99,6 +101,12 @@ def _instance(name: str, values: dict[str, Any]) -> Any:
     instance = object.__new__(kind)
     for each in fields(kind):
         # A field added since the file was written takes its default.
-        missing = each.name not in values and each.default is not MISSING
-        object.__setattr__(instance, each.name, each.default if missing else values[each.name])
+        saved = _saved_name(each)
+        missing = saved not in values and each.default is not MISSING
+        object.__setattr__(instance, each.name, each.default if missing else values[saved])
     return instance
+
+
+def _saved_name(field: Field[Any]) -> str:
+    """A field that was renamed keeps its old name in files."""
+    return str(field.metadata.get("saved_as", field.name))

@@ -6,7 +6,7 @@ from builders import panel_of, seasonal
 from fuzzy_helpers import fitted, forecasts, history_of
 
 import beban
-from beban.core.fitting import fit_trials, suited
+from beban.core.fitting import fit_trials, resolve_auto
 from beban.core.method import Trial
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, Frequency
 from beban.methods.fuzzy.subclust import search as subclust_search
@@ -191,8 +191,8 @@ def test_wrong_settings_and_short_data_are_refused(frequency, settings, message)
 def test_short_data_takes_fewer_input_weeks_and_says_so():
     panel = panel_of(seasonal(168 * 3 + 24, period=24), HOURLY)
     with pytest.warns(BebanWarning, match="input_weeks=2"):
-        assert suited(Subclust(), panel, 24) == Subclust(input_weeks=2)
-    assert suited(Subclust(input_weeks=4), panel, 24) == Subclust(input_weeks=4)
+        assert resolve_auto(Subclust(), panel, 24) == Subclust(input_weeks=2)
+    assert resolve_auto(Subclust(input_weeks=4), panel, 24) == Subclust(input_weeks=4)
 
 
 def test_twenty_months_with_twelve_lags_and_twelve_held_out_are_refused():

@@ -14,8 +14,15 @@ from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
 from beban.data.panel import known_covariates
 from beban.methods.neural.deep_ensemble import examples as deep_examples
 from beban.methods.neural.deep_ensemble import method as deep_ensemble
-from beban.methods.neural.deep_ensemble.features import Inputs
-from beban.nn.ensemble import Ensemble, Examples, Recipe, one_cycle, starting_layers, train_ensemble
+from beban.methods.neural.deep_ensemble.features import FeatureEncoder
+from beban.nn.ensemble import (
+    Ensemble,
+    Examples,
+    TrainConfig,
+    one_cycle,
+    starting_layers,
+    train_ensemble,
+)
 from beban.support.compute import Compute
 
 CPU = torch.device("cpu")
@@ -41,7 +48,7 @@ def weather(length, memory=0.97, seed=0):
 
 def test_a_member_equals_a_plain_network_trained_alone():
     draw = torch.Generator().manual_seed(0)
-    inputs, target, emphasis = (
+    inputs, target, sample_weight = (
         torch.rand(shape, generator=draw, dtype=torch.float64) for shape in ((50, 3), 50, 50)
     )
     start = [(w.double(), b.double()) for w, b in starting_layers(3, [3, 5, 4], draw)]
@@ -49,18 +56,18 @@ def test_a_member_equals_a_plain_network_trained_alone():
     for layer, (weight, bias) in zip(plain, start, strict=True):
         layer.load_state_dict({"weight": weight[1], "bias": bias[1, :, 0]})
     deep = nn.Sequential(plain[0], nn.SiLU(), plain[1], nn.SiLU(), plain[2])
-    network, recipe = Ensemble(start), Recipe(30, 0.01, 0.2, batch=8)
-    train_ensemble(network, Examples(inputs, target, emphasis), recipe, draw.manual_seed(1))
+    network, config = Ensemble(start), TrainConfig(30, 0.01, 0.2, batch=8)
+    train_ensemble(network, Examples(inputs, target, sample_weight), config, draw.manual_seed(1))
 
-    optimiser = torch.optim.AdamW(nn.ModuleList(plain).parameters(), weight_decay=0.2)
+    optimizer = torch.optim.AdamW(nn.ModuleList(plain).parameters(), weight_decay=0.2)
     draw.manual_seed(1)
     for iteration in range(30):
         mine = torch.randint(50, (3, 8), generator=draw)[1]
         errors = (deep(inputs[mine]) + plain[3](inputs[mine]))[:, 0] - target[mine]
-        optimiser.zero_grad()
-        (errors.abs() * emphasis[mine]).mean().backward()
-        optimiser.param_groups[0]["lr"] = 0.01 * one_cycle(iteration, 30)
-        optimiser.step()
+        optimizer.zero_grad()
+        (errors.abs() * sample_weight[mine]).mean().backward()
+        optimizer.param_groups[0]["lr"] = 0.01 * one_cycle(iteration, 30)
+        optimizer.step()
     outputs = network(inputs.T.expand(3, -1, -1))
     torch.testing.assert_close(outputs[1], (deep(inputs) + plain[3](inputs))[:, 0])
     assert not torch.allclose(outputs[0], outputs[1])
@@ -198,7 +205,7 @@ def test_filled_values_are_never_targets():
     panel = panel_of(seasonal(40))
     panel.observed[0, [20, 30]] = False
     history = History.of(panel, 1, CPU)
-    examples = deep_examples.examples_of(history, Inputs.fit(history, (), ()), 1, seed=0)
+    examples = deep_examples.examples_of(history, FeatureEncoder.fit(history, (), ()), 1, seed=0)
     assert len(examples.target) == 40 - 12 - 2
     panel.observed[0, 12:] = False
     with pytest.raises(beban.BebanError, match="nothing to learn from"):
@@ -215,7 +222,7 @@ def test_gaps_in_a_covariate_are_passed_over():
 def test_the_table_of_examples_is_bounded_and_covers_every_lead(monkeypatch):
     monkeypatch.setattr(deep_examples, "MOST_NUMBERS", 200_000)
     history = History.of(panel_of(seasonal(400, 7, series=200), DAILY), 100, CPU)
-    examples = deep_examples.examples_of(history, Inputs.fit(history, (), ()), 1, seed=0)
+    examples = deep_examples.examples_of(history, FeatureEncoder.fit(history, (), ()), 1, seed=0)
     assert 100_000 < examples.inputs.numel() <= 200_000
     lead = examples.inputs[:, -9]  # before its other form and the seven weekdays
     assert len(lead.unique()) == 100

@@ -6,18 +6,20 @@ from torch import nn
 
 from beban.nn.activations import ACTIVATIONS, ScaledTanh
 from beban.nn.optimizers import RpropMinus, RpropPlus, start_steps
-from beban.nn.stacked.gradient import Backward
+from beban.nn.stacked.gradient import ManualGradient
 from beban.nn.stacked.perceptron import Perceptron, layers, padded, resized, starting_weights
-from beban.nn.stacked.training import Ending, Patterns, Schedule, train
+from beban.nn.stacked.training import StoppingRule, StopReason, TrainingSet, train
 from beban.support.compute import threads_for
 
 INPUTS = 3
 
 
-def patterns_of(inputs, target, emphasis, held=0):
+def patterns_of(inputs, target, sample_weight, held=0):
     training = torch.ones_like(target, dtype=torch.bool)
     training[:, target.shape[1] - held :] = False
-    return Patterns.of(inputs, target, training, ~training, torch.full_like(target[:, 0], emphasis))
+    return TrainingSet.of(
+        inputs, target, training, ~training, torch.full_like(target[:, 0], sample_weight)
+    )
 
 
 def problems(rows=3, count=30):
@@ -41,7 +43,7 @@ def flat(network):
     return torch.cat([first.flatten(), output.bias, output.weight[0]]).detach()
 
 
-def trained_alone(network, optimiser, inputs, target, held, epochs, patience):
+def trained_alone(network, optimizer, inputs, target, held, epochs, patience):
     """The textbook loop: autograd, and the best weights by validation error."""
     best, best_epoch, best_weights = np.inf, 0, None
     for epoch in range(epochs + 1):
@@ -50,9 +52,9 @@ def trained_alone(network, optimiser, inputs, target, held, epochs, patience):
             best, best_epoch, best_weights = squares[-held:].mean().item(), epoch, flat(network)
         if epoch - best_epoch >= patience or epoch == epochs:
             break
-        optimiser.zero_grad()
+        optimizer.zero_grad()
         squares[:-held].mean().backward()
-        optimiser.step()
+        optimizer.step()
     return best_weights, epoch
 
 
@@ -70,7 +72,7 @@ def test_the_written_gradient_is_autograds(activation, output):
     errors = network(inputs.mT) - target[:, None]
     (expected,) = torch.autograd.grad(0.35 * errors.square().sum(), network.weights)
     patterns = patterns_of(inputs, target, 0.7)
-    found = Backward(network, 30)(patterns.inputs, patterns.target, patterns.emphasis)
+    found = ManualGradient(network, 30)(patterns.inputs, patterns.target, patterns.sample_weight)
     torch.testing.assert_close(found, errors, rtol=1e-10, atol=1e-12)
     torch.testing.assert_close(network.weights.grad, expected, rtol=1e-10, atol=1e-12)
 
@@ -81,10 +83,10 @@ def test_a_member_of_a_batch_equals_a_plain_network_trained_alone(rule):
     units, sizes, held = [2, 5, 3, 7], [0.01, 0.1, 0.03, 0.05], 8
     activation = "scaled_tanh" if rule == "rprop" else "logistic"
     starts = [starting_weights(INPUTS, count, "uniform", count) for count in units]
-    start, in_use = padded(starts, INPUTS)
+    start, mask = padded(starts, INPUTS)
     column = torch.tensor(sizes, dtype=torch.float64)[:, None]
 
-    def optimiser(weights):
+    def optimizer(weights):
         if rule == "sgd":
             return torch.optim.SGD([weights], lr=1, momentum=0.9)
         rprop = torch.optim.Rprop([weights])
@@ -94,9 +96,9 @@ def test_a_member_of_a_batch_equals_a_plain_network_trained_alone(rule):
     result, _ = train(
         Perceptron(start.repeat(3, 1, 1), INPUTS, activation, "linear"),
         patterns_of(inputs, target, 2 / 22, held),
-        Schedule(epochs=150, patience=25),
-        optimiser,
-        in_use,
+        StoppingRule(epochs=150, patience=25),
+        optimizer,
+        mask,
         column if rule == "sgd" else None,
     )
     assert len(result.epochs.unique()) > 4
@@ -120,18 +122,18 @@ def test_updates_by_pattern_equal_a_plain_loop_and_pass_over_padding():
     start = starting_weights(INPUTS, 4, "normal", 0)
     result, _ = train(
         Perceptron(start.repeat(2, 1, 1), INPUTS, "logistic", "linear"),
-        Patterns.of(inputs, target, used, used & False, torch.ones(2, dtype=torch.float64)),
-        Schedule(epochs=5, per_pattern=True),
+        TrainingSet.of(inputs, target, used, used & False, torch.ones(2, dtype=torch.float64)),
+        StoppingRule(epochs=5, per_pattern=True),
         lambda weights: torch.optim.SGD([weights], lr=0.05, momentum=0.5),
         torch.ones_like(start)[None],
     )
     for row in range(2):
         network = plain_network(start, nn.Sigmoid())
-        optimiser = torch.optim.SGD(network.parameters(), lr=0.05, momentum=0.5)
+        optimizer = torch.optim.SGD(network.parameters(), lr=0.05, momentum=0.5)
         for x, y in list(zip(inputs[row, used[row]], target[row, used[row]], strict=True)) * 5:
-            optimiser.zero_grad()
+            optimizer.zero_grad()
             (0.5 * (network(x) - y).square()).sum().backward()
-            optimiser.step()
+            optimizer.step()
         torch.testing.assert_close(result.weights[row, 0], flat(network))
 
 
@@ -147,7 +149,7 @@ def test_matches_r_neuralnet(shared, rule, output):
     result, _ = train(
         Perceptron(start[None].clone(), 12, "logistic", output),
         patterns_of(rows[..., :12], rows[..., 12], 1.0),
-        Schedule(epochs=100_000, threshold=0.01),
+        StoppingRule(epochs=100_000, threshold=0.01),
         lambda parameter: (
             RpropPlus([parameter], lr=0.1, step_sizes=(1e-10, 0.1))
             if rule == "rprop"
@@ -156,7 +158,7 @@ def test_matches_r_neuralnet(shared, rule, output):
         torch.ones_like(start),
     )
     expected = summary.set_index("case").loc[case]
-    assert result.ending.item() == Ending.FLAT_GRADIENT
+    assert result.ending.item() == StopReason.FLAT_GRADIENT
     assert result.epochs.item() == expected["steps"] - 1
     np.testing.assert_allclose(result.weights[0, 0], weights[case], rtol=0, atol=1e-9)
     assert result.errors[0, 0, 0] * rows.shape[1] / 2 == pytest.approx(expected["error"])
@@ -172,10 +174,10 @@ def test_matches_r_neuralnet(shared, rule, output):
 )
 def test_each_variant_meets_a_change_of_sign_in_its_own_way(variant, path):
     weight = nn.Parameter(torch.zeros(1))
-    optimiser = variant([weight], lr=1.0)
+    optimizer = variant([weight], lr=1.0)
     for gradient, expected in zip([3.0, 0.5, -2.0, -1.0], path, strict=True):
         weight.grad = torch.tensor([gradient])
-        optimiser.step()
+        optimizer.step()
         assert weight.item() == pytest.approx(expected)
 
 

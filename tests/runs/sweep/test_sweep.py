@@ -34,11 +34,11 @@ def performed(monkeypatch):
     """The models of the jobs that were really run."""
     models = []
 
-    def perform(job):
+    def run_job(job):
         models.append(job.method.name)
-        return job_module.perform(job)
+        return job_module.run_job(job)
 
-    monkeypatch.setattr("beban.runs.execution.perform", perform)
+    monkeypatch.setattr("beban.runs.execution.run_job", run_job)
     return models
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from torch import Tensor
 
 from beban.core.history import History, Outline
-from beban.core.lags import Design, DriverMethod, Table
+from beban.core.lags import DesignMatrix, DriverMethod, LagFeatures
 from beban.core.method import Forecaster, Needs
 from beban.core.scaling import Scaler
 from beban.support.linalg import least_squares
@@ -32,7 +32,7 @@ class Ols(DriverMethod):
 
 @dataclass(frozen=True)
 class LinearForecaster(Forecaster):
-    design: Design
+    design: LagFeatures
     intercept: Tensor  # [row]
     slopes: Tensor  # [row, input]
     rank: Tensor  # [row]
@@ -51,7 +51,7 @@ class LinearForecaster(Forecaster):
         )
 
 
-def fit_linear(table: Table) -> tuple[Tensor, Tensor, Tensor]:
+def fit_linear(table: DesignMatrix) -> tuple[Tensor, Tensor, Tensor]:
     """Intercept, slopes and rank, solved on standardised inputs so that units do not matter."""
     x = Scaler.standard(table.inputs, table.valid)
     mean = table.target.sum(dim=1) / table.valid.sum(dim=1)

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from beban.core.history import Clock, History, Outline
+from beban.core.history import CalendarFeatures, History, Outline
 from beban.core.method import Forecaster, Method, Needs
 from beban.core.scaling import Scaler
 from beban.data.names import matches, plain, words
@@ -95,7 +95,7 @@ class Terms:
     def count(self) -> int:
         return 1 + 12 + max(1, 7 * self.slots) + 3 * (12 + self.slots) * bool(self.temperature)
 
-    def drivers(self, history: History, clock: Clock, times: slice) -> Tensor:
+    def drivers(self, history: History, clock: CalendarFeatures, times: slice) -> Tensor:
         """[row, time, (period, and T if there is one)]"""
         period = clock.period[..., None].to(history.target.dtype)
         if not self.temperature:
@@ -103,7 +103,9 @@ class Terms:
         temperature = history.known_columns(self.temperature)[:, times].mean(dim=2, keepdim=True)
         return torch.cat([period, temperature], dim=2)
 
-    def entries(self, clock: Clock, drivers: Tensor, months: Tensor) -> tuple[Tensor, Tensor]:
+    def entries(
+        self, clock: CalendarFeatures, drivers: Tensor, months: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The column and the value [row, time, entry] of each non-zero entry."""
         month = months.gather(1, clock.month)
         hour = clock.slot * self.slots // max(1, self.per_day)

@@ -14,7 +14,7 @@ from pydantic import Field
 from torch import Tensor
 
 from beban.core.history import History, Outline
-from beban.core.lags import Design, DriverMethod
+from beban.core.lags import DriverMethod, LagFeatures
 from beban.core.method import Curve, Forecaster, Needs
 from beban.methods.statistical.ols import equation
 from beban.methods.swarm.space import (
@@ -202,7 +202,7 @@ class PsoAcor(Pso):
 
 @dataclass(frozen=True)
 class SwarmForecaster(Forecaster):
-    design: Design
+    design: LagFeatures
     form: Form
     intercept: Tensor  # [row]
     slopes: Tensor  # [row, term]
@@ -247,7 +247,7 @@ def terms(inputs: Tensor, form: Form) -> Tensor:
     return torch.cat([inputs, inputs[..., left] * inputs[..., right]], dim=-1)
 
 
-def term_names(design: Design, form: Form) -> tuple[str, ...]:
+def term_names(design: LagFeatures, form: Form) -> tuple[str, ...]:
     pairs = combinations_with_replacement(design.names, 2) if form == "quadratic" else ()
     return (*design.names, *(f"{a}²" if a == b else f"{a}·{b}" for a, b in pairs))
 

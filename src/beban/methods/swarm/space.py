@@ -7,7 +7,7 @@ from typing import Literal, Self
 import torch
 from torch import Tensor
 
-from beban.core.lags import Table
+from beban.core.lags import DesignMatrix
 from beban.core.scaling import Scaler
 from beban.methods.statistical.ols import fit_linear
 
@@ -30,7 +30,7 @@ class Coordinates:
     raw: Tensor  # [row], whether these are the data's own units
 
     @classmethod
-    def of(cls, table: Table, scaling: Scaling, bounds: Tensor) -> Self:
+    def of(cls, table: DesignMatrix, scaling: Scaling, bounds: Tensor) -> Self:
         x = Scaler.standard(table.inputs, table.valid)
         y = Scaler.standard(table.target[..., None], table.valid)
         axes = torch.diag_embed((1 / x.spread).where(x.spread > 0, 0)[:, 0])
@@ -70,7 +70,7 @@ class RegressionCost:
     squared: bool
 
     @classmethod
-    def of(cls, table: Table, coordinates: Coordinates, name: CostName) -> Self:
+    def of(cls, table: DesignMatrix, coordinates: Coordinates, name: CostName) -> Self:
         target = (table.target - coordinates.level)[..., None]
         system = torch.cat([coordinates.features(table.inputs), target], dim=2)
         system = system * _pattern_weights(table, name)[..., None]
@@ -93,14 +93,14 @@ class RegressionCost:
         return torch.cat(costs, dim=1)
 
 
-def training_cost(table: Table, intercept: Tensor, slopes: Tensor, name: CostName) -> Tensor:
+def training_cost(table: DesignMatrix, intercept: Tensor, slopes: Tensor, name: CostName) -> Tensor:
     """The cost [row] of an equation in the data's units."""
     errors = table.target - intercept[:, None] - (table.inputs @ slopes[..., None])[..., 0]
     errors = errors * _pattern_weights(table, name)
     return (errors.square() if name == "sse" else errors.abs()).sum(dim=1)
 
 
-def least_squares_cost(table: Table, name: CostName) -> Tensor:
+def least_squares_cost(table: DesignMatrix, name: CostName) -> Tensor:
     """The cost [row] of least squares: 0 where it is exact, so that no gap is taken of rounding."""
     intercept, slopes, _ = fit_linear(table)
     cost = training_cost(table, intercept, slopes, name)
@@ -108,7 +108,7 @@ def least_squares_cost(table: Table, name: CostName) -> Tensor:
     return cost.where(cost > rounding * training_cost(table, 0 * intercept, 0 * slopes, name), 0)
 
 
-def _pattern_weights(table: Table, name: CostName) -> Tensor:
+def _pattern_weights(table: DesignMatrix, name: CostName) -> Tensor:
     counted = table.valid & (table.target != 0) if name == "mape" else table.valid
     weights = counted.to(table.target.dtype)
     if name != "sse":
@@ -126,7 +126,7 @@ def _whitening(standardised: Tensor, valid: Tensor) -> Tensor:
     return right.mT @ ((counts.sqrt() / singular).where(kept, 0)[..., None] * right)
 
 
-def _bounds_suit(table: Table, x_spread: Tensor, y_spread: Tensor, bounds: Tensor) -> Tensor:
+def _bounds_suit(table: DesignMatrix, x_spread: Tensor, y_spread: Tensor, bounds: Tensor) -> Tensor:
     """[row]: whether, in the data's units, the bounds hold least squares without dwarfing it."""
     intercept, slopes, _ = fit_linear(table)
     inside = torch.cat([intercept[:, None], slopes], dim=1).abs() < bounds

@@ -15,7 +15,7 @@ from beban.nn.stacked.perceptron import Perceptron, layers
 _through_logistic = torch.ops.aten.sigmoid_backward.grad_input  # δ·s·(1 − s) in one pass
 
 
-class Backward:
+class ManualGradient:
     """Views and buffers are made once, since making them takes as long as the arithmetic."""
 
     def __init__(self, network: Perceptron, patterns: int) -> None:
@@ -40,8 +40,8 @@ class Backward:
         self.sums = weights.new_empty(self.tall.mT.shape)
         self.sums_by_unit = self.sums.mT.unflatten(1, (trials, units))
 
-    def __call__(self, inputs: Tensor, target: Tensor, emphasis: Tensor) -> Tensor:
-        """Set the gradient of E = ½·Σ emphasis·error², and return the errors [row, trial, pattern].
+    def __call__(self, inputs: Tensor, target: Tensor, sample_weight: Tensor) -> Tensor:
+        """Set the gradient of E = ½·Σ sample_weight·error². Returns errors [row, trial, pattern].
 
         `inputs` is [row, 1 + input, pattern], led by ones; the others are [row, 1, pattern].
         """
@@ -54,7 +54,7 @@ class Backward:
             self.bias.add(self.outgoing.sum(2, keepdim=True), alpha=offset) if offset else self.bias
         )
         torch.baddbmm(bias, self.outgoing, levels, alpha=gain, out=self.outputs_by_member)
-        errors = self._errors(target, emphasis)
+        errors = self._errors(target, sample_weight)
 
         total = torch.sum(delta, dim=2, keepdim=True, out=self.to_bias)
         self.to_outgoing.copy_(torch.baddbmm(total, delta, levels.mT, beta=offset, alpha=gain))
@@ -63,10 +63,10 @@ class Backward:
         torch.mul(self.sums_by_unit, self.outgoing_by_unit, out=self.to_first)
         return errors
 
-    def _errors(self, target: Tensor, emphasis: Tensor) -> Tensor:
+    def _errors(self, target: Tensor, sample_weight: Tensor) -> Tensor:
         """Also sets δ."""
         if self.output is None:
-            torch.mul(self.outputs.sub_(target), emphasis, out=self.delta)
+            torch.mul(self.outputs.sub_(target), sample_weight, out=self.delta)
             return self.outputs
         gain, slope, offset = self.output.gain, self.output.slope, self.output.offset
         if (gain, slope, offset) == (1, 1, 0):
@@ -74,6 +74,6 @@ class Backward:
             errors = level - target
         else:
             level = self.outputs.mul_(slope).sigmoid_()
-            errors, emphasis = gain * level + offset - target, gain * slope * emphasis
-        _through_logistic(errors * emphasis, level, grad_input=self.delta)
+            errors, sample_weight = gain * level + offset - target, gain * slope * sample_weight
+        _through_logistic(errors * sample_weight, level, grad_input=self.delta)
         return errors

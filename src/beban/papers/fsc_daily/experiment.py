@@ -14,8 +14,8 @@ from beban.methods.baselines.load_coefficient import LoadCoefficient
 from beban.methods.baselines.naive import SeasonalNaive
 from beban.methods.fuzzy.subclust.method import Subclust
 from beban.methods.fuzzy.subclust.periods import period_slots
-from beban.methods.fuzzy.subclust.report import Model
-from beban.papers.contract import Paper, PaperReport, Study, Table
+from beban.methods.fuzzy.subclust.report import SubclustModel
+from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.fsc_daily.protocol import replay
 from beban.support.charts import Chart, Trace
 from beban.support.errors import NotApplicable
@@ -72,10 +72,12 @@ class FscDaily(Paper):
             },
             text=TEXT,
             tables=[
-                Table("by_weekday", "MAPE % by weekday and period", by_weekday),
-                Table("by_range", "The paper's fit by influence range", by_range),
-                Table("formulas", "Its last week, distilled to y = a1·x1 + … + an·xn", formulas),
-                Table("last_day", "The last day", last_day),
+                PaperTable("by_weekday", "MAPE % by weekday and period", by_weekday),
+                PaperTable("by_range", "The paper's fit by influence range", by_range),
+                PaperTable(
+                    "formulas", "Its last week, distilled to y = a1·x1 + … + an·xn", formulas
+                ),
+                PaperTable("last_day", "The last day", last_day),
             ],
             charts=[
                 *_weekday_charts(by_weekday),
@@ -107,7 +109,7 @@ def _errors(frame: pd.DataFrame, column: str) -> np.ndarray:
 
 def _rivals(study: Study) -> list[pd.DataFrame]:
     weeks = max(2, cast(Subclust, study.method).weeks_back)
-    once = replace(study.protocol, refit=0)  # neither learns anything
+    once = replace(study.plan, refit=0)  # neither learns anything
     others = (
         run_backtests(study.panel, [Trial(method, 0)], once, study.compute)[0]
         for method in (LoadCoefficient(weeks=weeks), SeasonalNaive())
@@ -134,7 +136,7 @@ def _by_range(points: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index()
 
 
-def _formulas(models: list[Model]) -> pd.DataFrame:
+def _formulas(models: list[SubclustModel]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "weekday": model.day,

@@ -14,7 +14,7 @@ from beban.data.panel import split_by_end
 from beban.evaluation.metrics import Values, mean_of_finite, percentage_errors
 from beban.methods.fuzzy.subclust.method import Subclust, SubclustForecaster
 from beban.methods.fuzzy.subclust.periods import period_slots
-from beban.methods.fuzzy.subclust.report import Model
+from beban.methods.fuzzy.subclust.report import SubclustModel
 from beban.methods.fuzzy.subclust.search import RANGES
 from beban.papers.contract import Study
 from beban.support.errors import BebanError
@@ -31,7 +31,7 @@ class Replay:
     """
 
     points: pd.DataFrame  # series, time, range, rules, actual and the four above
-    last_week: list[Model]  # the first series' fits at their best ranges, the last day last
+    last_week: list[SubclustModel]  # the first series' fits at their best ranges, the last day last
 
 
 def replay(study: Study) -> Replay:
@@ -41,11 +41,11 @@ def replay(study: Study) -> Replay:
     ]
     day = study.panel.frequency.per_day
     frames: list[pd.DataFrame] = []
-    last_week: list[Model] = []
+    last_week: list[SubclustModel] = []
     for panel in split_by_end(study.panel):
         history = History.of(panel, day, study.compute.torch_device())
         midnight = int(history.clock([1]).slot[0, 0])  # how far back the last whole day ends
-        ends = np.arange(midnight, study.protocol.held_out - day + 1, day)[::-1]
+        ends = np.arange(midnight, study.plan.held_out - day + 1, day)[::-1]
         if not len(ends):
             raise BebanError("The test windows must hold a whole day. Raise task.windows.")
         rows, backs = np.arange(len(history)).repeat(len(ends)), np.tile(ends, len(history))
@@ -106,8 +106,8 @@ def _days(history: History, rows: Indices, ends: Indices, trials: list[Trial]) -
     return pd.DataFrame({k: np.broadcast_to(v, fitted.shape).ravel() for k, v in columns.items()})
 
 
-def _best_models(fits: list[Fitted]) -> list[Model]:
-    def error(model: Model) -> Values:
+def _best_models(fits: list[Fitted]) -> list[SubclustModel]:
+    def error(model: SubclustModel) -> Values:
         actual, fitted = model.target.cpu().numpy(), model.fitted.cpu().numpy()
         return mean_of_finite(percentage_errors(actual, fitted))
 

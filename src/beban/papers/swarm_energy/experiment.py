@@ -18,7 +18,7 @@ from beban.methods.baselines.drift import Drift
 from beban.methods.baselines.naive import Naive
 from beban.methods.statistical.ols import Ols
 from beban.methods.swarm.regression import Acor, Pso, PsoAcor, SwarmRegression
-from beban.papers.contract import Paper, PaperReport, Study, Table
+from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.swarm_energy.trials import Results, Split, tune
 from beban.support.charts import Chart, Trace
 from beban.support.markdown import escaped
@@ -47,7 +47,7 @@ class SwarmEnergy(Paper):
         ols = Ols.from_keys({key: getattr(method, key) for key in INPUTS})
         rivals = {each.name: split.run([Trial(each, 0)]) for each in (ols, Drift(), Naive())}
 
-        span = f"{study.protocol.held_out} periods from one origin"
+        span = f"{study.plan.held_out} periods from one origin"
         headline = {
             f"{name}, mean of {self.trials} trials, {span}": float(mean_of_finite(results.mape))
             for name, results in swarms.items()
@@ -61,9 +61,9 @@ class SwarmEnergy(Paper):
         lines |= {name: rivals[name].forecast[0, 0] for name in ("ols", "drift")}
         labels = first.outline.frequency.labels(times)
         tables = [
-            Table("optimisers", "The optimisers at equal budgets", _summary(methods, swarms)),
-            Table("trials", "Each trial", _trials(seeds, swarms)),
-            Table(
+            PaperTable("optimisers", "The optimisers at equal budgets", _summary(methods, swarms)),
+            PaperTable("trials", "Each trial", _trials(seeds, swarms)),
+            PaperTable(
                 "forecast",
                 f"Test span of {first.names[0]}",
                 pd.DataFrame({"time": labels, **lines}),
@@ -88,7 +88,7 @@ class SwarmEnergy(Paper):
             f"{escaped(first.names[0])}, seed {seeds[best]}:\n\n{own.fits[best][0].describe(0)}"
         )
         if tuning is not None:
-            tables.append(Table("tuning", "Tuning, one setting at a time", tuning))
+            tables.append(PaperTable("tuning", "Tuning, one setting at a time", tuning))
             charts += _tuning_charts(tuning)
             text += f"\n\n{_tuned(method, tuning)}"
         curves = {

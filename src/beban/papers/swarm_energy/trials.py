@@ -70,7 +70,7 @@ class Split:
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        span, device = study.protocol.held_out, study.compute.torch_device()
+        span, device = study.plan.held_out, study.compute.torch_device()
         groups = split_by_end(study.panel)
         whole = [History.of(group, span, device) for group in groups]
         actual = [np.where(group.observed, group.target, np.nan)[:, -span:] for group in groups]

@@ -31,13 +31,13 @@ class HeatMap:
 
 
 @dataclass(frozen=True)
-class Grid:
+class SettingsGrid:
     title: str
     caption: str
     maps: list[HeatMap]
 
 
-def search_grid(entry: Entry) -> Grid | None:
+def search_grid(entry: Entry) -> SettingsGrid | None:
     """The validation scores of the entry's searches."""
     search = entry.runs[0].config["search"]
     keys, metric = [key for key, values in search["grid"].items() if values[1:]], search["metric"]
@@ -54,7 +54,7 @@ def search_grid(entry: Entry) -> Grid | None:
     return _grid(f"Search in {entry.label}", caption, pd.Series(trials.mean(axis=1), index=index))
 
 
-def sweep_grids(ranking: Ranking) -> list[Grid]:
+def sweep_grids(ranking: Ranking) -> list[SettingsGrid]:
     """The test scores of each model of which two or more settings were swept."""
     grids = []
     for model in dict.fromkeys(entry.model for entry in ranking.ranked):
@@ -69,14 +69,14 @@ def sweep_grids(ranking: Ranking) -> list[Grid]:
     return grids
 
 
-def _grid(title: str, caption: str, scores: pd.Series) -> Grid:
+def _grid(title: str, caption: str, scores: pd.Series) -> SettingsGrid:
     keys = list(scores.index.names)
     if len(keys) > 2:
         caption += "; each cell is the best over the other keys"
     if len(keys) == 1:
         scores, keys = pd.concat({"": scores}, names=[""]), ["", *keys]
     maps = [_heat_map(scores, *pair) for pair in islice(combinations(keys, 2), MOST_MAPS)]
-    return Grid(title, caption + ".", maps)
+    return SettingsGrid(title, caption + ".", maps)
 
 
 def _heat_map(scores: pd.Series, down: str, across: str) -> HeatMap:

@@ -14,13 +14,13 @@ MISSING = "–"
 
 
 @dataclass(frozen=True)
-class Column:
+class LeaderboardColumn:
     heading: str
     cells: list[str]
     values: list[object]  # to sort by
 
 
-def columns_of(ranking: Ranking, brief: bool = False) -> list[Column]:
+def columns_of(ranking: Ranking, brief: bool = False) -> list[LeaderboardColumn]:
     """Rank and model, then each figure that some row has. `brief` suits a terminal or a paper."""
     table = ranking.table
     mape = [
@@ -46,17 +46,17 @@ def columns_of(ranking: Ranking, brief: bool = False) -> list[Column]:
     ]
     ranks = table["rank"].astype(float)
     return [
-        Column("#", _fixed(ranks, 0), list(ranks)),
-        Column("Model", list(table["label"]), list(table["label"])),
+        LeaderboardColumn("#", _fixed(ranks, 0), list(ranks)),
+        LeaderboardColumn("Model", list(table["label"]), list(table["label"])),
         *(
-            Column(heading, cells, list(table[key]))
+            LeaderboardColumn(heading, cells, list(table[key]))
             for heading, key, cells, shown in wanted
             if shown and table[key].notna().any()
         ),
     ]
 
 
-def legend_of(ranking: Ranking, columns: Sequence[Column]) -> str:
+def legend_of(ranking: Ranking, columns: Sequence[LeaderboardColumn]) -> str:
     """What the less plain columns mean."""
     table, headings = ranking.table, {column.heading for column in columns}
     baseline, score = ranking.baseline

@@ -15,7 +15,7 @@ from hydra.core.utils import JobReturn
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from beban.runs.sweep.plan import Plan
+from beban.runs.sweep.plan import SweepPlan
 from beban.runs.sweep.worker import Worker
 from beban.support.errors import BebanError
 
@@ -32,7 +32,7 @@ class Launcher:
 
     stops_all = False  # whether one worker's death ends the other workers' jobs too
 
-    def __init__(self, plan: Plan, out: Path, jobs: int) -> None:
+    def __init__(self, plan: SweepPlan, out: Path, jobs: int) -> None:
         self.settings: DictConfig = plan.shared.hydra.launcher
         self.jobs, self._plan, self._out = jobs, plan, out
 
@@ -197,7 +197,7 @@ class _Ray(_Pool):
                 raise WorkerDied from error
 
 
-def launcher_for(plan: Plan, out: Path, jobs: int) -> Launcher:
+def launcher_for(plan: SweepPlan, out: Path, jobs: int) -> Launcher:
     kinds = {
         "BasicLauncher": Launcher,
         "JoblibLauncher": _Joblib,

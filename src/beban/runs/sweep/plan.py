@@ -39,14 +39,14 @@ class PlannedJob:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     jobs: list[PlannedJob]
     out: Path | None
     loader: ConfigLoader
     shared: DictConfig  # holds Hydra's own settings, the launcher's among them
 
 
-def plan_sweep(arguments: Sequence[str]) -> Plan:
+def plan_sweep(arguments: Sequence[str]) -> SweepPlan:
     """Compose every job. A mistake that spoils them all is raised."""
     texts, flags = split_arguments(arguments)
     loader, config_name = _config_loader(flags)
@@ -75,7 +75,7 @@ def plan_sweep(arguments: Sequence[str]) -> Plan:
     if len(outs) > 1:
         raise BebanError("out is the folder of the whole sweep, and cannot differ between jobs.")
     out = outs.pop()
-    return Plan(jobs, Path(out) if out else None, loader, shared)
+    return SweepPlan(jobs, Path(out) if out else None, loader, shared)
 
 
 def job_names(swept: Sequence[Sequence[str]]) -> list[str]:

@@ -21,7 +21,7 @@ from beban.runs.sweep.folder import (
     set_aside,
 )
 from beban.runs.sweep.launchers import WorkerDied, launcher_for
-from beban.runs.sweep.plan import Plan, PlannedJob
+from beban.runs.sweep.plan import PlannedJob, SweepPlan
 from beban.runs.sweep.worker import data_fingerprint, record_unrun
 from beban.support.console import print_notes
 from beban.support.errors import BebanError, listed, plain_message
@@ -39,7 +39,7 @@ _DIED = (
 class Tally:
     """How each job ended. Workers may be on other machines, so this goes by their folders."""
 
-    def __init__(self, plan: Plan, out: Path) -> None:
+    def __init__(self, plan: SweepPlan, out: Path) -> None:
         self._jobs, self._out = plan.jobs, out
         self.results: dict[str, Path] = {}
         self.failures: dict[str, str] = {}
@@ -121,7 +121,7 @@ class Tally:
         self._advance(1)
 
 
-def unfinished_jobs(plan: Plan, out: Path, tally: Tally) -> list[PlannedJob]:
+def unfinished_jobs(plan: SweepPlan, out: Path, tally: Tally) -> list[PlannedJob]:
     """Match the jobs with earlier results, and clear the way for those that have none."""
     # A job that was cut short goes last, in case it is what brought the sweep down.
     jobs = sorted(plan.jobs, key=lambda job: is_begun(out / job.name))
@@ -176,7 +176,7 @@ def _identities(jobs: Sequence[PlannedJob]) -> dict[str, str]:
     }
 
 
-def run_jobs(plan: Plan, out: Path, jobs: list[PlannedJob], tally: Tally) -> None:
+def run_jobs(plan: SweepPlan, out: Path, jobs: list[PlannedJob], tally: Tally) -> None:
     launcher = launcher_for(plan, out, len(jobs))
     size = min(launcher.batch, plan.shared.hydra.sweeper.max_batch_size or len(jobs))
     batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]

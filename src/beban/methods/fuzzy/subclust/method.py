@@ -19,13 +19,13 @@ from pydantic import Field
 from torch import Tensor
 
 from beban.core.history import History, Outline
-from beban.core.lags import Design, LaggedMethod
+from beban.core.lags import LagFeatures, LaggedMethod
 from beban.core.method import Forecaster, Needs
 from beban.fuzzy.sugeno import Rules
 from beban.methods.fuzzy.subclust import periods as subclust_periods
 from beban.methods.fuzzy.subclust import report as subclust_report
 from beban.methods.fuzzy.subclust.periods import Period
-from beban.methods.fuzzy.subclust.search import RuleLearner, Search
+from beban.methods.fuzzy.subclust.search import RangeSearch, RuleLearner
 from beban.support.charts import Chart
 from beban.support.errors import BebanError, NotApplicable
 from beban.support.settings import Count, NonNegative
@@ -74,7 +74,7 @@ class Subclust(LaggedMethod):
         self._require_size(self.weeks * frequency.per_day, columns)
         return design.needs(frequency.season, 2 * columns, self.weeks * frequency.season)
 
-    def design(self, outline: Outline) -> Design:
+    def design(self, outline: Outline) -> LagFeatures:
         covariates = self.covariates
         if covariates == "auto":
             covariates = () if self._weekly(outline) else "all"
@@ -114,7 +114,7 @@ class Subclust(LaggedMethod):
         }
         return [forecasters[method.influence_range] for method, _ in trials]
 
-    def _learner(self, design: Design, weekly: bool) -> RuleLearner:
+    def _learner(self, design: LagFeatures, weekly: bool) -> RuleLearner:
         # The mean of the inputs is a good forecast only where they are all earlier same weekdays.
         to_mean = weekly and self.lags == "auto" and not (design.known or design.past)
         usual = RIDGE_TO_MEAN if to_mean else RIDGE_TO_LINE
@@ -154,12 +154,14 @@ class PeriodModels:
     period: Period
     ranges: Tensor  # [model, input + 1]
     rules: Rules
-    search: Search | None
+    search: RangeSearch | None
 
-    def model(self, row: int, weekday: int, names: tuple[str, ...]) -> subclust_report.Model:
+    def model(
+        self, row: int, weekday: int, names: tuple[str, ...]
+    ) -> subclust_report.SubclustModel:
         member, table = self.period.models[row, weekday], self.period.table
         valid = table.valid[member]
-        return subclust_report.Model(
+        return subclust_report.SubclustModel(
             day=day_name[weekday] if self.period.slots else "",
             period=self.period.name,
             names=names,
@@ -173,7 +175,7 @@ class PeriodModels:
 
 @dataclass(frozen=True)
 class SubclustForecaster(Forecaster):
-    design: Design
+    design: LagFeatures
     periods: tuple[PeriodModels, ...]
     first_weekday: Tensor  # [row], of the first period after the fit
     ridge: float
@@ -194,7 +196,7 @@ class SubclustForecaster(Forecaster):
         models = self.models(row)
         return [chart for model in models[: len(self.periods)] for chart in model.charts()]
 
-    def models(self, row: int) -> list[subclust_report.Model]:
+    def models(self, row: int) -> list[subclust_report.SubclustModel]:
         """One row's models, by day from the first to forecast, then by period."""
         days = self.periods[0].period.models.shape[1]
         weekdays = [(int(self.first_weekday[row]) + day) % days for day in range(days)]

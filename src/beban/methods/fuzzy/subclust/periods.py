@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from beban.core.history import History
-from beban.core.lags import Table
+from beban.core.lags import DesignMatrix
 from beban.data.frequency import Frequency
 
 
@@ -18,7 +18,7 @@ class Period:
     name: str
     slots: tuple[int, ...]  # its periods of the day; none for whole series
     models: Tensor  # [row, weekday], a position in `table`; one column for whole series
-    table: Table  # [model, pattern, ...], the oldest pattern first
+    table: DesignMatrix  # [model, pattern, ...], the oldest pattern first
 
 
 def period_slots(frequency: Frequency, peak: tuple[float, float]) -> dict[str, tuple[int, ...]]:
@@ -31,12 +31,12 @@ def period_slots(frequency: Frequency, peak: tuple[float, float]) -> dict[str, t
     return {name: tuple(members) for name, members in slots.items() if members}
 
 
-def whole_series(table: Table) -> Period:
+def whole_series(table: DesignMatrix) -> Period:
     rows = torch.arange(len(table.valid), device=table.valid.device)
     return Period("all", (), rows[:, None], table)
 
 
-def by_weekday(table: Table, history: History, peak: tuple[float, float]) -> list[Period]:
+def by_weekday(table: DesignMatrix, history: History, peak: tuple[float, float]) -> list[Period]:
     """Sort a table whose last pattern is at the origin of each row of `history`."""
     frequency = history.outline.frequency
     day, season = frequency.per_day, frequency.season
@@ -54,7 +54,7 @@ def by_weekday(table: Table, history: History, peak: tuple[float, float]) -> lis
         places = rows + (weekdays + history.indices(slots) - week_start) % season + weeks
         tables = patterns.flatten(0, 1).index_select(0, places.flatten())
         distinct, models = _distinct(tables.view(7 * len(history), -1, patterns.shape[2]))
-        sorted_table = Table(distinct[..., :-2], distinct[..., -2], distinct[..., -1] > 0)
+        sorted_table = DesignMatrix(distinct[..., :-2], distinct[..., -2], distinct[..., -1] > 0)
         periods.append(Period(name, slots, models.view(-1, 7), sorted_table))
     return periods
 

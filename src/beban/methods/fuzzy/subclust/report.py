@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from beban.fuzzy.sugeno import Rules, rank
-from beban.methods.fuzzy.subclust.search import RANGES, Search
+from beban.methods.fuzzy.subclust.search import RANGES, RangeSearch
 from beban.support.charts import Chart, Trace
 from beban.support.linalg import least_squares
 from beban.support.markdown import escaped, number, table
@@ -19,7 +19,7 @@ SHOWN_PATTERNS = 500
 
 
 @dataclass(frozen=True)
-class Model:
+class SubclustModel:
     day: str  # empty for a model of the whole series
     period: str
     names: tuple[str, ...]  # of the inputs
@@ -27,7 +27,7 @@ class Model:
     target: Tensor  # [pattern]
     ranges: Tensor  # [input + 1]
     rules: Rules  # of one member
-    search: Search | None  # of one model
+    search: RangeSearch | None  # of one model
 
     @property
     def title(self) -> str:
@@ -87,7 +87,7 @@ class Model:
         return charts
 
 
-def describe(models: Sequence[Model], ridge: float, max_rules: int) -> str:
+def describe(models: Sequence[SubclustModel], ridge: float, max_rules: int) -> str:
     names = models[0].names
     legend = ", ".join(f"x{at} = {escaped(name)}" for at, name in enumerate(names, start=1))
     sizes = [
@@ -107,13 +107,13 @@ def describe(models: Sequence[Model], ridge: float, max_rules: int) -> str:
     return "\n\n".join(parts)
 
 
-def formulas(models: Sequence[Model]) -> str:
+def formulas(models: Sequence[SubclustModel]) -> str:
     distilled = ((model.title, *model.distilled()) for model in models)
     rows = ((title, _linear(slopes), rmse) for title, slopes, rmse in distilled)
     return table(("Model", "Formula", "RMSE from the fuzzy output"), rows)
 
 
-def _rules(model: Model) -> list[str]:
+def _rules(model: SubclustModel) -> list[str]:
     count, rules = int(model.rules.counts), model.rules
     centres, consequents = rules.centres[0].tolist(), rules.consequents[0].tolist()
     rows = (
@@ -134,7 +134,7 @@ def _linear(slopes: Sequence[float], constant: float | None = None) -> str:
     return f"y = {terms[0].removeprefix('+')}{rest}"
 
 
-def _ranges(model: Model) -> str:
+def _ranges(model: SubclustModel) -> str:
     texts = [f"{value:.4g}" for value in model.ranges.tolist()]
     return texts[0] if len(set(texts)) == 1 else ", ".join(texts)
 

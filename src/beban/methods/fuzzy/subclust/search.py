@@ -6,7 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from beban.core.lags import Table
+from beban.core.lags import DesignMatrix
 from beban.fuzzy.clustering import subtractive_clusters
 from beban.fuzzy.sugeno import Rules, fit_consequents
 from beban.support.progress import progress
@@ -17,7 +17,7 @@ CHUNK = 2**21  # numbers in the tables that are clustered at a time
 
 
 @dataclass(frozen=True)
-class Search:
+class RangeSearch:
     errors: Tensor  # [model, candidate], the MAE on held-out patterns; NaN with too few patterns
     counts: Tensor  # [model, candidate], the rules
 
@@ -43,7 +43,7 @@ class RuleLearner:
     max_rules: int
     shared_line: bool  # whether to shrink toward one line fitted to all the patterns
 
-    def learn(self, table: Table, models: Tensor, ranges: Tensor) -> Rules:
+    def learn(self, table: DesignMatrix, models: Tensor, ranges: Tensor) -> Rules:
         """A member for each of the table's `models` [member], with ranges [member, column]."""
         size = max(1, CHUNK // (table.valid.shape[1] * ranges.shape[1]))
         parts = []
@@ -53,7 +53,7 @@ class RuleLearner:
                 advance(len(some))
         return Rules.join(parts)
 
-    def search(self, table: Table) -> Search:
+    def search(self, table: DesignMatrix) -> RangeSearch:
         """Learn every range on each table's earlier patterns, and score it on its latest."""
         count, patterns, inputs = table.inputs.shape
         size = max(1, CHUNK // (patterns * (inputs + 1) * len(RANGES)))
@@ -62,9 +62,9 @@ class RuleLearner:
             for models in torch.arange(count, device=table.valid.device).split(size):
                 parts.append(self._search(_select(table, models)))
                 advance(len(models))
-        return Search.join(parts)
+        return RangeSearch.join(parts)
 
-    def _search(self, table: Table) -> Search:
+    def _search(self, table: DesignMatrix) -> RangeSearch:
         count, _, inputs = table.inputs.shape
         total = table.valid.sum(dim=1, keepdim=True)
         early = table.valid.cumsum(dim=1) <= total - (total * HELD_OUT).long()
@@ -73,9 +73,9 @@ class RuleLearner:
         rules = self.learn(_keep(table, early), models, ranges)
         held = _select(_keep(table, ~early), models)
         errors = (rules.infer(held.inputs) - held.target).abs().where(held.valid, torch.nan)
-        return Search(errors.nanmean(dim=1).view(count, -1), rules.counts.view(count, -1))
+        return RangeSearch(errors.nanmean(dim=1).view(count, -1), rules.counts.view(count, -1))
 
-    def _learn(self, table: Table, ranges: Tensor) -> Rules:
+    def _learn(self, table: DesignMatrix, ranges: Tensor) -> Rules:
         inputs, target, valid = table.inputs, table.target, table.valid
         points = torch.cat([inputs, target[..., None]], dim=2)
         clusters = subtractive_clusters(points, valid, ranges, self.max_rules)
@@ -93,13 +93,13 @@ class RuleLearner:
         return fit_consequents(rules, inputs, target, valid, self.ridge)
 
 
-def _select(table: Table, models: Tensor) -> Table:
-    return Table(table.inputs[models], table.target[models], table.valid[models])
+def _select(table: DesignMatrix, models: Tensor) -> DesignMatrix:
+    return DesignMatrix(table.inputs[models], table.target[models], table.valid[models])
 
 
-def _keep(table: Table, wanted: Tensor) -> Table:
+def _keep(table: DesignMatrix, wanted: Tensor) -> DesignMatrix:
     """Only the wanted patterns count, and those that no model wants are dropped."""
     valid = table.valid & wanted
     used = valid.any(dim=0)
     used[0] |= ~used.any()
-    return Table(table.inputs[:, used], table.target[:, used], valid[:, used])
+    return DesignMatrix(table.inputs[:, used], table.target[:, used], valid[:, used])

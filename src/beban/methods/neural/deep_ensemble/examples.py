@@ -5,17 +5,17 @@ import torch
 from torch import Tensor
 
 from beban.core.history import History, Indices
-from beban.methods.neural.deep_ensemble.features import Inputs, lookback
+from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
 from beban.nn.ensemble import Examples
 from beban.support.errors import BebanError
 
 MOST_NUMBERS = 2**25  # in the table of inputs, whatever the size of the data
 CHUNK_NUMBERS = 2**20
 MOST_LEADS = 48  # taken from one origin, so that a long horizon leaves room for many origins
-MOST_EMPHASIS = 3  # times the median, so that a few erratic series do not drown the rest
+MOST_WEIGHT = 3  # times the median, so that a few erratic series do not drown the rest
 
 
-def examples_of(history: History, inputs: Inputs, every: int, seed: int) -> Examples:
+def examples_of(history: History, inputs: FeatureEncoder, every: int, seed: int) -> Examples:
     """From origins that lie a multiple of `every` periods before the history's own."""
     random = np.random.default_rng(seed)
     steps, reach = history.outline.steps, lookback(history.outline.frequency)
@@ -41,10 +41,10 @@ def examples_of(history: History, inputs: Inputs, every: int, seed: int) -> Exam
             "deep_ensemble has nothing to learn from: every value after the first season was "
             "filled in. Give more data."
         )
-    target, emphasis = table[:filled, -2:].T.contiguous()
-    usual = emphasis.where(emphasis > 0, torch.nan).nanmedian()
-    emphasis = (emphasis / usual).nan_to_num(0).clamp(max=MOST_EMPHASIS)
-    return Examples(table[:filled, :-2], target, emphasis)
+    target, sample_weight = table[:filled, -2:].T.contiguous()
+    usual = sample_weight.where(sample_weight > 0, torch.nan).nanmedian()
+    sample_weight = (sample_weight / usual).nan_to_num(0).clamp(max=MOST_WEIGHT)
+    return Examples(table[:filled, :-2], target, sample_weight)
 
 
 def _origins(
@@ -60,19 +60,19 @@ def _origins(
 
 
 def _examples_at(
-    history: History, inputs: Inputs, rows: Indices, back: Indices, leads: Indices
+    history: History, inputs: FeatureEncoder, rows: Indices, back: Indices, leads: Indices
 ) -> Tensor:
-    """[example, inputs then target then emphasis], for the leads whose value was observed."""
+    """[example, inputs then target then sample_weight], for the leads whose value was observed."""
     series, frequency = history.indices(rows), history.outline.frequency
     window = inputs.window(history.rewind(rows, back, lookback(frequency)), series, leads)
     times = history.indices(history.length - 1 - back[:, None] + leads)
     where = series[:, None], times.clamp(max=history.length - 1)
     actual = history.target[where]
     valid = history.observed[where] & (times < history.length) & window.baseline.isfinite()
-    target = ((actual - window.baseline) / window.unit).where(window.unit > 0, 0)
+    target = ((actual - window.baseline) / window.scale).where(window.scale > 0, 0)
     # This makes the loss the percentage error, except near zero, where that has no meaning.
-    emphasis = (window.unit / actual.abs().maximum(window.size / 2)).nan_to_num(0)
+    sample_weight = (window.scale / actual.abs().maximum(window.size / 2)).nan_to_num(0)
     half_life = 8 * (365 * frequency.per_day or frequency.season)
-    emphasis = emphasis * 0.5 ** (history.indices(back)[:, None] / half_life)
-    ends = torch.stack([target, emphasis], dim=2).float()
+    sample_weight = sample_weight * 0.5 ** (history.indices(back)[:, None] / half_life)
+    ends = torch.stack([target, sample_weight], dim=2).float()
     return torch.cat([window.inputs, ends], dim=2)[valid]

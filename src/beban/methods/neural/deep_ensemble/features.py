@@ -25,7 +25,7 @@ class Window(NamedTuple):
     """The forecast is baseline + unit · network(inputs)."""
 
     baseline: Tensor  # [row, lead]
-    unit: Tensor  # [row, 1]
+    scale: Tensor  # [row, 1]
     size: Tensor  # [row, 1], the mean of |target| over the last season
     inputs: Tensor  # [row, lead, input] in float32, NaN where the history is too short to tell
 
@@ -35,14 +35,14 @@ def lookback(frequency: Frequency) -> int:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class FeatureEncoder:
     """What is measured on the training data to put every series on one scale."""
 
     known: tuple[str, ...]
     past: tuple[str, ...]
     flags: tuple[bool, ...]  # for each covariate, whether it takes just two values
     covariate_scaler: Scaler
-    change: Tensor  # [row, 1], the unit as a share of the size
+    change: Tensor  # [row, 1], the scale as a share of the size
     effects: Tensor  # [row, known covariate], in the baseline of weekly and coarser data
     yearly: bool  # whether the time of year is an input
 
@@ -84,11 +84,11 @@ class Inputs:
             else by_year(target, covariates, self.effects[rows], ahead, frequency.season)
         )
         size = target[:, -frequency.season :].abs().mean(dim=1, keepdim=True)
-        unit = size * self.change[rows]
-        divisor = unit.where(unit > 0, torch.inf)[..., None]
+        scale = size * self.change[rows]
+        divisor = scale.where(scale > 0, torch.inf)[..., None]
         parts = [*(part / divisor for part in loads), *others, *self._calendar(history, leads)]
         inputs = torch.cat([part.float().expand(*baseline.shape, -1) for part in parts], dim=2)
-        return Window(baseline, unit, size, inputs.clamp_(-FARTHEST, FARTHEST))
+        return Window(baseline, scale, size, inputs.clamp_(-FARTHEST, FARTHEST))
 
     def _calendar(self, history: History, leads: Indices) -> list[Tensor]:
         frequency, clock = history.outline.frequency, history.clock(leads)

@@ -1,14 +1,14 @@
 """An ensemble of small networks, shared by all series, that corrects a baseline forecast.
 
-    forecast(t + h) = baseline(t, h) + trust · unit(t) · mean over members of network(inputs(t, h))
+    forecast(t + h) = baseline(t, h) + shrinkage · scale(t) · members' mean(features(t, h))
 
-Each step is forecast directly. The baseline and the unit come from the series' latest seasons, so
+Each step is forecast directly. The baseline and the scale come from the series' latest seasons, so
 the networks see neither its level nor its scale.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 import numpy as np
@@ -20,9 +20,9 @@ from beban.core.history import History, Outline
 from beban.core.lags import chosen_covariates
 from beban.core.method import Curve, Forecaster, Method, Needs
 from beban.methods.neural.deep_ensemble.examples import examples_of
-from beban.methods.neural.deep_ensemble.features import Inputs, lookback
-from beban.nn.ensemble import Ensemble, Layer, Recipe, starting_layers, train_ensemble
-from beban.nn.optimizers import preload_optimisers
+from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
+from beban.nn.ensemble import Ensemble, Layer, TrainConfig, starting_layers, train_ensemble
+from beban.nn.optimizers import preload_optimizers
 from beban.support.markdown import escaped, number
 from beban.support.settings import Count, NonNegative
 
@@ -47,7 +47,7 @@ class DeepEnsemble(Method):
     weight_decay: Literal["auto"] | Annotated[NonNegative, Field(le=10)] = "auto"
 
     def needs(self, outline: Outline) -> Needs:
-        preload_optimisers()
+        preload_optimizers()
         known, past = chosen_covariates(self.covariates, outline)
         return Needs(
             minimum=max(2, outline.frequency.season) + outline.steps + FEWEST_ORIGINS - 1,
@@ -58,37 +58,37 @@ class DeepEnsemble(Method):
 
     def learn(self, history: History, seed: int) -> Forecaster:
         frequency, values = history.outline.frequency, int(history.observed.sum())
-        inputs = Inputs.fit(history, *chosen_covariates(self.covariates, history.outline))
-        recipe = self._recipe(values, by_week=bool(frequency.per_day))
+        inputs = FeatureEncoder.fit(history, *chosen_covariates(self.covariates, history.outline))
+        config = self._train_config(values, by_week=bool(frequency.per_day))
 
-        def team(members: int, every: int) -> Team:
+        def ensemble(members: int, every: int) -> FittedEnsemble:
             generator = torch.Generator().manual_seed(seed)
             examples = examples_of(history, inputs, every, seed)
             centre, gain = _standardise(examples.inputs)
             layers = starting_layers(members, [len(gain), *[self.hidden] * self.layers], generator)
             network = Ensemble(_moved(layers, gain))
-            steps, losses = train_ensemble(network, examples, recipe, generator)
+            steps, losses = train_ensemble(network, examples, config, generator)
             curve = Curve(history.indices(steps), losses[None])
-            return Team(centre, gain, network.layers(), len(examples.target), curve)
+            return FittedEnsemble(centre, gain, network.layers(), len(examples.target), curve)
 
         # Forecasts of whole days are mostly made at one time of day, and networks that learn from
-        # that time alone are better at it. A smaller team then serves the other times.
+        # that time alone are better at it. A smaller ensemble then serves the other times.
         timed = frequency.sub_daily and history.outline.steps >= frequency.per_day
         return EnsembleForecaster(
             inputs=inputs,
-            main=team(self.members, frequency.per_day if timed else 1),
-            spare=team(math.ceil(self.members / 8), 1) if timed else None,
+            main=ensemble(self.members, frequency.per_day if timed else 1),
+            fallback=ensemble(math.ceil(self.members / 8), 1) if timed else None,
             slot=int(history.clock([0]).slot[0, 0]),
             # On a few hundred months, networks find mostly noise.
-            trust=1.0 if frequency.per_day else 0.8 * values / (values + 300),
+            shrinkage=1.0 if frequency.per_day else 0.8 * values / (values + 300),
         )
 
-    def _recipe(self, values: int, by_week: bool) -> Recipe:
+    def _train_config(self, values: int, by_week: bool) -> TrainConfig:
         """Less data gets fewer iterations, and is held back harder."""
         usual = min(8000, 25 * math.isqrt(values)) if by_week else min(2000, values // 8)
         usual = max(100, usual)
         decay = 400 / usual if by_week else 0.1
-        return Recipe(
+        return TrainConfig(
             iterations=usual if self.iterations == "auto" else self.iterations,
             learning_rate=self.learning_rate,
             weight_decay=decay if self.weight_decay == "auto" else self.weight_decay,
@@ -97,7 +97,7 @@ class DeepEnsemble(Method):
 
 
 @dataclass(frozen=True)
-class Team:
+class FittedEnsemble:
     """Networks that were trained on the same examples."""
 
     centre: Tensor  # [input]
@@ -127,11 +127,12 @@ class Team:
 
 @dataclass(frozen=True)
 class EnsembleForecaster(Forecaster):
-    inputs: Inputs
-    main: Team
-    spare: Team | None  # if there is one, `main` serves only origins at `slot`
+    inputs: FeatureEncoder
+    main: FittedEnsemble
+    # If there is one, `main` serves only origins at `slot`.
+    fallback: FittedEnsemble | None = field(metadata={"saved_as": "spare"})
     slot: int  # a period of the day
-    trust: float
+    shrinkage: float = field(metadata={"saved_as": "trust"})
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         size = max(1, PREDICTED_AT_ONCE // max(16, history.outline.steps))
@@ -148,10 +149,10 @@ class EnsembleForecaster(Forecaster):
         inputs = self.inputs
         names = escaped(", ".join((*inputs.known, *inputs.past))) or "none"
         lines = [f"Networks, shared by {len(inputs.change)} series: {self.main.describe()}."]
-        if self.spare:
-            lines.append(f"For origins at other times of day: {self.spare.describe()}.")
-        if self.trust < 1:
-            lines.append(f"{self.trust:.0%} of their correction is added to the baseline.")
+        if self.fallback:
+            lines.append(f"For origins at other times of day: {self.fallback.describe()}.")
+        if self.shrinkage < 1:
+            lines.append(f"{self.shrinkage:.0%} of their correction is added to the baseline.")
         lines.append(f"Covariates: {names}.")
         if known := inputs.effects.shape[1]:
             spread = inputs.covariate_scaler.spread[row, 0, :known]
@@ -162,16 +163,18 @@ class EnsembleForecaster(Forecaster):
         return "\n\n".join(lines)
 
     def curves(self) -> dict[str, Curve]:
-        return {"loss": self.main.loss} | ({"spare_loss": self.spare.loss} if self.spare else {})
+        return {"loss": self.main.loss} | (
+            {"spare_loss": self.fallback.loss} if self.fallback else {}
+        )
 
     def _forecast(self, history: History, rows: Tensor) -> Tensor:
         window = self.inputs.window(history, rows, np.arange(history.outline.steps) + 1)
         inputs = window.inputs.to(history.target.dtype)
         correction = self.main.mean(inputs)
-        if self.spare:
+        if self.fallback:
             on_time = history.clock([0]).slot == self.slot
-            correction = correction.where(on_time, self.spare.mean(inputs))
-        return window.baseline + self.trust * window.unit * correction
+            correction = correction.where(on_time, self.fallback.mean(inputs))
+        return window.baseline + self.shrinkage * window.scale * correction
 
     def _bias(self, history: History, rows: Tensor) -> Tensor:
         """[row, step]: the median error of recent forecasts, from what changed since the fit."""

@@ -13,7 +13,7 @@ from torch.nn.functional import pad
 WEEKS = 4  # that a forecast reads
 
 
-class Parts(NamedTuple):
+class Features(NamedTuple):
     """A baseline [row, lead], and inputs that are each [row or 1, lead or 1, input]."""
 
     baseline: Tensor
@@ -23,7 +23,7 @@ class Parts(NamedTuple):
 
 def by_week(
     load: Tensor, covariates: Tensor, flags: tuple[bool, ...], known: int, leads: Tensor, day: int
-) -> Parts:
+) -> Features:
     """From load [row, time] and covariates [row, covariate, time + steps], the `known` first."""
     week, now, last = 7 * day, load.shape[1] - 1, covariates.shape[2] - 1
 
@@ -71,7 +71,7 @@ def by_week(
         if column < known:
             others.append(values[:, (ahead - hours(-2, 0, 1, 2, 4, 8)).clamp(max=last)])
             others.append(daily[:, (ahead + hours(0, 24)).clamp(max=last)])
-    return Parts(level[..., 0].expand(-1, len(leads)), loads, others)
+    return Features(level[..., 0].expand(-1, len(leads)), loads, others)
 
 
 def _trailing_mean(values: Tensor, span: int) -> Tensor:

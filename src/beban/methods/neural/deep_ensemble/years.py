@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from beban.methods.neural.deep_ensemble.weeks import Parts
+from beban.methods.neural.deep_ensemble.weeks import Features
 
 YEARS = 10  # that a forecast reads
 LEVEL_HALF_LIVES = (0.04, 0.17, 0.5, 1.5)  # in years
@@ -19,7 +19,9 @@ GROWTH_FADE = 0.8
 OUTLIER = 3  # median absolute deviations, at which a departure from the usual shape is cut
 
 
-def by_year(load: Tensor, covariates: Tensor, effects: Tensor, leads: Tensor, season: int) -> Parts:
+def by_year(
+    load: Tensor, covariates: Tensor, effects: Tensor, leads: Tensor, season: int
+) -> Features:
     """From load [row, time], covariates [row, covariate, time + steps] and `covariate_effects`."""
     now, known = load.shape[1] - 1, effects.shape[1]
     explained = (effects[..., None] * covariates[:, :known].nan_to_num(0)).sum(dim=1)
@@ -61,7 +63,7 @@ def by_year(load: Tensor, covariates: Tensor, effects: Tensor, leads: Tensor, se
     others = [(covariates[..., now] - covariates[..., now - season])[:, None]]
     given = covariates[:, :known]
     others.append((given[..., now + leads] - given[..., now + 1 - season + position]).mT)
-    return Parts(baseline, loads, others)
+    return Features(baseline, loads, others)
 
 
 def covariate_effects(load: Tensor, known: Tensor, season: int) -> Tensor:

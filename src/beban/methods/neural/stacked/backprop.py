@@ -32,7 +32,7 @@ class Backprop(Network):
         return self.update == "pattern"
 
     @classmethod
-    def optimiser(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
+    def optimizer(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
         rate = 1 if cls.rates(trials) else trials[0].learning_rate
         return torch.optim.SGD([weights], lr=rate, momentum=trials[0].momentum, foreach=False)
 

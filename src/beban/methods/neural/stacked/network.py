@@ -14,12 +14,12 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from beban.core.history import History, Outline
-from beban.core.lags import Design, LaggedMethod
+from beban.core.lags import LagFeatures, LaggedMethod
 from beban.core.method import Curve, Forecaster, Needs
 from beban.core.scaling import Scaler
 from beban.core.transform import TransformSetting
 from beban.nn.activations import ActivationName
-from beban.nn.optimizers import preload_optimisers
+from beban.nn.optimizers import preload_optimizers
 from beban.nn.stacked.perceptron import (
     OutputName,
     Perceptron,
@@ -28,7 +28,7 @@ from beban.nn.stacked.perceptron import (
     resized,
     starting_weights,
 )
-from beban.nn.stacked.training import Ending, Patterns, Progress, Schedule, train
+from beban.nn.stacked.training import StoppingRule, StopReason, TrainingSet, TrainState, train
 from beban.support.errors import BebanError, warn
 from beban.support.markdown import escaped, number
 from beban.support.settings import Count, Positive, Share
@@ -66,7 +66,7 @@ class Network(LaggedMethod):
 
     @classmethod
     @abstractmethod
-    def optimiser(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
+    def optimizer(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
         """One optimiser for weights [row, trial, weight]."""
 
     @classmethod
@@ -82,7 +82,7 @@ class Network(LaggedMethod):
         return super().default_lags(outline)
 
     def needs(self, outline: Outline) -> Needs:
-        preload_optimisers()
+        preload_optimizers()
         return self.design(outline).needs(FEWEST_PATTERNS, width=3 * self.hidden + 8)
 
     def learn(self, history: History, seed: int) -> Forecaster:
@@ -95,7 +95,7 @@ class Network(LaggedMethod):
         inputs = len(design.names)
         patterns, x, y = first._patterns(design, history)
         starts = [starting_weights(inputs, each.hidden, each.init, seed) for each, seed in trials]
-        start, in_use = (values.to(history.target) for values in padded(starts, inputs))
+        start, mask = (values.to(history.target) for values in padded(starts, inputs))
         network = Perceptron(
             start.repeat(len(history), 1, 1), inputs, first.activation, first.output
         )
@@ -104,14 +104,14 @@ class Network(LaggedMethod):
         result, sampled = train(
             network,
             patterns,
-            Schedule(first.epochs, first.threshold, patience, first.per_pattern),
-            lambda weights: cls.optimiser(methods, weights),
-            in_use,
+            StoppingRule(first.epochs, first.threshold, patience, first.per_pattern),
+            lambda weights: cls.optimizer(methods, weights),
+            mask,
             None if rates is None else history.target.new_tensor(rates)[:, None],
         )
         first._report(result, history)
         weights = result.weights.masked_fill(
-            (result.ending == Ending.DIVERGED)[..., None], torch.nan
+            (result.ending == StopReason.DIVERGED)[..., None], torch.nan
         )
         steps = history.indices(sampled)
         return [
@@ -132,29 +132,37 @@ class Network(LaggedMethod):
             for trial, method in enumerate(methods)
         ]
 
-    def _patterns(self, design: Design, history: History) -> tuple[Patterns, Scaler, Scaler]:
+    def _patterns(
+        self, design: LagFeatures, history: History
+    ) -> tuple[TrainingSet, Scaler, Scaler]:
         """The latest patterns are for validation."""
         table = design.table(history, at_least=FEWEST_PATTERNS)
         x, y = (self._scaler(part, table.valid) for part in (table.inputs, table.target[..., None]))
         counts = table.valid.sum(dim=1, keepdim=True)
         held = (counts * self.validation).round().clamp(min=1) if self.validation else 0 * counts
         training = table.valid & (table.valid.cumsum(dim=1) <= (counts - held).clamp(min=1))
-        emphasis = torch.ones_like(table.target[:, 0]) * (2 if self.loss == "mse" else 1)
+        sample_weight = torch.ones_like(table.target[:, 0]) * (2 if self.loss == "mse" else 1)
         if self.loss == "mse" and not self.per_pattern:
-            emphasis /= training.sum(dim=1)
+            sample_weight /= training.sum(dim=1)
         inputs = x.apply(table.inputs).where(table.valid[..., None], 0)
         target = y.apply(table.target[..., None])[..., 0].where(table.valid, 0)
-        return Patterns.of(inputs, target, training, table.valid & ~training, emphasis), x, y
+        return (
+            TrainingSet.of(inputs, target, training, table.valid & ~training, sample_weight),
+            x,
+            y,
+        )
 
     def _scaler(self, values: Tensor, valid: Tensor) -> Scaler:
         if self.scaling == "standard":
             return Scaler.standard(values, valid)
         return Scaler.min_max(values, valid, low=0 if self.scaling == "min_max" else -1)
 
-    def _report(self, result: Progress, history: History) -> None:
-        events = {Ending.DIVERGED: "diverged"}
+    def _report(self, result: TrainState, history: History) -> None:
+        events = {StopReason.DIVERGED: "diverged"}
         if self.validation or self.threshold:
-            events[Ending.LIMIT] = f"reached model.epochs={self.epochs} before its stopping rule"
+            events[StopReason.LIMIT] = (
+                f"reached model.epochs={self.epochs} before its stopping rule"
+            )
         for ending, event in events.items():
             if (ended := result.ending == ending).any():
                 some = "" if ended.all() else f" in {int(ended.sum())} of {ended.numel()} networks"
@@ -163,7 +171,7 @@ class Network(LaggedMethod):
 
 @dataclass(frozen=True)
 class NetworkForecaster(Forecaster):
-    design: Design
+    design: LagFeatures
     input_scaler: Scaler
     target_scaler: Scaler
     weights: Tensor  # [row, weight]
@@ -188,17 +196,17 @@ class NetworkForecaster(Forecaster):
         names = self.design.names
         units = (self.weights.shape[1] - 1) // (len(names) + 2)
         why = {
-            Ending.LIMIT: "at its limit",
-            Ending.FLAT_GRADIENT: "when every gradient was within the threshold",
-            Ending.VALIDATION: "when the validation error no longer fell",
-            Ending.DIVERGED: "because it diverged",
-        }[Ending(int(self.ending[row]))]
+            StopReason.LIMIT: "at its limit",
+            StopReason.FLAT_GRADIENT: "when every gradient was within the threshold",
+            StopReason.VALIDATION: "when the validation error no longer fell",
+            StopReason.DIVERGED: "because it diverged",
+        }[StopReason(int(self.ending[row]))]
         text = (
             f"A {len(names)}-{units}-1 network with {escaped(self.activation)} hidden units and a "
             f"{escaped(self.output)} output. Inputs: {escaped(', '.join(names))}.\n\n"
             f"Training stopped after {int(self.epochs[row])} epochs, {why}."
         )
-        if self.ending[row] == Ending.DIVERGED:
+        if self.ending[row] == StopReason.DIVERGED:
             return text
         parts = zip(("training", "validation"), self.errors[row].tolist(), strict=False)
         errors = ", ".join(f"{part} {number(error)}" for part, error in parts)

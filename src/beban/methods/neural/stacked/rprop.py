@@ -41,12 +41,12 @@ class Rprop(Network):
             )
 
     @classmethod
-    def optimiser(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
+    def optimizer(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
         first = trials[0]
-        optimiser = VARIANTS[first.variant](
+        optimizer = VARIANTS[first.variant](
             [weights], etas=(first.shrink, first.grow), step_sizes=(first.min_step, first.max_step)
         )
         start_steps(
-            optimiser, weights, weights.new_tensor([[each.initial_step] for each in trials])
+            optimizer, weights, weights.new_tensor([[each.initial_step] for each in trials])
         )
-        return optimiser
+        return optimizer
