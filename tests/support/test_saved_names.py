@@ -1,7 +1,7 @@
 import pytest
 
 from beban.support import saved_names
-from beban.support.configs import config_names, read_config
+from beban.support.configs import composed_config, config_names
 from beban.support.saved_names import name_of, own_class, permanent
 
 
@@ -22,4 +22,4 @@ def test_nothing_outside_the_table_is_imported():
 
 @pytest.mark.parametrize("model", config_names("model"))
 def test_configs_name_methods_by_id(model):
-    assert read_config("model", model)["_target_"] in saved_names._table()
+    assert composed_config("model", model)["_target_"] in saved_names._table()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from beban.core.history import History, Outline
 from beban.core.method import Curve, Forecaster, Method, Needs, Trial
@@ -80,6 +80,18 @@ class Fitted(Forecaster):
             forecast = self.transform.invert(forecast.to(history.target.dtype), history, rows)
         return forecast.where(forecast.isfinite(), torch.nan)
 
+    def quantiles(self, history: History, rows: Tensor) -> Tensor | None:
+        history = history.tail(self.needs.lookback)
+        with torch.no_grad():
+            learned = self.forecaster.quantiles(self.transform.apply(history, rows), rows)
+        if learned is None:
+            return None
+        levels = learned.to(history.target.dtype).unbind(dim=2)
+        return torch.stack([self.transform.invert(each, history, rows) for each in levels], dim=2)
+
+    def module(self) -> nn.Module | None:
+        return self.forecaster.module()
+
     def describe(self, row: int) -> str:
         transform = self.transform.describe(row)
         preface = f"The target is transformed first: {transform}.\n\n" if transform else ""
@@ -142,7 +154,7 @@ def _fit_batch(trials: Sequence[Trial], history: History) -> list[Fitted]:
     transform = Transform.fit(first.transform, history)
     bounds = None if first.any_range else _bounds(history, shared.known)
     rows = torch.arange(len(history), device=history.device)
-    learned = first.learn_many(trials, transform.apply(history, rows))
+    learned = first.learn_many(trials, transform.apply(history, rows).made_from(history, transform))
     return [
         Fitted(method.name, needs[id(method)], transform, forecaster, bounds)
         for (method, _), forecaster in zip(trials, learned, strict=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -13,6 +13,9 @@ from torch.nn.functional import pad
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, known_covariates, spans
 from beban.support.errors import BebanError, listed
+
+if TYPE_CHECKING:
+    from beban.core.transform import Transform
 
 Indices = NDArray[np.intp]
 
@@ -26,12 +29,13 @@ class Outline:
     known: tuple[str, ...] = ()
     past: tuple[str, ...] = ()
     calendar: tuple[str, ...] = ()  # those of `known` that the holiday calendar supplies
+    quantiles: tuple[float, ...] = ()  # the levels that are asked for, in rising order
 
     @classmethod
-    def of(cls, panel: Panel, steps: int) -> Self:
+    def of(cls, panel: Panel, steps: int, quantiles: tuple[float, ...] = ()) -> Self:
         known = tuple(known_covariates(panel, 1))
         calendar = tuple(name for name in known if name not in panel.known)
-        return cls(panel.frequency, steps, known, tuple(panel.past), calendar)
+        return cls(panel.frequency, steps, known, tuple(panel.past), calendar, quantiles)
 
 
 class CalendarFeatures(NamedTuple):
@@ -59,9 +63,13 @@ class History:
     observed: Tensor  # [row, time], False where filled or padded
     known: Tensor  # [row, time + steps, covariate]
     past: Tensor  # [row, time, covariate]
+    # While a transformed history is learned from: what it was made from, and how.
+    source: tuple["History", "Transform"] | None = None
 
     @classmethod
-    def of(cls, panel: Panel, steps: int, device: torch.device) -> Self:
+    def of(
+        cls, panel: Panel, steps: int, device: torch.device, quantiles: tuple[float, ...] = ()
+    ) -> Self:
         """A row per series of a panel whose series end together, at its last value."""
         count, length = panel.target.shape
         dtype = torch.float32 if device.type == "mps" else torch.float64  # MPS has no float64
@@ -74,7 +82,7 @@ class History:
             return torch.tensor(values, dtype=dtype, device=device)
 
         return cls(
-            outline=Outline.of(panel, steps),
+            outline=Outline.of(panel, steps, quantiles),
             names=panel.names,
             origins=np.repeat(panel.frequency.shift(panel.start, [length - 1]), count),
             target=torch.tensor(panel.target, dtype=dtype, device=device),
@@ -125,7 +133,11 @@ class History:
             observed=cut(self.observed, length, False),
             known=cut(self.known, length + self.outline.steps, torch.nan),
             past=cut(self.past, length, torch.nan),
+            source=None,
         )
+
+    def made_from(self, source: "History", transform: "Transform") -> Self:
+        return replace(self, source=(source, transform))
 
     def tail(self, length: int | None) -> Self:
         if length is None or length >= self.length:

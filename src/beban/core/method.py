@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
-from torch import Tensor
+from torch import Tensor, nn
 
 from beban.core.history import History, Outline
 from beban.core.transform import TransformSetting
@@ -54,6 +54,14 @@ class Forecaster(ABC):
     def describe(self, row: int) -> str:
         """What was learned for one row, in Markdown."""
 
+    def quantiles(self, history: History, rows: Tensor) -> Tensor | None:
+        """[row, step, level] for `outline.quantiles`. Without them, past errors give them."""
+        return None
+
+    def module(self) -> nn.Module | None:
+        """The trained network, if there is one."""
+        return None
+
     def curves(self) -> dict[str, Curve]:
         return {}
 
@@ -70,6 +78,7 @@ class Method(Settings, ABC):
     pooled: ClassVar[bool] = False
     refits: ClassVar[bool] = False  # the default of task.refit
     random: ClassVar[bool] = False  # whether the seed matters
+    learns_quantiles: ClassVar[bool] = False  # whether its forecaster has `quantiles`
     any_range: ClassVar[bool] = False  # whether it holds far outside the range it learned on
     batched: ClassVar[tuple[str, ...]] = ()  # settings that may differ within `learn_many`
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from beban.core.method import Method
-from beban.support.configs import read_config
+from beban.support.configs import composed_config, merged
 
 
 def build_method(name: str, /, **settings: Any) -> Method:
     """The method that `model=NAME` selects, with `settings` in place of its defaults."""
-    return Method.from_target(read_config("model", name) | settings)
+    return Method.from_target(merged(composed_config("model", name), settings))

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from beban.runs.folder import CONFIG_FILE
-from beban.support.configs import config_names, read_config
+from beban.support.configs import composed_config, config_names, read_config
 from beban.support.saved_names import with_permanent_targets
 
 _NO_BEARING = ("out", "memory_mb")
@@ -36,7 +36,7 @@ def _completed(config: dict[str, Any], model: str) -> dict[str, Any]:
     defaults = read_config("", "config") | {"data": read_config("data", "_keys")}
     del defaults["defaults"]
     if model in config_names("model"):
-        defaults["model"] = read_config("model", model)
+        defaults["model"] = composed_config("model", model)
     # One level down only: below that lie a user's own keys, which have no defaults.
     return defaults | {
         key: defaults[key] | value

@@ -1,22 +1,78 @@
-"""The files of `conf/`, read without Hydra."""
+"""The files of `conf/`, and of a user's own config folders, read without Hydra."""
 
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from beban.support.errors import BebanError, suggestion
 
+_user_folders: ContextVar[tuple[Path, ...]] = ContextVar("config_folders", default=())
+
+
+@contextmanager
+def config_folders(folders: Sequence[str | os.PathLike[str]]) -> Iterator[None]:
+    """Also look in these, after the project's own, as Hydra's --config-dir does."""
+    token = _user_folders.set(tuple(Path(folder).absolute() for folder in folders))
+    try:
+        yield
+    finally:
+        _user_folders.reset(token)
+
 
 def config_names(group: str) -> list[str]:
-    names = (file.name for file in (files("beban.conf") / group).iterdir())
-    return sorted(
-        name.removesuffix(".yaml") for name in names if name.endswith(".yaml") and name[0] != "_"
-    )
+    return sorted(name for name in _files(group) if name[0] != "_")
 
 
 def read_config(group: str, name: str) -> dict[str, Any]:
-    return dict(yaml.safe_load(_text(group, name)))
+    """The file as it is written."""
+    # The loader in C, where there is one, saves a noticeable part of a short command.
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return dict(yaml.load(_text(group, name), loader) or {})
+
+
+def composed_config(group: str, name: str, choices: Mapping[str, Any] = {}) -> dict[str, Any]:
+    """The file merged with its defaults list: files of its group, and choices in groups below."""
+    own = read_config(group, name)
+    entries = own.pop("defaults", [])
+    listed = [pair for entry in entries if isinstance(entry, dict) for pair in entry.items()]
+    overrides = {key.removeprefix("override "): value for key, value in listed if " " in key}
+    choices = overrides | dict(choices)
+    config: dict[str, Any] = {}
+    for entry in entries if "_self_" in entries else [*entries, "_self_"]:
+        if isinstance(entry, str):
+            more = own if entry == "_self_" else composed_config(group, entry, choices)
+        else:
+            chosen = {key: choices.get(key, entry[key]) for key in entry if " " not in key}
+            more = {
+                key: composed_config(f"{group}/{key}", value)
+                for key, value in chosen.items()
+                if value
+            }
+        config = merged(config, more)
+    return config
+
+
+def merged(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested keys are merged, unless they name another `_target_`. A key may be dotted."""
+    result = dict(config)
+    for dotted, value in changes.items():
+        key, _, rest = str(dotted).partition(".")
+        value, old = {rest: value} if rest else value, result.get(key)
+        if isinstance(value, Mapping):
+            alike = isinstance(old, Mapping) and value.get("_target_") in (
+                None,
+                old.get("_target_"),
+            )
+            value = merged(old if alike and old else {}, value)
+        result[key] = value
+    return result
 
 
 def config_description(group: str, name: str) -> str:
@@ -25,9 +81,19 @@ def config_description(group: str, name: str) -> str:
     return next((comment for comment in comments if not comment.startswith("@package")), "")
 
 
+def _files(group: str) -> dict[str, Traversable]:
+    roots = [*reversed(_user_folders.get()), files("beban.conf")]
+    return {
+        file.name.removesuffix(".yaml"): file
+        for root in roots
+        if (folder := root.joinpath(group)).is_dir()
+        for file in folder.iterdir()
+        if file.name.endswith(".yaml")
+    }
+
+
 def _text(group: str, name: str) -> str:
-    found = {file.name: file for file in (files("beban.conf") / group).iterdir()}
-    if f"{name}.yaml" not in found:
+    if name not in (found := _files(group)):
         choices = config_names(group)
         raise BebanError(f"There is no {group} named {name}. {suggestion(name, choices)}")
-    return found[f"{name}.yaml"].read_text(encoding="utf-8")
+    return found[name].read_text(encoding="utf-8")

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self, get_type_hints
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
+from beban.support.configs import merged
 from beban.support.errors import BebanError, suggestion
 from beban.support.saved_names import own_class
 
@@ -66,6 +67,10 @@ class Settings:
 
     def to_keys(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def updated(self, keys: Mapping[str, Any]) -> Self:
+        """A copy with other values. A key may be nested, as `optimizer.lr`."""
+        return self.from_keys(merged(self.to_keys(), keys))
 
     def refuse_changed(self, *names: str, because: str) -> None:
         """Refuse settings that would be ignored, unless they are left at their defaults."""

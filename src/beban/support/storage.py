@@ -8,6 +8,7 @@ import json
 import sys
 import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import MISSING, Field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ def save(content: Any, path: Path) -> None:
         np.savez(file, **arrays)
 
 
-def load(path: Path, device: torch.device) -> Any:
+def load(path: Path, device: torch.device, trusted: Sequence[str] = ()) -> Any:
     if not path.is_file():
         raise BebanError(f"There is no saved model at {path}.")
     try:

@@ -1,0 +1,59 @@
+"""Where learning reports while it goes on. Outside a run, the logger does nothing."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from torch import Tensor, nn
+
+
+class Logger:
+    """Names are those of a forecaster's curves, such as `loss`. A logger adds its own prefix."""
+
+    active = False  # whether anything is listening, so that idle work can be spared
+    checkpoints: Path | None = None  # a folder that outlives a killed run
+
+    def scalars(self, step: int, values: Mapping[str, float]) -> None:
+        pass
+
+    def histograms(self, step: int, values: Mapping[str, "Tensor"]) -> None:
+        pass
+
+    def graph(self, module: "nn.Module", inputs: Any) -> None:
+        pass
+
+
+class PrefixedLogger(Logger):
+    """For one part of a method that has several."""
+
+    def __init__(self, parent: Logger, prefix: str) -> None:
+        self._parent, self._prefix = parent, prefix
+        self.active, self.checkpoints = parent.active, parent.checkpoints
+
+    def scalars(self, step: int, values: Mapping[str, float]) -> None:
+        self._parent.scalars(step, {self._prefix + name: values[name] for name in values})
+
+    def histograms(self, step: int, values: Mapping[str, "Tensor"]) -> None:
+        self._parent.histograms(step, {self._prefix + name: values[name] for name in values})
+
+    def graph(self, module: "nn.Module", inputs: Any) -> None:
+        self._parent.graph(module, inputs)
+
+
+_logger: ContextVar[Logger | None] = ContextVar("logger", default=None)
+
+
+def current_logger() -> Logger:
+    return _logger.get() or Logger()
+
+
+@contextmanager
+def logging_to(logger: Logger) -> Iterator[None]:
+    token = _logger.set(logger)
+    try:
+        yield
+    finally:
+        _logger.reset(token)
