@@ -10,6 +10,10 @@ from builders import seasonal
 from beban.support.files import write_csv
 
 
+def skip_comparison_figures(monkeypatch):
+    monkeypatch.setattr("beban.report.comparison.figure.leaderboard_png", lambda rankings: b"")
+
+
 def write_load(path, seed=0):
     months = pd.date_range("2010-01-01", periods=72, freq="MS")
     pd.DataFrame({"month": months, "load": seasonal(72, seed=seed)[0]}).to_csv(path, index=False)

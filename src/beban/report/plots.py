@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from beban.support.charts import Chart
+from beban.support.files import safe_name
 
 STYLE: dict = {
     "axes.formatter.limits": (-4, 7),
@@ -46,6 +47,23 @@ def figures(charts: Iterable[Chart]) -> dict[str, bytes]:
     return {name: _png(group) for name, group in grouped.items()}
 
 
+def figure_files(charts: Iterable[Chart]) -> dict[str, bytes]:
+    """The files of each figure that the charts name, by file name."""
+    return {f"{safe_name(name)}.png": png for name, png in figures(charts).items()}
+
+
+def draw(charts: Sequence[Chart]) -> Figure:
+    """A new figure, with a panel for each chart."""
+    columns = 1 if len(charts) == 1 else 2 if len(charts) <= 8 else 3
+    rows = math.ceil(len(charts) / columns)
+    size = (9, 4) if len(charts) == 1 else (5.5 * columns, 3.5 * rows)
+    with rc_context(STYLE):
+        figure = Figure(figsize=size, dpi=100, layout="constrained")
+        for position, chart in enumerate(charts, 1):
+            _draw(figure.add_subplot(rows, columns, position), chart)
+    return figure
+
+
 def label_dates(axes: Axes) -> None:
     """Each tick has its year: matplotlib's one label at the end misleads across a new year."""
     locator = AutoDateLocator(minticks=3, maxticks=8)
@@ -58,14 +76,9 @@ def label_dates(axes: Axes) -> None:
 
 
 def _png(charts: Sequence[Chart]) -> bytes:
-    columns = 1 if len(charts) == 1 else 2 if len(charts) <= 8 else 3
-    rows = math.ceil(len(charts) / columns)
-    size = (9, 4) if len(charts) == 1 else (5.5 * columns, 3.5 * rows)
     with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=size, dpi=100, layout="constrained")
-        for position, chart in enumerate(charts, 1):
-            _draw(figure.add_subplot(rows, columns, position), chart)
+        figure = draw(charts)
         image = io.BytesIO()
         figure.savefig(image, format="png", metadata={"Software": None})
     return image.getvalue()

@@ -8,20 +8,32 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True)
 class Trace:
+    """A label has one colour in every panel of a figure. Points are drawn beneath lines."""
+
     label: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "points", "bars"] = "line"
+    style: Literal["line", "dashed", "points", "bars"] = "line"
+    colour_of: str = ""  # a name whose colour it takes, in place of its label's
 
 
 @dataclass(frozen=True)
 class Band:
-    """A shaded range, in the colour of the chart's last trace."""
+    """A shaded range. Nested ones make a fan."""
 
-    label: str
+    label: str  # empty to stay out of the legend
     x: ArrayLike
     low: ArrayLike
     high: ArrayLike
+    colour_of: str = ""  # a trace's label; by default the last trace's
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A vertical line, such as the epoch whose weights were kept."""
+
+    label: str
+    x: float
 
 
 @dataclass(frozen=True)
@@ -35,3 +47,4 @@ class Chart:
     traces: tuple[Trace, ...]
     log_y: bool = False
     bands: tuple[Band, ...] = ()
+    marks: tuple[Mark, ...] = ()
