@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from beban.evaluation.significance import diebold_mariano, holm, overlap
+from beban.evaluation.significance import diebold_mariano, holm, overlap, without_rounding
 
 
 def rejected(windows, horizon, persistence, worse=1.0, told=None):
@@ -57,3 +57,12 @@ def test_overlap_counts_the_gap():
 def test_holm_steps_down_and_passes_over_tests_not_made():
     adjusted = holm(np.array([0.04, np.nan, 0.01, 0.03, 0.6]))
     np.testing.assert_allclose(adjusted, [0.09, np.nan, 0.04, 0.09, 0.6])
+
+
+def test_differences_at_rounding_level_are_ties():
+    losses = np.random.default_rng(0).uniform(0, 4, 30)
+    losses[3] = 0
+    assert diebold_mariano(losses, losses + 1e-8) == (0, 1)
+    assert diebold_mariano(losses, losses * 1.0001)[1] < 0.001
+    levelled = without_rounding([2 + 1e-8, np.nan, 2.001, 2, 1e-9, 2e-9, np.inf])
+    np.testing.assert_array_equal(levelled, [2, np.nan, 2.001, 2, 1e-9, 2e-9, np.inf])

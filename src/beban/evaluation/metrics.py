@@ -1,12 +1,48 @@
-"""Scores. A point counts where both its actual and its forecast are numbers."""
+"""Scores. A new one is an entry in `METRIC_TABLE`, and can then drive a search or rank runs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from beban.evaluation.points import Codes, Points
+from beban.support.errors import BebanError, suggestion
 
 Values = NDArray[np.float64]
 Axes = int | tuple[int, ...] | None
+MetricFunction = Callable[[Values, Values], float]  # a user's own: (actual, forecast)
+Scorer = Callable[[Points, Codes], Values]  # a score for each group, given each point's group
 
-METRICS = ("mape", "mae", "mse", "rmse", "mase")
+METRICS = ("mape", "mae", "mse", "rmse", "mase")  # those that the runs of every release hold
+PEAK_HOURS = (17, 22)  # Peranginangin's (2012) peak period, ends included. The rest is base
+WHOLE_DAY = 0.9  # a day has a peak if it has this share of the fullest day's points
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    title: str  # for a heading or an axis
+    scorer: Scorer
+    signed: bool = False  # the best is the nearest to zero, and not the lowest
+    needs: str | None = None  # without which it has no value
+
+    def __call__(self, points: Points) -> float:
+        """NaN where no point has a value."""
+        return float(self.scorer(points, np.zeros(len(points.actual), dtype=np.intp))[0])
+
+    def by(self, points: Points, keys: ArrayLike) -> pd.Series:
+        """The score of the points that share each key, such as `points.window`."""
+        groups, index = pd.factorize(pd.Series(keys), sort=True)
+        return pd.Series(self.scorer(points, groups), index=index, name=self.name)
+
+    def loss(self, score: Any) -> Any:
+        """The score or scores, such that lower is better."""
+        return abs(score) if self.signed else score
 
 
 def mean_of_finite(values: Values, axis: Axes = None) -> Values:
@@ -21,21 +57,8 @@ def percentage_errors(actual: Values, forecast: Values) -> Values:
     return 100 * np.abs(forecast - actual) / np.where(actual == 0, np.nan, np.abs(actual))
 
 
-def scores(actual: Values, forecast: Values, scale: Values, axis: Axes = None) -> dict[str, Values]:
-    """Every metric, averaged over `axis`. `scale` is MASE's divisor, and broadcasts."""
-    errors = np.abs(forecast - actual)
-    percentages = percentage_errors(actual, forecast)
-    with np.errstate(over="ignore"):
-        mse = mean_of_finite(np.minimum(errors**2, np.finfo(float).max), axis)
-    return {
-        "mape": mean_of_finite(percentages, axis),
-        "mae": mean_of_finite(errors, axis),
-        "mse": mse,
-        "rmse": np.sqrt(mse),
-        "mase": mean_of_finite(errors / np.where(scale > 0, scale, np.nan), axis),
-        "points": np.isfinite(errors).sum(axis=axis),
-        "mape_points": np.isfinite(percentages).sum(axis=axis),
-    }
+def pinball(actual: Values, quantile: Values, level: float | Values) -> Values:
+    return np.maximum(level * (actual - quantile), (level - 1) * (actual - quantile))
 
 
 def naive_scale(target: Values, season: int) -> Values:
@@ -46,5 +69,173 @@ def naive_scale(target: Values, season: int) -> Values:
     return np.where(np.isnan(seasonal), plain, seasonal)
 
 
-def pinball(actual: Values, quantile: Values, level: float) -> Values:
-    return np.maximum(level * (actual - quantile), (level - 1) * (actual - quantile))
+def _means(values: Values, groups: Codes) -> Values:
+    finite = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.bincount(groups, np.where(finite, values, 0)) / np.bincount(groups, finite)
+
+
+def _mean_of(losses: Callable[[Points], Values]) -> Scorer:
+    return lambda points, groups: _means(losses(points), groups)
+
+
+def _share_of_load(losses: Callable[[Points], Values]) -> Scorer:
+    """Σ loss / Σ |actual| over a window's points of all series, averaged over the windows."""
+
+    def scorer(points: Points, groups: Codes) -> Values:
+        loss, windows = losses(points), points.window.max() + 1
+        cells, distinct = pd.factorize(groups * windows + points.window)
+        load = _means(np.where(np.isfinite(loss), np.abs(points.actual), np.nan), cells)
+        return _means(_over(_means(loss, cells), load), distinct // windows)
+
+    return scorer
+
+
+def _over(values: Values, divisor: Values) -> Values:
+    return values / np.where(divisor > 0, divisor, np.nan)
+
+
+def _squares(errors: Values) -> Values:
+    with np.errstate(over="ignore"):
+        return np.minimum(errors**2, np.finfo(float).max)
+
+
+def _percentages(points: Points) -> Values:
+    return percentage_errors(points.actual, points.forecast)
+
+
+def _symmetric_percentages(points: Points) -> Values:
+    size = np.abs(points.actual) + np.abs(points.forecast)
+    return 200 * np.abs(points.error) / np.where(size == 0, 1, size)
+
+
+def _percentages_in(points: Points, peak: bool) -> Values:
+    within = (points.hour >= PEAK_HOURS[0]) & (points.hour <= PEAK_HOURS[1])
+    return np.where((within == peak) & np.isfinite(points.hour), _percentages(points), np.nan)
+
+
+def _peak_errors(points: Points) -> Values:
+    """Of each day's highest forecast against its highest actual, at the point of the latter."""
+    losses = np.full(len(points.actual), np.nan)
+    scored = np.flatnonzero(np.isfinite(points.error + points.hour))
+    if not len(scored):
+        return losses
+    scored = scored[np.argsort(-points.window[scored], kind="stable")]
+    names = ("series", "time", "actual", "forecast")
+    frame = pd.DataFrame({name: getattr(points, name)[scored] for name in names}, index=scored)
+    # Overlapping windows forecast a day several times: from the latest origins, and so on back.
+    age = frame.groupby(["series", "time"], sort=False).cumcount()
+    days = frame.groupby(["series", frame["time"].dt.floor("D"), age], sort=False)
+    sizes = days.size().to_numpy()
+    errors = percentage_errors(days["actual"].max().to_numpy(), days["forecast"].max().to_numpy())
+    whole = sizes >= max(2, WHOLE_DAY * sizes.max())
+    losses[days["actual"].idxmax().to_numpy()[whole]] = errors[whole]
+    return losses
+
+
+def _pinballs(points: Points) -> Values:
+    if not points.levels:
+        return np.full(len(points.actual), np.nan)
+    return pinball(points.actual[:, None], points.quantiles, np.array(points.levels)).mean(axis=1)
+
+
+_MSE = _mean_of(lambda p: _squares(p.error))
+_NONZERO = "actual values that are not zero"
+_HOURS, _QUANTILES = "sub-daily data, with those hours in the windows", "task.quantiles"
+METRIC_TABLE = {
+    metric.name: metric
+    for metric in (
+        Metric("mape", "MAPE, %", _mean_of(_percentages), needs=_NONZERO),
+        Metric("mae", "MAE", _mean_of(lambda p: np.abs(p.error))),
+        Metric("mse", "MSE", _MSE),
+        Metric("rmse", "RMSE", lambda p, groups: np.sqrt(_MSE(p, groups))),
+        Metric(
+            "mase",
+            "MASE",
+            _mean_of(lambda p: _over(np.abs(p.error), p.scale)),
+            needs="earlier values that vary",
+        ),
+        Metric("wape", "WAPE", _share_of_load(lambda p: np.abs(p.error)), needs=_NONZERO),
+        Metric("smape", "sMAPE, %", _mean_of(_symmetric_percentages)),
+        Metric("bias", "Bias", _mean_of(lambda p: p.error), signed=True),
+        Metric("peak_error", "Daily peak error, %", _mean_of(_peak_errors), needs="sub-daily data"),
+        Metric(
+            "base_mape", "Base MAPE, %", _mean_of(lambda p: _percentages_in(p, False)), needs=_HOURS
+        ),
+        Metric(
+            "peak_mape", "Peak MAPE, %", _mean_of(lambda p: _percentages_in(p, True)), needs=_HOURS
+        ),
+        Metric("pinball", "Pinball loss", _mean_of(_pinballs), needs=_QUANTILES),
+        Metric("wql", "WQL", _share_of_load(lambda p: 2 * _pinballs(p)), needs=_QUANTILES),
+    )
+}
+
+
+def resolve_metric(metric: str | MetricFunction, key: str = "metric") -> Metric:
+    """A metric of the table, or a user's `f(actual, forecast)`, itself or by its import path.
+
+    `key` is the setting to name in a message. A path is imported, so it must come from the user.
+    """
+    if not isinstance(metric, str):
+        name = getattr(metric, "__name__", type(metric).__name__).strip("<>")
+        return _own_metric(f"own_{name}" if name in METRIC_TABLE else name, metric, key)
+    if metric.lower() in METRIC_TABLE:
+        return METRIC_TABLE[metric.lower()]
+    if "." not in metric:
+        raise BebanError(
+            f"{key}={metric} is not a metric. {suggestion(metric, METRIC_TABLE)} "
+            "A function of your own is named as MODULE.FUNCTION."
+        )
+    try:
+        function = resolve_name(metric)
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise BebanError(f"{key}={metric} cannot be imported: {error}.") from None
+    return _own_metric(metric, function, key)
+
+
+def _own_metric(name: str, function: MetricFunction, key: str) -> Metric:
+    def score(actual: Values, forecast: Values) -> float:
+        try:
+            value = float(function(actual, forecast)) if len(actual) else math.nan
+        except Exception as error:
+            raise BebanError(
+                f"{key}={name} failed with {type(error).__name__}: {error}. It is called with two "
+                "NumPy vectors, as f(actual, forecast), and must return one number."
+            ) from error
+        return value if math.isfinite(value) else math.nan
+
+    def scorer(points: Points, groups: Codes) -> Values:
+        members = np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
+        scored = (each[np.isfinite(points.error[each])] for each in members)
+        return np.array([score(points.actual[each], points.forecast[each]) for each in scored])
+
+    if not callable(function):
+        raise BebanError(f"{key}={name} is not a function. Name one: f(actual, forecast).")
+    return Metric(name, name.rpartition(".")[2], scorer)
+
+
+def default_metric(target: Values) -> str:
+    """MAPE, unless a series of [series, time] changes sign: near zero, percentages mean nothing."""
+    return "mae" if ((target > 0).any(axis=-1) & (target < 0).any(axis=-1)).any() else "mape"
+
+
+def all_scores(points: Points) -> dict[str, float]:
+    """`METRICS`, then the other metrics of the table that these points have."""
+    values = {name: metric(points) for name, metric in METRIC_TABLE.items()}
+    return {name: each for name, each in values.items() if name in METRICS or math.isfinite(each)}
+
+
+def scores(actual: Values, forecast: Values, scale: Values, axis: Axes = None) -> dict[str, Values]:
+    """`METRICS` and the counts of points, over `axis`. `scale` is MASE's, and broadcasts."""
+    errors = np.abs(forecast - actual)
+    percentages = percentage_errors(actual, forecast)
+    mse = mean_of_finite(_squares(errors), axis)
+    return {
+        "mape": mean_of_finite(percentages, axis),
+        "mae": mean_of_finite(errors, axis),
+        "mse": mse,
+        "rmse": np.sqrt(mse),
+        "mase": mean_of_finite(_over(errors, scale), axis),
+        "points": np.isfinite(errors).sum(axis=axis),
+        "mape_points": np.isfinite(percentages).sum(axis=axis),
+    }

@@ -10,12 +10,37 @@ of 2h − 1 noisy terms. The usual n − 1 rejects too often where few windows o
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from beban.evaluation.metrics import Values
 
 FEWEST_SPANS = 3  # a test needs the windows to cover this many horizons
+# Relative. Networks work in float32, and another device or batch adds up in another order.
+ROUNDING = 1e-6
+DEPARTURES = (
+    "The Diebold-Mariano test has Harvey, Leybourne and Newbold's correction, and departs from "
+    "the published one to reject less often: it sums autocovariances beyond the windows' overlap "
+    "while the differences stay correlated, takes (n - 1)/(2h - 1) degrees of freedom for n "
+    "windows and h lags in place of n - 1, and counts differences under a millionth as ties."
+)
+
+
+def tied(first: ArrayLike, second: ArrayLike) -> NDArray[np.bool_]:
+    """Whether scores differ by no more than rounding. The two broadcast, and NaN ties nothing."""
+    size = np.maximum(np.abs(first), np.abs(second))
+    return np.asarray((np.abs(np.subtract(first, second)) <= ROUNDING * size) & np.isfinite(size))
+
+
+def without_rounding(scores: ArrayLike) -> Values:
+    """The scores, with those that tie made equal to the lowest of them, ready to be ranked."""
+    values = np.array(scores, dtype=float)
+    for lower, higher in pairwise(np.argsort(values)):
+        if tied(values[lower], values[higher]):
+            values[higher] = values[lower]
+    return values
 
 
 def overlap(horizon: int, gap: int, step: int) -> int:
@@ -35,7 +60,7 @@ def diebold_mariano(first: Values, second: Values, overlap: int = 1) -> tuple[fl
     n = len(differences)
     if n < FEWEST_SPANS * overlap:
         return math.nan, math.nan
-    if np.allclose(first[both], second[both], rtol=1e-9, atol=0):  # one forecast, rounding aside
+    if tied(first[both].mean(), second[both].mean()):  # however steady the difference is
         return 0.0, 1.0
     mean = float(differences.mean())
     spectrum = np.abs(np.fft.rfft(differences - mean, 2 * n)) ** 2
