@@ -1,6 +1,6 @@
 """Values with their series and times: what every source yields, before it is made regular."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -27,6 +27,8 @@ class Records:
     rows: Indices  # in the source, for messages
     repeated: Mask  # in an hour that the clock showed twice
     filled: Mask  # marked by the source as not observed
+    # A text covariate's values are places in its list of labels.
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def take(self, kept: Mask) -> Self:
         if kept.all():
