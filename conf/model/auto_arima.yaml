@@ -1,4 +1,4 @@
-# statsforecast's automatic seasonal ARIMA (needs beban[stats])
+# statsforecast's automatic seasonal ARIMA (needs the extra `stats`)
 _target_: beban:AutoArima
 transform: none
 season: auto  # a day for sub-daily data

@@ -1,4 +1,4 @@
-# statsforecast's automatic exponential smoothing (needs beban[stats])
+# statsforecast's automatic exponential smoothing (needs the extra `stats`)
 _target_: beban:AutoEts
 transform: none
 season: auto  # a day for sub-daily data

@@ -1,4 +1,4 @@
-# statsforecast's automatic Theta method (needs beban[stats])
+# statsforecast's automatic Theta method (needs the extra `stats`)
 _target_: beban:AutoTheta
 transform: none
 season: auto  # a day for sub-daily data

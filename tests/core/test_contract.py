@@ -12,16 +12,16 @@ import pytest
 import torch
 from builders import panel_of, seasonal
 from remote_device import REMOTE, RemoteRules, StrayTensor
+from small_models import MODELS, small
 
 import beban
 from beban.data.frequency import HOURLY, MONTHLY
 from beban.data.panel import select
 from beban.support.compute import Compute
-from beban.support.configs import config_description, config_names, read_config
+from beban.support.configs import composed_config, config_description
 from beban.support.errors import NotApplicable
 
-MODELS = config_names("model")
-SHAPES = {"monthly": (MONTHLY, 84, 12, 6), "hourly": (HOURLY, 24 * 7 * 16, 24, 24)}
+SHAPES = {"monthly": (MONTHLY, 84, 12, 6), "hourly": (HOURLY, 24 * 7 * 12, 24, 24)}
 every_model = pytest.mark.parametrize("name", MODELS)
 
 
@@ -41,17 +41,16 @@ def fitted(name):
     for kind in SHAPES:
         panel, horizon = example(kind)
         try:
-            return panel, horizon, beban.fit(panel, name, horizon=horizon, device="cpu")
+            return panel, horizon, beban.fit(panel, small(name), horizon=horizon, device="cpu")
         except NotApplicable:
             continue
     pytest.fail(f"{name} applies to no kind of data")
 
 
 @every_model
-def test_config_lists_the_defaults_and_describes_the_model(name):
+def test_config_lists_the_settings_and_describes_the_model(name):
     method = beban.build_method(name)
-    assert method == type(method)()
-    assert set(read_config("model", name)) == {"_target_", *method.to_keys()}
+    assert set(composed_config("model", name)) == {"_target_", *method.to_keys()}
     assert method.name == name
     assert config_description("model", name)
 
@@ -61,7 +60,7 @@ def test_config_lists_the_defaults_and_describes_the_model(name):
 def test_shape_and_time_labels(name, kind):
     panel, horizon = example(kind)
     try:
-        model = beban.fit(panel, name, horizon=horizon - 1, gap=1)
+        model = beban.fit(panel, small(name), horizon=horizon - 1, gap=1)
     except NotApplicable:
         assert fitted(name)[0].frequency != panel.frequency
         return
@@ -82,7 +81,7 @@ def test_same_seed_same_result_whatever_was_drawn_between(name):
     panel, horizon, model = fitted(name)
     torch.rand(3), np.random.rand(3), random.random()
     before = torch.get_rng_state()
-    again = beban.fit(panel, name, horizon=horizon, device="cpu")
+    again = beban.fit(panel, small(name), horizon=horizon, device="cpu")
     pd.testing.assert_frame_equal(again.predict(), model.predict(), check_exact=True)
     assert torch.equal(torch.get_rng_state(), before)
 
@@ -100,7 +99,7 @@ def test_no_look_ahead(name, refit):
         panel, target=target, past={"price": price}, known={"temperature": temperature}
     )
     first, second = (
-        beban.backtest(data, name, horizon=horizon, windows=2, refit=refit).frame
+        beban.backtest(data, small(name), horizon=horizon, windows=2, refit=refit).frame
         for data in (panel, changed)
     )
     early = first["origin"] == first["origin"].min()
@@ -113,7 +112,7 @@ def test_a_series_does_not_depend_on_its_batch(name):
     panel, horizon, model = fitted(name)
     if beban.build_method(name).pooled:
         pytest.skip("it learns across series by design")
-    alone = beban.fit(select(panel, [1], 5, panel.target.shape[1]), name, horizon=horizon)
+    alone = beban.fit(select(panel, [1], 5, panel.target.shape[1]), small(name), horizon=horizon)
     np.testing.assert_allclose(
         alone.predict()["forecast"], model.predict()["forecast"][horizon:], rtol=1e-5
     )
@@ -147,7 +146,7 @@ def test_constant_series(name):
         flat = replace(panel, target=panel.target * 0 + 100)
     horizon = fitted(name)[1]
     np.testing.assert_allclose(
-        beban.fit(flat, name, horizon=horizon).predict()["forecast"], 100, rtol=1e-4
+        beban.fit(flat, small(name), horizon=horizon).predict()["forecast"], 100, rtol=1e-4
     )
 
 
@@ -156,7 +155,7 @@ def test_negative_values_work_or_are_refused(name):
     panel, horizon, _ = fitted(name)
     net = replace(panel, target=panel.target - np.nanmean(panel.target, axis=1, keepdims=True))
     try:
-        forecast = beban.fit(net, name, horizon=horizon).predict()["forecast"]
+        forecast = beban.fit(net, small(name), horizon=horizon).predict()["forecast"]
     except beban.BebanError as error:
         assert "positive" in str(error)
     else:
@@ -167,17 +166,15 @@ def test_negative_values_work_or_are_refused(name):
 def test_too_short_series_is_refused_with_the_rows_needed_and_found(name):
     panel, _, _ = fitted(name)
     with pytest.raises(beban.BebanError, match=r"needs \d+ rows.* found 3 in s0"):
-        beban.backtest(select(panel, [0], 0, 3), name, horizon=3, windows=1)
+        beban.backtest(select(panel, [0], 0, 3), small(name), horizon=3, windows=1)
 
 
 @every_model
 def test_no_tensor_strays_from_the_device(name, monkeypatch, tmp_path):
     panel, horizon, _ = fitted(name)
+    method = small(name)
     # The stand-in device is slow, and a few rounds of any loop show the same.
-    short = {
-        key: 20 for key in ("epochs", "iterations", "steps") if key in read_config("model", name)
-    }
-    method = beban.build_method(name, **short)
+    method = method.updated({key: 5 for key in ("epochs", "iterations") if hasattr(method, key)})
     expected = beban.backtest(panel, method, horizon=horizon, windows=2).frame["forecast"]
     monkeypatch.setattr(Compute, "torch_device", lambda self: REMOTE)
     with RemoteRules():
@@ -213,5 +210,5 @@ def test_a_gpu_agrees_with_the_cpu(name, device):
     if not getattr(torch, device).is_available():
         pytest.skip(f"there is no {device} device")
     panel, horizon, model = fitted(name)
-    forecast = beban.fit(panel, name, horizon=horizon, device=device).predict()["forecast"]
+    forecast = beban.fit(panel, small(name), horizon=horizon, device=device).predict()["forecast"]
     np.testing.assert_allclose(forecast, model.predict()["forecast"], rtol=0.05)

@@ -34,6 +34,7 @@ class Curve:
 
     steps: Tensor  # [point]
     values: Tensor  # [row, point], NaN once a row has stopped; one row if the method is pooled
+    kept: int | None = None  # the step whose weights were kept
 
 
 class Forecaster(ABC):

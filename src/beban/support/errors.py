@@ -2,9 +2,12 @@
 
 import difflib
 import errno
+import json
+import shlex
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 
@@ -53,6 +56,32 @@ def plain_message(error: BaseException) -> str | None:
     if isinstance(error, MemoryError) or "OutOfMemory" in type(error).__name__:
         return "There is not enough memory. Lower memory_mb, or take less data."
     return None
+
+
+def install_hint(extra: str) -> str:
+    """The command that installs an extra. It names a path: on PyPI, `beban` is not this project."""
+    source = _project_source()
+    editable = "-e " if source and Path(__file__).resolve().is_relative_to(source) else ""
+    project = source or "/path/to/beban"
+    return f"pip install {editable}" + shlex.quote(f"{project}[{extra}]")
+
+
+def _project_source() -> Path | None:
+    """The clone that this code runs from, or the folder or wheel that it was installed from."""
+    from importlib import metadata
+    from urllib.parse import urlsplit
+    from urllib.request import url2pathname
+
+    source = Path(__file__).resolve().parents[2]
+    if source.name == "src" and (source.parent / "pyproject.toml").is_file():
+        return source.parent
+    try:
+        origin = metadata.distribution("beban").read_text("direct_url.json")
+    except metadata.PackageNotFoundError:
+        return None
+    url = urlsplit(json.loads(origin or "{}").get("url", ""))
+    path = Path(url2pathname(url.path))
+    return path if url.scheme == "file" and path.exists() else None
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

@@ -74,5 +74,5 @@ def test_a_series_that_fails_is_named_and_the_others_go_on(monkeypatch):
 
 def test_without_statsforecast_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "statsforecast", None)
-    with pytest.raises(beban.BebanError, match=r"beban\[stats\]"):
+    with pytest.raises(beban.BebanError, match=r"pip install .*\[stats\]"):
         fit("auto_ets", SERIES["seasonal"])

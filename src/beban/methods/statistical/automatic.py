@@ -1,4 +1,4 @@
-"""AutoETS, AutoARIMA and AutoTheta, from statsforecast (the extra `beban[stats]`).
+"""AutoETS, AutoARIMA and AutoTheta, from statsforecast (the extra `stats`).
 
 statsforecast chooses each series' form and parameters. Those are kept as plain values, and a later
 origin runs the same model over the longer series through statsforecast's `forward`.
@@ -21,7 +21,7 @@ from torch import Tensor
 
 from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
-from beban.support.errors import BebanError, listed, warn
+from beban.support.errors import BebanError, install_hint, listed, warn
 from beban.support.markdown import table
 from beban.support.progress import progress
 from beban.support.settings import Count
@@ -218,10 +218,7 @@ def _library() -> ModuleType:
     try:
         from statsforecast import models
     except ImportError:
-        raise BebanError(
-            "This model needs statsforecast, from the extra beban[stats]. "
-            "In the project's folder, run: pip install '.[stats]'"
-        ) from None
+        raise BebanError(f"This model needs statsforecast. Run: {install_hint('stats')}") from None
     return models
 
 

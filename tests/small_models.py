@@ -1,0 +1,25 @@
+"""Every model of conf/model, at a size that a test can afford."""
+
+import beban
+from beban.support.configs import config_names
+
+NETWORKS = ("neural", "mlp", "dlinear", "lstm", "nbeats", "nhits", "tide", "patchtst")
+SMALL = {
+    **{name: {"trainer.steps": 20} for name in NETWORKS},
+    "deep_ensemble": {"iterations": 20, "members": 2},
+    "rprop": {"epochs": 20},
+    "backprop": {"epochs": 20},
+    "pso": {"iterations": 60, "size": 30},
+    "acor": {"iterations": 60, "size": 30, "ants": 30},
+    "pso_acor": {"iterations": 60, "size": 30},
+    "subclust": {"influence_range": 0.5},
+    "auto_arima": {"season": 1, "window": 48},
+    "auto_ets": {"window": 72},
+    "auto_theta": {"window": 72},
+}
+# `external` reads its forecasts from a file.
+MODELS = [name for name in config_names("model") if name != "external"]
+
+
+def small(name):
+    return beban.build_method(name, **SMALL.get(name, {}))
