@@ -1,7 +1,24 @@
 """Output for the terminal."""
 
+import io
+import re
 import sys
 from collections.abc import Sequence
+
+# What a terminal would obey: all control characters but the tab and the line feed.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def tolerate_any_encoding() -> None:
+    """Print a replacement mark for a character that the console's encoding lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            stream.reconfigure(errors="replace")
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, as a name from a file may hold some."""
+    return _CONTROLS.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
 
 
 def print_markdown(text: str) -> None:
@@ -11,12 +28,12 @@ def print_markdown(text: str) -> None:
     # Piped output is not wrapped or cut to the width of a terminal that is not there.
     console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
     with console.capture() as rendered:
-        console.print(Markdown(text, hyperlinks=False))
+        console.print(Markdown(printable(text), hyperlinks=False))
     print("\n".join(line.rstrip() for line in rendered.get().splitlines()))
 
 
 def print_notes(notes: Sequence[str], most: int = 12) -> None:
     for note in notes[:most]:
-        print(note, file=sys.stderr)
+        print(printable(note), file=sys.stderr)
     if len(notes) > most:
         print(f"There are {len(notes) - most} more notes.", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Writing files whole or not at all, with a user's text kept as text."""
 
+import csv
 import json
 import math
 import os
@@ -14,12 +15,15 @@ if TYPE_CHECKING:
 
 # What a spreadsheet would run as a formula. A plain negative number is left alone.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
+# A spreadsheet that splits at semicolons or tabs would find a formula after one, unless quoted.
+_INNER_FORMULA = re.compile(r"[;\t]\s*[=+\-@]")
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once it is completely written."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    name = path.name.replace("tfevents", "events")  # or TensorBoard would follow the scratch file
+    scratch = path.with_name(f".{name}.{os.getpid()}.partial")
     try:
         yield scratch
         with scratch.open("r+b") as written:
@@ -42,13 +46,16 @@ def write_json(path: Path, content: Any) -> None:
 def write_csv(path: Path, frame: "pd.DataFrame") -> None:
     """Write a table, with an apostrophe before any text that looks like a formula."""
     frame = frame.rename(columns=_as_text)
+    texts = {str(name) for name in frame.columns}
     for name, column in frame.items():
         if column.dtype.kind == "O":
             risky = {cell for cell in column.unique() if isinstance(cell, str)}
+            texts |= risky
             if changes := {cell: _as_text(cell) for cell in risky if _FORMULA.match(cell)}:
                 frame[name] = column.astype(object).replace(changes)
+    quoting = csv.QUOTE_NONNUMERIC if any(map(_INNER_FORMULA.search, texts)) else csv.QUOTE_MINIMAL
     with atomic(path) as scratch:
-        frame.to_csv(scratch, index=False, encoding="utf-8", lineterminator="\n")
+        frame.to_csv(scratch, index=False, encoding="utf-8", lineterminator="\n", quoting=quoting)
 
 
 def original_text(cell: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from sweep_helpers import records, scores, write_load
+from sweep_helpers import records, scores, skip_comparison_figures, write_load
 from tensorboard.backend.event_processing.io_wrapper import GetLogdirSubdirectories
 
 from beban.cli import main
@@ -24,7 +24,7 @@ def out(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # Drawing is most of a small job's time, and is tested elsewhere.
     monkeypatch.setattr("beban.runs.record.figures", lambda charts: {})
-    monkeypatch.setattr("beban.report.comparison.figure.leaderboard_png", lambda rankings: b"")
+    skip_comparison_figures(monkeypatch)
     write_load(tmp_path / "load.csv")
     return tmp_path / "sweep"
 
@@ -222,11 +222,13 @@ KILLER = """
 import os, shutil, signal, sys
 from itertools import count
 import beban.commands.run, beban.commands.sweep
-import beban.report.comparison.figure, beban.report.comparison.page
+import beban.report.comparison.page, beban.runs.execution
+import pytest
 from beban.cli import main
+from sweep_helpers import skip_comparison_figures
 
 beban.runs.record.figures = lambda charts: {}
-beban.report.comparison.figure.leaderboard_png = lambda rankings: b""
+skip_comparison_figures(pytest.MonkeyPatch())
 for moment in map(int, sys.argv[1].split(",")):
     shutil.copytree("earlier", f"killed{moment}")
     if not (child := os.fork()):
@@ -248,7 +250,8 @@ def test_a_killed_sweep_ends_as_an_unbroken_one_does(out):
     # While an old result is set aside, in the first job, between jobs, and in the comparison.
     moments = [1, 5, 11, 12, 21, 32]
     command = [",".join(map(str, moments)), "run", "-m", *FILE, *jobs]
-    subprocess.run([sys.executable, "-c", KILLER, *command], check=True, capture_output=True)
+    helpers = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    subprocess.run([sys.executable, "-c", KILLER, *command], check=True, env=helpers)
     for killed in (Path(f"killed{moment}") for moment in moments):
         for name in records(killed).keys() & records(out).keys():
             assert backtest(killed / name) == backtest(out / name)

@@ -1,13 +1,16 @@
 """The catalogue's files: downloaded once, checked on every use."""
 
 import os
+import time
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
 from beban.support.errors import BebanError
+from beban.support.files import atomic
 
 TIMEOUT_SECONDS = 30
+PAUSES = (0.2, 1.0)  # seconds before each further attempt
 
 
 class Source(NamedTuple):
@@ -35,14 +38,42 @@ def fetch(source: Source) -> Path:
             )
         return path
     try:
-        downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
-        pooch.retrieve(source.address, source.checksum, source.name, folder, downloader=downloader)
+        folder.mkdir(parents=True, exist_ok=True)
+        _download_patiently(source, path)
     except (OSError, ValueError) as error:
         raise BebanError(
             f"Could not download {source.name} from {source.address} ({_cause(error)}).\n"
             f"Fetch it by other means and save it as {path}, or set BEBAN_DATA to another folder."
         ) from None
     return path
+
+
+def _download_patiently(source: Source, path: Path) -> None:
+    for pause in PAUSES:
+        try:
+            return _download(source, path)
+        except (OSError, ValueError) as error:
+            if not _may_pass(error):
+                raise
+        time.sleep(pause)
+    return _download(source, path)
+
+
+def _download(source: Source, path: Path) -> None:
+    import pooch
+
+    # Not pooch.retrieve, whose files only their owner can read, whatever the umask.
+    with atomic(path) as scratch:
+        pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(source.address, str(scratch), None)
+        if f"sha256:{pooch.file_hash(str(scratch))}" != source.checksum:
+            raise ValueError("wrong checksum")
+
+
+def _may_pass(error: Exception) -> bool:
+    """A busy server, a broken connection or a file cut short; not a missing file or a full disk."""
+    if (response := getattr(error, "response", None)) is not None:
+        return response.status_code >= 500 or response.status_code in (408, 429)
+    return hasattr(error, "request") or not isinstance(error, OSError)
 
 
 def _cause(error: Exception) -> str:
