@@ -62,6 +62,8 @@ class Search(Settings):
         methods = (method.from_keys(method.to_keys() | each) for each in self.candidates)
         return [Trial(method, seed) for method in methods for seed in seeds]
 
+    grid_trials = trials
+
     def plan(self, panel: Panel, test: BacktestPlan) -> BacktestPlan:
         """Windows like the test's, and as many, within a third of the earlier data."""
         starts, stops = spans(panel)
