@@ -16,7 +16,6 @@ from beban.evaluation.search import SearchResult, candidate_name
 from beban.model import MODEL_FILE
 from beban.papers.contract import PaperReport
 from beban.report import run_charts
-from beban.report.plots import figures
 from beban.runs.folder import CONFIG_FILE, RunFolder
 from beban.runs.identity import identity
 from beban.runs.job import Job, Outcome
@@ -25,6 +24,7 @@ from beban.runs.tensorboard import TensorBoardLogger
 from beban.runs.timed_csv import write_timed_csv
 from beban.support import storage
 from beban.support.files import atomic, safe_name, write_csv, write_text
+from beban.support.plots import figures
 
 
 def write_config(folder: RunFolder, config: dict[str, Any]) -> None:

@@ -5,6 +5,13 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+# Okabe and Ito's colours, which the colour-blind can tell apart, then a few more.
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
+    *("#6a3d9a", "#8c6d31", "#9aa800", "#e7298a"),
+)
+INK = "#1c2128"
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -13,7 +20,7 @@ class Trace:
     label: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "dashed", "points", "bars"] = "line"
+    style: Literal["line", "dashed", "points", "rings", "bars"] = "line"
     colour_of: str = ""  # a name whose colour it takes, in place of its label's
 
 
@@ -48,3 +55,4 @@ class Chart:
     log_y: bool = False
     bands: tuple[Band, ...] = ()
     marks: tuple[Mark, ...] = ()
+    log_x: bool = False

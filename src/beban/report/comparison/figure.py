@@ -1,17 +1,15 @@
 """The leaderboard as a figure: each entry's score, beside the best entries' forecasts."""
 
 import io
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from beban.report.comparison.leaderboard import Ranking
 from beban.report.comparison.traces import forecast_lines
-from beban.report.plots import STYLE, label_dates
+from beban.support.plot_style import label_dates, styled
 
 MOST_RANKINGS, MOST_BARS, MOST_LINES = 6, 15, 3
 _COLOURS = ("#0072b2", "#d55e00", "#009e73")  # Okabe and Ito's, as on the page
@@ -21,8 +19,7 @@ _GREY = "#aab2bb"
 def leaderboard_png(rankings: Sequence[Ranking]) -> bytes:
     shown = rankings[:MOST_RANKINGS]
     heights = [max(3.0, 1.3 + 0.27 * min(len(each.ranked), MOST_BARS)) for each in shown]
-    with rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with styled():
         figure = Figure(figsize=(11, sum(heights)), dpi=150, layout="constrained")
         rows = figure.subfigures(len(shown), 1, height_ratios=heights, squeeze=False)[:, 0]
         for row, ranking in zip(rows, shown, strict=True):

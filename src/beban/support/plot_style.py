@@ -1,0 +1,58 @@
+"""The look that all figures share: type, colours, dates and labels."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import cycle
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from beban.support.charts import COLOURS, INK
+
+_STYLE: dict = {
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 7),
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,  # or each draw measures what a title might overlap
+    "font.size": 9,
+    "grid.color": "#e6e9ed",
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "svg.fonttype": "none",  # text stays text
+    "svg.hashsalt": "beban",  # the same figure gives the same bytes
+    "text.parse_math": False,  # a series may be named "$ per kWh"
+    "ytick.left": False,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def colours_of(names: Iterable[str]) -> dict[str, str]:
+    """A colour for each name, in order of appearance. The actuals are black."""
+    others = dict.fromkeys(name for name in names if name != "actual")
+    return dict(zip(others, cycle(COLOURS))) | {"actual": INK}
+
+
+def label_dates(axes: Axes, most: int = 8) -> None:
+    """Each tick has its year: matplotlib's one label at the end misleads across a new year."""
+    locator = AutoDateLocator(minticks=2, maxticks=most)
+    year, month, day, time = "%Y", "%b %Y", "%d %b %y", "%H:%M"
+    formats, at_starts = [year, month, day, time, time, time], [year, month, day, day, time, time]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, formats=formats, zero_formats=at_starts, show_offset=False)
+    )
