@@ -1,3 +1,4 @@
+import functools
 import hashlib
 import socket
 import threading
@@ -39,14 +40,22 @@ OUTLINES = {
         "2016-01-01",
         ["gnp", "gdp", "population", "imports", "exports"],
     ),
+    "postcovid": (1, "hourly", "2017-03-18", "2021-01-15", ["temperature", "cloud"]),
+    "ercot": (8, "hourly", "2016-01-01", "2021-08-31", []),
+    "gefcom2014": (1, "hourly", "2005-01-01", "2011-12-31", ["temperature"]),
+    "ember": (43, "monthly", "2000-02-01", "2024-12-01", []),
 }
+read_once = functools.cache(read_data)
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:temperature is missing beside 744", "ignore:suspect values near zero"
+)
 
 
 @pytest.mark.parametrize("name", DATA_SETS)
 def test_each_data_set_has_its_published_outline(name, request):
     if name not in BUNDLED:
         request.getfixturevalue("shared")
-    panel = read_data(name)
+    panel = read_once(name)
     days = np.datetime_as_string(panel.times[[0, -1]], unit="D")
     assert (len(panel.names), str(panel.frequency), *days, list(panel.known)) == OUTLINES[name]
     assert not long_gaps(panel)
@@ -82,6 +91,32 @@ def test_europe35_ends_together_on_an_assumed_date(shared):
     starts, stops = spans(panel)
     assert (min(stops - starts), max(stops - starts), len(set(stops))) == (60, 288, 1)
     assert noted(panel, "assumed")
+
+
+def test_repeating_a_day_of_ercot_scores_the_published_wape(shared):
+    load = read_once("ercot").target
+    scores = []
+    for first in range(load.shape[1] - 20 * 168, load.shape[1], 168):
+        week = load[:, first : first + 168]
+        scores.append(abs(week - np.tile(load[:, first - 24 : first], 7)).sum() / week.sum())
+    assert np.mean(scores) == pytest.approx(0.081852, abs=5e-7)
+
+
+def test_last_years_load_of_gefcom2014_scores_the_published_pinball_loss(shared):
+    load = read_once("gefcom2014").to_frame().set_index("time")["target"]
+    # With one value for every quantile, the mean pinball loss is half the absolute error.
+    loss = abs(load.loc["2011"] - load.loc["2010"].to_numpy()) / 2
+    assert loss.groupby(loss.index.month).mean().mean() == pytest.approx(15.581, abs=0.001)
+
+
+def test_the_last_three_years_of_ember_have_their_known_sum(shared):
+    assert read_once("ember").target[:, -36:].sum() == pytest.approx(60333.56)
+
+
+def test_postcovid_keeps_no_trace_of_the_mark_for_a_missing_forecast(shared):
+    panel = read_once("postcovid")
+    errors = panel.known["temperature"] - panel.past["observed_temperature"]
+    assert abs(errors).max() < 20
 
 
 def test_the_pinned_sources_are_the_published_ones(shared):

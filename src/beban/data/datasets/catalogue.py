@@ -1,5 +1,6 @@
 """The named data sets. Each is a function that tidies its files, and a file in conf/data."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.resources import files
@@ -16,6 +17,17 @@ from beban.data.records import Records
 from beban.support.errors import BebanError, suggestion
 
 HOUR = pd.Timedelta(hours=1)
+# In the order of the columns, whose headings change between years.
+ERCOT_ZONES = (
+    "coast",
+    "east",
+    "far_west",
+    "north",
+    "north_central",
+    "south",
+    "south_central",
+    "west",
+)
 
 
 @dataclass(frozen=True)
@@ -150,6 +162,83 @@ def _indonesia() -> DataSet:
     return DataSet(frame, ANNUAL)
 
 
+def _postcovid() -> DataSet:
+    def part(name: str) -> pd.DataFrame:
+        path = _file(f"postcovid_{name}")
+        source = (
+            pd.read_csv(path) if path.suffix == ".csv" else pd.read_excel(path, engine="calamine")
+        )
+        source = source.rename(columns=str.strip).dropna(subset="Time")
+        return source.set_index(pd.to_datetime(source["Time"]).dt.round("h").rename("time"))
+
+    def joined(column: str, first: pd.DataFrame, second: pd.DataFrame) -> pd.Series:
+        return second[column].combine_first(first[column])
+
+    actuals, forecasts = (part("actuals_1.xlsx"), part("actuals_2.csv")), part("forecasts_2.csv")
+    temperature = joined("Temperature (C)", part("temperature_forecasts_1.xlsx"), forecasts)
+    # The archive marks its one outage with −40, and interpolates towards that on either side.
+    outage = slice("2019-09-02 07:00", "2019-09-03 02:00")
+    temperature.loc[outage] = temperature.shift(24).loc[outage]
+    columns = {
+        "load": joined("Load (kW)", *actuals),
+        "temperature": temperature,
+        "cloud": joined("Cloud Cover (%)", part("cloud_forecasts_1.xlsx"), forecasts),
+        "observed_temperature": joined("Temperature (C)", *actuals),
+    }
+    note = (
+        "The temperature forecast is missing for 20 hours from 2019-09-02: took the day before's."
+    )
+    return DataSet(pd.DataFrame(columns).reset_index(), HOURLY, note)
+
+
+def _ercot() -> DataSet:
+    years = []
+    for year in range(2016, 2022):
+        source = pd.read_excel(_file(f"ercot_{year}.xlsx"), engine="calamine")
+        labels = source.iloc[:, 0]
+        if pd.api.types.is_datetime64_any_dtype(labels):
+            ends = labels.dt.round("h")
+        else:  # such as "11/05/2017 02:00 DST" and "12/31/2017 24:00"
+            days = pd.to_datetime(labels.str[:10], format="%m/%d/%Y")
+            ends = days + labels.str[11:13].astype(int) * HOUR
+        years.append(source.iloc[:, 1:9].set_axis(ERCOT_ZONES, axis=1).assign(time=ends - HOUR))
+    loads = pd.concat(years).groupby("time").mean().loc[:"2021-08-31"].reset_index()
+    note = "Clock change: averaged the repeated hour of each autumn."
+    return DataSet(loads.melt("time", var_name="series", value_name="load"), HOURLY, note)
+
+
+def _gefcom2014() -> DataSet:
+    import rdata
+
+    path = _file("gefcom2014_history.rds")
+    with warnings.catch_warnings():  # about the class of the time stamps, which are not read
+        warnings.filterwarnings("ignore", "Missing constructor for R class")
+        history = rdata.read_rds(path).rename(columns=str)
+    december = pd.read_csv(_file("gefcom2014_december.csv"))
+    source = pd.concat([history, december[["LOAD"]]], ignore_index=True)
+    stations = source[[f"w{number}" for number in range(1, 26)]].astype(float)
+    columns = {
+        "time": pd.date_range("2001-01-01", periods=len(source), freq="h"),
+        "load": source["LOAD"],
+        "temperature": stations.mean(axis=1),
+    }
+    return DataSet(pd.DataFrame(columns).join(stations), HOURLY)
+
+
+def _ember() -> DataSet:
+    source = pd.read_csv(_file("ember_monthly.csv"), parse_dates=["date"])
+    names = {"country_or_region": "series", "date": "time", "demand_twh": "demand"}
+    frame = source.dropna(subset="country_code").rename(columns=names)[list(names.values())]
+    first, last = pd.Timestamp("2018-01"), pd.Timestamp("2024-12")
+
+    def long_and_large(country: pd.DataFrame) -> bool:
+        times = country["time"]
+        return times.min() <= first and times.max() == last and country["demand"].median() >= 1
+
+    frame = frame[frame["time"] <= last].dropna()
+    return DataSet(frame.groupby("series").filter(long_and_large), MONTHLY)
+
+
 DATA_SETS: dict[str, Callable[[], DataSet]] = {
     "us_monthly": lambda: _bundled("us_monthly", MONTHLY),
     "victoria": lambda: _bundled("victoria", Frequency(minutes=30)),
@@ -159,4 +248,8 @@ DATA_SETS: dict[str, Callable[[], DataSet]] = {
     "europe35": _europe35,
     "us_states": _us_states,
     "indonesia": _indonesia,
+    "postcovid": _postcovid,
+    "ercot": _ercot,
+    "gefcom2014": _gefcom2014,
+    "ember": _ember,
 }
