@@ -35,7 +35,7 @@ def billing() -> tuple[History, list[Trial]]:
     panel = beban.read_data("us_states", target="revenue", known=DRIVERS, only=states, **span)
     experiment = read_config("experiment", "rprop_billing")
     method = beban.build_method("rprop", **experiment["model"])
-    return History.of(panel, 1, CPU), Search(**experiment["search"]).trials(method, 0)
+    return History.of(panel, 1, CPU), Search(**experiment["search"]).grid_trials(method, 0)
 
 
 def ours(history: History, trials: list[Trial]) -> tuple[np.ndarray, float]:
@@ -154,7 +154,7 @@ def _sgd(work: str, **settings: float | None) -> Result:
     history = History.of(beban.read_data("us_monthly", start="2003-03", end="2011-08"), 1, CPU)
     experiment = read_config("experiment", "backprop_sales")
     method = beban.build_method("backprop", **experiment["model"] | settings)
-    trials = Search(**experiment["search"], repeats=10).trials(method, 0)
+    trials = Search(**experiment["search"], repeats=10).grid_trials(method, 0)
     x, y = (values[0].float() for values in scaled(history, trials[0], low=0))
     preload_optimizers()
     turns = np.arange(0, len(trials), 5).reshape(-1, 4).T  # two seeds of each width

@@ -34,7 +34,7 @@ class BackpropSales(Paper):
         starts, stops = spans(panel)
         lags = needs_of(study.method, Outline.of(panel, 1)).lookback or 0
         held_out = max(1, round(self.test_share * (int((stops - starts).min()) - lags)))
-        trials = study.search.trials(study.method, study.seed)
+        trials = study.search.grid_trials(study.method, study.seed)
         fits = list(one_step(panel, trials, held_out, study.compute))
         naive = list(one_step(panel, [Trial(SeasonalNaive(), 0)], held_out, study.compute))
         training, test = (_mape(fits, part, len(candidates)) for part in ("training", "test"))

@@ -45,7 +45,7 @@ class RpropBilling(Paper):
 
     def report(self, study: Study) -> PaperReport:
         assert isinstance(study.method, Rprop)
-        trials = study.search.trials(study.method, study.seed)
+        trials = study.search.grid_trials(study.method, study.seed)
         rival = Ols(lags=study.method.lags, covariates=study.method.covariates)
         held_out = study.plan.held_out
         headline, grids, picks, charts = {}, [], [], []

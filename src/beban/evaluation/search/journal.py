@@ -1,0 +1,46 @@
+"""Finished batches of trials on disk, from which a killed search goes on.
+
+The sampler is not saved. It is seeded, and so asks the same again when it is told the same.
+"""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import torch
+
+from beban.evaluation.search.result import TrialOutcome
+from beban.support import storage
+from beban.support.errors import BebanError
+
+
+class JournalEntry(NamedTuple):
+    outcomes: list[TrialOutcome]
+    checks: list[tuple[int, float]]  # what the pruner was told
+    warnings: list[str]
+
+
+class Journal:
+    def __init__(self, checkpoints: Path | None, problem: object) -> None:
+        """`problem` is all that bears on a result, besides the batch itself."""
+        self._folder = checkpoints and checkpoints / "search"
+        self._problem = repr(problem)
+
+    def read(self, batch: object) -> JournalEntry | None:
+        if path := self._path(batch):
+            with suppress(BebanError):  # not there, or damaged: the batch is run again
+                outcomes, *rest = storage.load(path, torch.device("cpu"))
+                return JournalEntry([TrialOutcome(*each) for each in outcomes], *rest)
+        return None
+
+    def write(self, batch: object, entry: JournalEntry) -> None:
+        if path := self._path(batch):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            storage.save([[list(each) for each in entry.outcomes], *entry[1:]], path)
+
+    def _path(self, batch: object) -> Path | None:
+        if self._folder is None:
+            return None
+        digest = hashlib.sha256(repr((self._problem, batch)).encode()).hexdigest()
+        return self._folder / f"{digest[:16]}.npz"
