@@ -59,11 +59,16 @@ class ValidationWindows:
         return cls(windows, history.indices(rows), later.target.where(later.observed, torch.nan))
 
     def errors(self, forecast: Tensor) -> dict[str, Tensor]:
-        """From the method's own forecasts [window, step], before any transform is undone."""
+        """From the method's own forecasts [..., window, step], before a transform is undone."""
         forecast = forecast.to(self.actual.dtype)
         if self.history.source is not None:
             before, transform = self.history.source
-            forecast = transform.invert(forecast, before, self.rows)
+            again = np.tile(np.arange(len(before)), forecast[..., 0, 0].numel())
+            rows, flat = self.rows[before.indices(again)], forecast.flatten(0, -2)
+            forecast = transform.invert(flat, before.rewind(again, 0), rows).reshape(forecast.shape)
         errors = (forecast - self.actual).abs()
         percentages = 100 * errors / self.actual.abs().where(self.actual != 0, torch.nan)
-        return {"validation_mae": errors.nanmean(), "validation_mape": percentages.nanmean()}
+        return {
+            "validation_mae": errors.nanmean(dim=(-2, -1)),
+            "validation_mape": percentages.nanmean(dim=(-2, -1)),
+        }

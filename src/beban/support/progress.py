@@ -14,10 +14,10 @@ _display: ContextVar["Progress | None"] = ContextVar("display", default=None)
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function that advances a bar by so many units of `total`."""
+def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
+    """Yield `advance(units, note="")`, which moves a bar on towards `total`."""
     if not sys.stderr.isatty():
-        yield lambda units: None
+        yield lambda units, note="": None
         return
     from rich.console import Console
     from rich.markup import escape
@@ -30,4 +30,9 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
             stack.callback(_display.reset, _display.set(display))
         bar = display.add_task(escape(description), total=total)
         stack.callback(display.remove_task, bar)
-        yield lambda units: display.advance(bar, units)
+
+        def advance(units: int, note: str = "") -> None:
+            text = escape(f"{description}, {note}") if note else None
+            display.update(bar, advance=units, description=text)
+
+        yield advance

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cache
-from importlib import import_module
 from typing import Annotated, Any, ClassVar, Self, get_type_hints
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from beban.support.configs import merged
 from beban.support.errors import BebanError, suggestion
-from beban.support.saved_names import own_class
+from beban.support.targets import imported
 
 Count = Annotated[int, Field(ge=1)]
 Whole = Annotated[int, Field(ge=0)]
@@ -55,12 +54,7 @@ class Settings:
     @classmethod
     def target_class(cls, config: Mapping[str, Any]) -> type[Self]:
         target = f"{cls.key('_target_')}={config.get('_target_')}"
-        path = str(config.get("_target_"))
-        module, _, name = path.rpartition(".")
-        try:
-            kind = own_class(path) or getattr(import_module(module), name)
-        except (ImportError, AttributeError, ValueError) as error:
-            raise BebanError(f"{target} cannot be imported: {error}.") from None
+        kind = imported(config.get("_target_"), cls.key("_target_"))
         if not (isinstance(kind, type) and issubclass(kind, cls)):
             raise BebanError(f"{target} is not a {cls.__name__}.")
         return kind
