@@ -1,0 +1,50 @@
+"""Where forecasts that were made elsewhere come from, and a digest of what they hold."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from beban.support.errors import BebanError
+
+PANAMA_OPERATOR = "panama_operator"  # the catalogue's one forecast: a name in place of a path
+
+
+def forecast_content(path: str) -> bytes:
+    if path == PANAMA_OPERATOR:
+        from beban.data.datasets.catalogue import panama_operator_forecast
+
+        return panama_operator_forecast().rename("forecast").to_csv().encode()
+    from beban.data import limits
+
+    file = Path(path).expanduser()
+    try:
+        if not file.is_file():
+            what = "is not a file" if file.exists() else "does not exist"
+            raise BebanError(f"{file} {what}. Check model.path.")
+        limits.FILE_SIZE.check(file.stat().st_size / 1e6, file.name)
+        return file.read_bytes()
+    except OSError as error:
+        raise BebanError(f"{file} cannot be read: {error.strerror}. Check model.path.") from None
+
+
+def forecast_digest(model: Mapping[str, Any]) -> str | None:
+    """Of the files that a model's config scores, if any: with other content it is another job."""
+    paths, digest = list(_paths(model)), hashlib.sha256()
+    for path in paths:
+        try:
+            # The catalogue's file is pinned by its checksum.
+            digest.update(path.encode() if path == PANAMA_OPERATOR else forecast_content(path))
+        except BebanError:  # the job itself will say why
+            return "missing"
+    return digest.hexdigest()[:16] if paths else None
+
+
+def _paths(config: Any) -> Iterator[str]:
+    if isinstance(config, Mapping):
+        target = str(config.get("_target_"))
+        if target.startswith("beban") and target.endswith("External") and config.get("path"):
+            yield str(config["path"])
+        config = list(config.values())
+    for each in config if isinstance(config, list | tuple) else ():
+        yield from _paths(each)

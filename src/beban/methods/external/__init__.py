@@ -1,0 +1,1 @@
+"""Internal: forecasts that were made elsewhere, scored like a model's."""
