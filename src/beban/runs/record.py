@@ -1,7 +1,6 @@
 """Writing a run's outcome to its folder and to TensorBoard."""
 
 import platform
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -93,7 +92,7 @@ def _metrics(job: Job, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
         "fit_seconds": backtest.fit_seconds if backtest else outcome.final_fit_seconds,
         "final_fit_seconds": outcome.final_fit_seconds,
         "baselines": {name: result.point_scores for name, result in outcome.baselines.items()},
-        "protocol": asdict(job.plan) | {"refit": _refit_key(job.plan.refit)},
+        "protocol": job.plan.record(),
         "frequency": str(job.panel.frequency),
         "series": len(job.panel.names),
         "settings": outcome.trial.method.to_keys(),
