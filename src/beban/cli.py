@@ -2,32 +2,43 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
+from beban.support.console import printable, tolerate_any_encoding
 from beban.support.errors import BebanError, plain_message, suggestion
+from beban.support.user_code import importable, user_traceback
 
 USAGE = """\
 Forecast electricity load, sales and energy demand.
 
   beban run [-m] [KEY=VALUE ...]    backtest, fit on all data, forecast and log; -m sweeps
-  beban compare DIR... [out=DIR]    a leaderboard and a report from the runs under DIR
-  beban forecast RUN_DIR [data.path=FILE] [out=DIR]
+  beban benchmark suite=NAME model=A,B [KEY=VALUE ...]
+                                    sweep the models over a suite's tasks, and compare them
+  beban compare DIR... [metric=NAME] [out=DIR]
+                                    a leaderboard and a report from the runs under DIR
+  beban forecast RUN_DIR [data.path=FILE] ['trusted=[MODULE]'] [out=DIR]
                                     forecast from a saved model, without training
   beban inspect [KEY=VALUE ...]     say how the data is read; out=DIR writes data.csv
-  beban list                        models, data sets and experiments
+  beban list                        models and their parts, data sets, experiments and suites
 
 Examples:
   beban run model=rprop data=us_monthly task.horizon=1 task.windows=120
   beban run model=deep_ensemble data=file data.path=load.xlsx data.holidays=ID
   beban run model=backprop '+search.grid.hidden=[4,8]' search.repeats=5
   beban run -m model=seasonal_naive,ols,rprop seed=0,1
+  beban run -m model=lstm,nhits model/optimizer=adamw,rprop model/loss=mae,huber
+  beban run model=neural model.network._target_=mynet.Net +model.network.width=64
   beban run experiment=swarm_energy
+  beban benchmark suite=quick model=seasonal_naive,ols,mlp
 
-beban run --cfg job [KEY=VALUE ...] prints every key with its value."""
+beban run --cfg job [KEY=VALUE ...] prints every key with its value.
+--config-dir DIR adds a folder of your own configs to run, benchmark, inspect and list."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     verb, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    tolerate_any_encoding()
     try:
         if {verb, *rest} & {"--help", "-h"} or verb == "help":
             print(USAGE)
@@ -36,7 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             print(f"beban {version('beban')}")
         elif verb in VERBS:
-            VERBS[verb](rest)
+            with importable(Path.cwd()) if _may_name_code(verb, rest) else nullcontext():
+                VERBS[verb](rest)
         else:
             raise BebanError(f"There is no command {verb}. {suggestion(verb, VERBS)}")
     except KeyboardInterrupt:
@@ -47,25 +59,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if (message := plain_message(error)) is None:
             raise
-        print(f"Error: {message}", file=sys.stderr)
+        print(printable(f"{user_traceback(error) or ''}Error: {message}"), file=sys.stderr)
         return 1
     return 0
 
 
+def _may_name_code(verb: str, arguments: list[str]) -> bool:
+    """Opening somebody else's run, from inside its folder too, must import nothing of theirs."""
+    named = any(each.startswith(("trusted=", "metric=")) for each in arguments)
+    return named or verb in ("run", "benchmark")
+
+
 def _run(arguments: list[str]) -> None:
-    if {"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(arguments):
-        from beban.commands.sweep import run_sweep
+    from beban.commands.run import run_command
 
-        run_sweep(arguments)
-        return
-    from beban.runs.compose import launch, plain_config
+    run_command(arguments)
 
-    configs = []
-    launch(lambda config: configs.append(plain_config(config, Path.cwd())), arguments)
-    for config in configs:  # there is none after a flag such as --cfg
-        from beban.commands.run import run_single
 
-        run_single(config)
+def _benchmark(arguments: list[str]) -> None:
+    from beban.commands.benchmark import benchmark_command
+
+    benchmark_command(arguments)
 
 
 def _compare(arguments: list[str]) -> None:
@@ -92,17 +106,14 @@ def _inspect(arguments: list[str]) -> None:
 
 
 def _list(arguments: list[str]) -> None:
-    from beban.support.configs import config_description, config_names
+    from beban.commands.list import list_command
 
-    if arguments:
-        raise BebanError("beban list takes no arguments.")
-    for group in ("model", "data", "experiment"):
-        for name in config_names(group):
-            print(f"{f'{group}={name}':27} {config_description(group, name)}")
+    list_command(arguments)
 
 
 VERBS: dict[str, Callable[[list[str]], None]] = {
     "run": _run,
+    "benchmark": _benchmark,
     "compare": _compare,
     "forecast": _forecast,
     "inspect": _inspect,

@@ -1,90 +1,161 @@
-"""Hydra: from command-line overrides to a plain config, with its errors put plainly."""
+"""Hydra: from a command line to a job's config."""
 
 import os
 import re
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
-import hydra
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.core.utils import env_override
+from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from beban.support.configs import config_names
-from beban.support.errors import BebanError, suggestion
+from beban.runs.command_line import CONFIG_OPTIONS, CommandLine
+from beban.runs.config_errors import plain_errors
+from beban.runs.hydra_internals import config_loader, show
+from beban.support.configs import config_folders
+from beban.support.errors import BebanError
 
-GROUPS = ("data", "model", "experiment")
-# The run makes its own folder and keeps its own record, so Hydra writes nothing.
-QUIET = (
-    "hydra.run.dir=.",
-    "hydra.output_subdir=null",
-    "hydra.job.chdir=false",
-    "hydra/job_logging=none",
-    "hydra/hydra_logging=none",
-)
+_PATHS = ("data.path", "model.path", "model.init_from")
+_FOLDERS = ("out", "hydra.run.dir", "hydra.sweep.dir")
 
 
-def composed(overrides: Sequence[str]) -> dict[str, Any]:
-    overrides = [quoted(override) for override in overrides]
-    with plain_errors(overrides):
-        return plain_config(_compose(overrides), Path.cwd())
+class Composer:
+    """The configs that a command line can reach."""
+
+    def __init__(self, line: CommandLine) -> None:
+        primary, self._more = line.folder("--config-path"), line.folder("--config-dir")
+        self.name = line.options.get("--config-name", "config").removesuffix(".yaml")
+        if primary and not (primary / f"{self.name}.yaml").is_file():
+            raise BebanError(f"There is no {self.name}.yaml in {primary}. Name a run's folder.")
+        self.loader = config_loader(primary, self._more)
+        self.options, self.overrides = line.options, [quoted(each) for each in line.overrides]
+
+    def parse(self, overrides: Sequence[str]) -> list[Override]:
+        with self.plain_errors(overrides):
+            return OverridesParser.create(self.loader).parse_overrides(list(overrides))
+
+    def compose(self, overrides: Sequence[str]) -> DictConfig:
+        with self.plain_errors(overrides):
+            config = self.loader.load_configuration(self.name, list(overrides), RunMode.RUN)
+            if config.hydra.verbose and config.hydra.job_logging.get("root") is None:
+                return self._with_a_log(overrides)
+            return config
+
+    def show(self) -> None:
+        with self.plain_errors(self.overrides):
+            show(self.loader, self.name, self.overrides, self.options)
+
+    def plain_errors(self, overrides: Sequence[str] = ()) -> AbstractContextManager[None]:
+        return plain_errors(self.loader, self.name, overrides)
+
+    def shadowed(self, config: DictConfig) -> list[str]:
+        """A warning for each chosen file of --config-dir that gives way to one of beban's."""
+        notes = []
+        for group, name in config.hydra.runtime.choices.items() if self._more else ():
+            file = f"{group}/{name}.yaml"
+            theirs, ours = Path(self._more or "", file), files("beban.conf").joinpath(file)
+            if theirs.is_file() and ours.is_file() and theirs.read_bytes() != ours.read_bytes():
+                notes.append(f"Warning: {group}={name} is beban's own. Rename {theirs} to use it.")
+        return notes
+
+    def _with_a_log(self, overrides: Sequence[str]) -> DictConfig:
+        """hydra.verbose needs somewhere to write."""
+        logged = [*overrides, "hydra/job_logging=stdout"]
+        return self.loader.load_configuration(self.name, logged, RunMode.RUN)
 
 
-def launch(task: Callable[[DictConfig], None], arguments: Sequence[str]) -> None:
-    """Hand Hydra's command line to Hydra, which calls `task` for each job."""
-    overrides, flags = split_arguments(arguments)
-    with (
-        patch.object(sys, "argv", ["beban run", *QUIET, *overrides, *flags]),
-        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # errors come back here
-        plain_errors(overrides),
-    ):
-        hydra.main("pkg://beban.conf", "config", version_base="1.3")(task)()
+def composed(arguments: Sequence[str]) -> dict[str, Any]:
+    """The settings that these overrides give, outside any job."""
+    line = CommandLine.parse(arguments)
+    line.allow(*CONFIG_OPTIONS, where="here")
+    composer = Composer(line)
+    config = composer.compose(composer.overrides)
+    with composer.plain_errors():
+        return settings_of(config)
 
 
-def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Overrides apart from Hydra's flags, since its parser does not take them mixed."""
-    overrides: list[str] = []
-    flags: list[str] = []
-    for before, argument in zip(["", *arguments], arguments, strict=False):
-        if before in ("--config-path", "-cp"):
-            flags.append(str(Path(argument).absolute()))  # Hydra would look beside the source
-        elif argument.startswith("-") and argument.split("=")[0] not in _FLAGS | _FLAGS_WITH_VALUE:
-            raise BebanError(f"There is no option {argument}. Settings are written KEY=VALUE.")
-        elif argument.startswith("-") or (before in _FLAGS_WITH_VALUE and "=" not in argument):
-            flags.append(argument)
-        else:
-            overrides.append(quoted(argument))
-    return overrides, flags
+def settings_of(config: DictConfig) -> dict[str, Any]:
+    """A job's settings before it starts."""
+    with _current(config):
+        return plain_config(config, Path.cwd())
 
 
-_FLAGS = {"--multirun", "-m", "--resolve", "--config-path", "-cp"}
-_FLAGS_WITH_VALUE = {
-    *("--cfg", "-c", "--package", "-p", "--info", "-i"),
-    *("--config-name", "-cn", "--config-dir", "-cd"),
-}
+def plain_config(config: DictConfig, launched_in: Path) -> dict[str, Any]:
+    """The resolved settings, with paths made absolute against the folder of launch."""
+    values = {str(key): config[key] for key in config if key != "hydra"}
+    plain: dict[str, Any] = {
+        key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+        if OmegaConf.is_config(value)
+        else value
+        for key, value in values.items()
+    }
+    for path in ("out", *_PATHS):
+        group, _, key = path.rpartition(".")
+        section = plain.get(group) if group else plain
+        if isinstance(section, dict) and section.get(key) is not None:
+            absolute = launched_in / Path(str(section[key])).expanduser()
+            # A model's path may be a name from the catalogue, or mean anything to a user's method.
+            if group != "model" or os.path.exists(absolute):  # noqa: PTH110 (it never raises)
+                section[key] = str(absolute)
+    return plain
+
+
+def named_folder(config: DictConfig, hydra_key: str, out: str | None) -> Path | None:
+    """The folder that `out` names, or else Hydra's own key for it."""
+    with _current(config):
+        own = OmegaConf.select(config, hydra_key)
+    named = {Path(str(each)).expanduser().absolute() for each in (out, own) if each}
+    if len(named) > 1:
+        raise BebanError(f"out and {hydra_key} name different folders. Give one of them.")
+    return named.pop() if named else None
+
+
+def user_folders(config: DictConfig) -> tuple[Path, ...]:
+    """Where Hydra looks for configs, besides packages."""
+    sources = config.hydra.runtime.config_sources
+    return tuple(Path(each.path).absolute() for each in sources if each.schema == "file")
+
+
+@contextmanager
+def surroundings(config: DictConfig) -> Iterator[None]:
+    """A job's config folders and environment, for what is done ahead of the job."""
+    with config_folders(user_folders(config)), env_override(dict(config.hydra.job.env_set)):
+        yield
+
+
+@contextmanager
+def _current(config: DictConfig) -> Iterator[None]:
+    """Let ${hydra:KEY} be resolved."""
+    holder = HydraConfig.instance()
+    before, holder.cfg = holder.cfg, config
+    try:
+        yield
+    finally:
+        holder.cfg = before
 
 
 def quoted(override: str) -> str:
     """Quote what a shell user writes bare and Hydra's grammar refuses: `data.target=Beban (MW)`."""
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-
     key, equals, value = override.partition("=")
     if not equals:
         return override
     is_list = value.startswith("[") and value.endswith("]")
     items = value[1:-1].split(",") if is_list else [value]
-    literal = ",".join(_literal(item.strip()) for item in items)
-    is_text = key in ("out", "data.path") and not value.startswith(("'", '"', "${"))
+    literal = ",".join(literal_text(item.strip()) for item in items)
+    is_text = key in (*_PATHS, *_FOLDERS) and not value.startswith(("'", '"', "${"))
     if (
         is_text
         and value not in ("", "null")
-        and ("," not in value or Path(value).exists() or key == "out")
+        and ("," not in value or Path(value).exists() or key in _FOLDERS)
     ):
-        return f"{key}={_literal(value)}"
+        return f"{key}={literal_text(value)}"
     try:
         OverridesParser.create().parse_overrides([override])
     except HydraException:
@@ -93,66 +164,12 @@ def quoted(override: str) -> str:
     return override
 
 
-def plain_config(config: DictConfig, launched_in: Path) -> dict[str, Any]:
-    """The resolved config, with paths made absolute against the folder of launch."""
-    plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    for section, key in ((plain, "out"), (plain.get("data"), "path")):
-        if isinstance(section, dict) and section.get(key) is not None:
-            section[key] = str(launched_in / Path(str(section[key])).expanduser())
-    return dict(plain)
+def path_text(path: Path | str) -> str:
+    """A path as a config's value, in which nothing is interpolated."""
+    return re.sub(r"(\\*)\$\{", lambda found: 2 * found[1] + r"\${", str(path))
 
 
-def _literal(text: str) -> str:
+def literal_text(text: str) -> str:
     # Only backslashes before a quote are escapes in Hydra's quoted strings.
     escaped = re.sub(r"(\\*)('|\Z)", lambda end: 2 * end[1] + ("\\'" if end[2] else ""), text)
     return f"'{escaped}'"
-
-
-def _compose(overrides: Sequence[str]) -> DictConfig:
-    with hydra.initialize_config_module("beban.conf", version_base="1.3"):
-        return hydra.compose("config", list(overrides))
-
-
-@contextmanager
-def plain_errors(overrides: Sequence[str]) -> Iterator[None]:
-    try:
-        yield
-    except (HydraException, OmegaConfBaseException) as error:
-        raise BebanError(_explained(error, overrides)) from None
-
-
-def _explained(error: Exception, overrides: Sequence[str]) -> str:
-    message = str(error)
-    if isinstance(error, OverrideParseException):
-        return f"Cannot read {error.override}. Write KEY=VALUE, and a list as KEY=[A,B]."
-    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
-        group, _, name = error.missing_cfg_file.rpartition("/")
-        if group in GROUPS:
-            return f"There is no {group} named {name}. {suggestion(name, config_names(group))}"
-        if group == "hydra/launcher":
-            extra = {"joblib": "parallel", "ray": "ray", "submitit": "slurm"}.get(
-                name.split("_")[0]
-            )
-            if extra:
-                return f"hydra/launcher={name} needs an extra: install beban[{extra}]."
-    if found := re.match(r"Could not override '([\w.]+)'", message):
-        return _unknown_key(found[1], overrides)
-    if found := re.match(r"Ambiguous value for argument '(.+)'", message):
-        return f"{found[1]} has several values. Add -m to sweep them, or write a list as [A,B]."
-    return " ".join(line.strip() for line in message.strip().splitlines()[:2])
-
-
-def _unknown_key(key: str, overrides: Sequence[str]) -> str:
-    if key.startswith("search.grid."):
-        return f"A new key of the grid needs a plus sign: +{key}=[...]."
-    choices = [each.split(",")[0] for each in overrides if each.partition("=")[0] in GROUPS]
-    section, _, name = key.rpartition(".")
-    node = OmegaConf.select(_compose(choices), section)
-    known = (
-        [str(each) for each in node if each != "_target_"] if isinstance(node, DictConfig) else []
-    )
-    swept = next((each for each in overrides if re.match(rf"{section}=.*,", each)), None)
-    if swept:
-        return f"{key} is not a setting of every choice in {swept}. Sweep them separately."
-    known += [] if section else ["experiment"]
-    return f"There is no setting {key}. {suggestion(name, known)}"

@@ -32,6 +32,11 @@ def identity_of_run(path: Path, record: Mapping[str, Any]) -> str:
         return str(record.get("identity"))
 
 
+def identities_of_run(path: Path, record: Mapping[str, Any]) -> set[str]:
+    """With the one that it had, for a config that leaves keys out, as a user's own may."""
+    return {identity_of_run(path, record), str(record.get("identity"))}
+
+
 def _completed(config: dict[str, Any], model: str) -> dict[str, Any]:
     defaults = read_config("", "config") | {"data": read_config("data", "_keys")}
     del defaults["defaults"]

@@ -28,7 +28,7 @@ sys.exit(main())
 """
 HEAD = """
 import sys
-from beban.runs.sweep.launchers import ray_session
+from beban.runs.sweep.ray_session import ray_session
 with ray_session({"num_cpus": 2}) as address:
     print(address, flush=True)
     sys.stdin.read()

@@ -150,7 +150,9 @@ def test_two_launches_in_one_second_get_a_folder_each(monkeypatch):
         ("seed=interval(0,1)", "no end of values"),
         ("model.hiden=1,2", "Did you mean hidden?"),
         ("hydra/launcher=basic,joblib", "one value"),
-        ("hydra.sweep.dir=elsewhere", "out=DIR"),
+        ("hydra.sweep.dir=elsewhere", "name different folders"),
+        ("hydra.sweep.subdir=here", "cannot be set"),
+        ("hydra.run.dir=elsewhere", "out=DIR"),
         ("--resolve", "cannot be used in a sweep"),
     ],
 )

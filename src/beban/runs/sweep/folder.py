@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from beban.runs.folder import LOCK_FILE, is_finished, locked, read_metrics
-from beban.runs.identity import identity_of_run
+from beban.runs.identity import identities_of_run
 from beban.support.errors import BebanError
 
 SUPERSEDED = ".superseded"  # hidden, so that compare passes over it
+TRACEBACK_FILE = "traceback.txt"
 _MARK = ".sweep"
 # TensorBoard reads every file with the first word in its name, even in a hidden folder.
 _EVENTS, _HIDDEN_EVENTS = "tfevents", "superseded"
@@ -51,9 +52,10 @@ def results_in(parent: Path) -> dict[str, Path]:
     """The finished runs in `parent`, by their identity."""
     records = {path: record_in(path) for path in sorted(parent.glob("*/"))}
     return {
-        identity_of_run(path, record): path
+        digest: path
         for path, record in records.items()
         if record and is_finished(record)
+        for digest in identities_of_run(path, record)
     }
 
 

@@ -1,21 +1,24 @@
 """Hydra's launchers, made to share the cores and to outlast a worker that dies."""
 
-import logging
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobReturn
-from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from beban.runs.compose import user_folders
+from beban.runs.hydra_internals import failure_of, ray_submission
+from beban.runs.sweep.gpus import gpu_share
 from beban.runs.sweep.plan import SweepPlan
+from beban.runs.sweep.ray_session import last_line, ray_session
 from beban.runs.sweep.worker import Worker
 from beban.support.errors import BebanError
 
@@ -49,21 +52,24 @@ class Launcher:
     @contextmanager
     def started(self) -> Iterator[Callable[[Sequence[Sequence[str]]], list[str | None]]]:
         """Yield a function from the overrides of some jobs to each one's failure, if any."""
-        config, environment = self._plan.shared, self._environment()
-        config.hydra.sweep.dir = str(self._out).replace("${", r"\${")
-        # Where Hydra would make an empty folder for each job.
-        config.hydra.overrides.hydra.extend(["hydra.sweep.dir=.", "hydra.sweep.subdir=."])
-        worker = Worker(Path.cwd(), environment, self.threads, os.getpid())
-        context = HydraContext(config_loader=self._plan.loader, callbacks=Callbacks(config))
+        config, environment, launched = self._plan.shared, self._environment(), 0
+        folders = user_folders(config)
+        worker = Worker(Path.cwd(), folders, dict(environment), self.threads, os.getpid())
 
         def launch(overrides: Sequence[Sequence[str]]) -> list[str | None]:
+            nonlocal launched
+            first, launched = launched, launched + len(overrides)
             with self._watched():
-                returns: Sequence[JobReturn] = plugin.launch(overrides, initial_job_idx=0)
-            return [each.return_value for each in returns]
+                failures = map(failure_of, plugin.launch(overrides, initial_job_idx=first))
+            return [None if failure is None else str(failure) for failure in failures]
 
-        with patch.dict(os.environ, environment), self._connected():
-            plugin = Plugins.instance().instantiate_launcher(context, worker, config)
+        with patch.dict(os.environ, environment), self._connected(worker) as task:
+            plugin = Plugins.instance().instantiate_launcher(self._plan.context, task, config)
             yield launch
+
+    def _devices(self) -> set[str]:
+        configs = (job.config for job in self._plan.jobs)
+        return {str(config.get("device")) for config in configs if isinstance(config, dict)}
 
     def _environment(self) -> dict[str, str]:
         variables = dict.fromkeys(_THREAD_VARIABLES, str(self.threads)) if self.threads else {}
@@ -72,8 +78,9 @@ class Launcher:
         return variables
 
     @contextmanager
-    def _connected(self) -> Iterator[None]:
-        yield
+    def _connected(self, worker: Worker) -> Iterator[Worker]:
+        """Ready to launch, with the worker told what is special to this launcher."""
+        yield worker
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
@@ -104,6 +111,11 @@ class _Joblib(_Pool):
         return thread_share(joblib.cpu_count(), min(workers, self.jobs)) if workers > 1 else None
 
     @contextmanager
+    def _connected(self, worker: Worker) -> Iterator[Worker]:
+        with TemporaryDirectory(ignore_cleanup_errors=True) as slots:
+            yield replace(worker, gpu_slots=Path(slots))
+
+    @contextmanager
     def _watched(self) -> Iterator[None]:
         from joblib.externals.loky import BrokenProcessPool
 
@@ -123,14 +135,24 @@ class _Slurm(_Pool):
         return int(self.settings.cpus_per_task or 1)
 
     @contextmanager
-    def _connected(self) -> Iterator[None]:
+    def _connected(self, worker: Worker) -> Iterator[Worker]:
+        import submitit
+
+        worker = self._submitted(worker)
+        if submitit.SlurmExecutor.affinity() < 0:
+            raise BebanError("Slurm's srun is not on PATH. To stay here, use submitit_local.")
+        asked = [self.settings[key] for key in ("gpus_per_node", "gpus_per_task", "gres")]
+        asked += [key for key in self.settings.additional_parameters if key[:3] in ("gpu", "gre")]
+        if "cuda" in self._devices() and not any(asked):
+            self.settings.gpus_per_node = 1  # Slurm chooses which, and hides the others
+        yield worker
+
+    def _submitted(self, worker: Worker) -> Worker:
         import submitit
 
         if self.settings.nodes > 1 or self.settings.tasks_per_node > 1:
             raise BebanError("A job is one process. Leave nodes and tasks_per_node at 1.")
-        if type(self) is _Slurm and submitit.SlurmExecutor.affinity() < 0:
-            raise BebanError("Slurm's srun is not on PATH. To stay here, use submitit_local.")
-        yield
+        return replace(worker, time_signal=getattr(signal, f"SIG{submitit.JobEnvironment.USR_SIG}"))
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
@@ -142,7 +164,7 @@ class _Slurm(_Pool):
                 yield
             except (UncompletedJobError, FailedSubmissionError) as error:
                 if not arrays:
-                    raise BebanError(f"Slurm refused the jobs: {_last_line(error)}") from None
+                    raise BebanError(f"Slurm refused the jobs: {last_line(error)}") from None
                 for job in arrays[0]:
                     job.wait()
                 raise WorkerDied from error
@@ -161,6 +183,14 @@ class _LocalSubmitit(_Slurm):
     def threads(self) -> int | None:
         return int(self.settings.cpus_per_task or thread_share(_cores(), self.batch))
 
+    @contextmanager
+    def _connected(self, worker: Worker) -> Iterator[Worker]:
+        # It would show every job the same first GPUs, and by default none.
+        visible = {"CUDA_VISIBLE_DEVICES": os.environ.get("CUDA_VISIBLE_DEVICES")}
+        worker = replace(self._submitted(worker), environment=worker.environment | visible)
+        with TemporaryDirectory(ignore_cleanup_errors=True) as slots:
+            yield replace(worker, gpu_slots=Path(slots))
+
 
 class _Ray(_Pool):
     @property
@@ -168,7 +198,7 @@ class _Ray(_Pool):
         return max(1, int(self.settings.ray.remote.get("num_cpus", 1)))
 
     @contextmanager
-    def _connected(self) -> Iterator[None]:
+    def _connected(self, worker: Worker) -> Iterator[Worker]:
         with open_dict(self.settings.ray.remote):
             self.settings.ray.remote.setdefault("max_retries", 0)
         options = {
@@ -177,21 +207,31 @@ class _Ray(_Pool):
         if "address" not in options and os.environ.get("RAY_ADDRESS"):
             options["address"] = os.environ["RAY_ADDRESS"]
         with ray_session(options):
-            yield
+            self._share_gpus()
+            yield worker
+
+    def _share_gpus(self) -> None:
+        """Ray gives a GPU only to a job that asks for one, and hides the others from it."""
+        import ray
+
+        held = ray.cluster_resources()
+        if held.get("GPU") and self._devices() & {"auto", "cuda"}:
+            workers = max(1, min(self.jobs, int(held.get("CPU", 1)) // (self.threads or 1)))
+            with open_dict(self.settings.ray.remote):
+                self.settings.ray.remote.setdefault("num_gpus", gpu_share(held["GPU"], workers))
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
         import ray
-        from hydra_plugins.hydra_ray_launcher import _core
 
-        with _returns_of(_core, "launch_job_on_ray") as tasks:
+        with _returns_of(*ray_submission()) as tasks:
             try:
                 yield
             except ray.exceptions.RayError as error:
                 ray.wait(tasks, num_returns=len(tasks))
                 if isinstance(error, ray.exceptions.RayTaskError):
                     raise BebanError(
-                        f"Ray's worker could not start a job: {_last_line(error)}\n"
+                        f"Ray's worker could not start a job: {last_line(error)}\n"
                         "Install the same beban on every node."
                     ) from None
                 raise WorkerDied from error
@@ -221,35 +261,6 @@ def thread_share(cores: int, workers: int) -> int:
 
 
 @contextmanager
-def ray_session(options: dict[str, Any]) -> Iterator[str]:
-    """Join the cluster at `address`, or start one on loopback that calls nobody outside."""
-    private = options.get("address", "local") == "local"
-    # Despite its name, the second holds on Linux too. Ray reads it on import, and otherwise finds
-    # its own address by opening a socket towards a public name server.
-    quiet = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-    with patch.dict(os.environ, quiet if private else {}):
-        import ray
-
-        defaults: dict[str, Any] = {"logging_level": logging.ERROR}
-        if private:
-            # Results go to files, so the object store can be small.
-            defaults |= {"address": "local", "include_dashboard": False}
-            defaults |= {"object_store_memory": 100 * 2**20}
-        # Even with the dashboard and statistics off, Ray's API server asks the clouds' metadata
-        # services where it is running. Nothing else needs that server.
-        unwanted = private and not options.get("include_dashboard")
-        with patch("ray._private.node.Node.start_api_server") if unwanted else nullcontext():
-            try:
-                ray.init(**defaults | options)
-            except (ConnectionError, RuntimeError, ValueError) as error:
-                raise BebanError(f"Ray could not start: {_last_line(error)}") from None
-        try:
-            yield str(ray.get_runtime_context().gcs_address)
-        finally:
-            ray.shutdown()
-
-
-@contextmanager
 def _returns_of(owner: object, name: str) -> Iterator[list[Any]]:
     """Note what a function returns. Hydra drops its handles on running jobs at the first error."""
     function, returned = getattr(owner, name), []
@@ -265,10 +276,6 @@ def _returns_of(owner: object, name: str) -> Iterator[list[Any]]:
 def _plain(config: DictConfig) -> dict[str, Any]:
     plain: Any = OmegaConf.to_container(config, resolve=True)
     return dict(plain)
-
-
-def _last_line(error: Exception) -> str:
-    return (str(error).strip() or repr(error)).splitlines()[-1]
 
 
 def _cores() -> int:

@@ -1,137 +1,40 @@
-"""Which jobs of a sweep are left to do, handing them to the launcher, and how each ended."""
+"""Which jobs of a sweep are left to do, and handing them to the launcher."""
 
 import errno
 import json
-import sys
-import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from beban.runs.compose import quoted
-from beban.runs.folder import discard_unfinished, is_begun, is_finished
-from beban.runs.identity import identity, identity_of_run
-from beban.runs.sweep.folder import (
-    SUPERSEDED,
-    bring_back,
-    record_in,
-    results_in,
-    set_aside,
-)
+from beban.runs.compose import literal_text, path_text
+from beban.runs.folder import CONFIG_FILE, claimed, discard_unfinished, is_begun, is_finished
+from beban.runs.identity import identities_of_run, identity
+from beban.runs.sweep.folder import SUPERSEDED, bring_back, record_in, results_in, set_aside
 from beban.runs.sweep.launchers import WorkerDied, launcher_for
 from beban.runs.sweep.plan import PlannedJob, SweepPlan
-from beban.runs.sweep.worker import data_fingerprint, record_unrun
-from beban.support.console import print_notes
+from beban.runs.sweep.tally import Tally
+from beban.runs.sweep.worker import data_fingerprint
 from beban.support.errors import BebanError, listed, plain_message
-from beban.support.markdown import number
-from beban.support.progress import progress
 
 _DISK_FULL = plain_message(OSError(errno.ENOSPC, ""))
-_LONGEST_DELAY = 90  # seconds; NFS caches a folder's listing for up to 60
 _DIED = (
     "Its worker died, perhaps for lack of memory or at a time limit. "
     "Lower memory_mb, use fewer workers, or ask the cluster for more."
 )
 
 
-class Tally:
-    """How each job ended. Workers may be on other machines, so this goes by their folders."""
-
-    def __init__(self, plan: SweepPlan, out: Path) -> None:
-        self._jobs, self._out = plan.jobs, out
-        self.results: dict[str, Path] = {}
-        self.failures: dict[str, str] = {}
-        self._advance: Callable[[int], None] = lambda units: None
-        self._notes: set[str] = set()
-        self._lock = threading.RLock()
-
-    def ended(self, job: PlannedJob) -> bool:
-        """Whether the job is over, which is announced the first time."""
-        with self._lock:
-            if job.name in self.results or job.name in self.failures:
-                return True
-            record = record_in(self._out / job.name)
-            if record and is_finished(record):
-                self.results[job.name] = self._out / job.name
-                score = "" if record["mape"] is None else f", MAPE {number(record['mape'])}%"
-                self._announce(job, record["status"] + score)
-                print_notes([note for note in record["notes"] if note not in self._notes])
-                self._notes.update(record["notes"])
-            elif record:
-                self._failed(job, record["error"])
-            return record is not None
-
-    def fail(self, job: PlannedJob, message: str) -> None:
-        with self._lock:
-            if not self.ended(job):
-                with suppress(BebanError):  # the folder is somebody else's
-                    record_unrun(self._out / job.name, BebanError(message))
-                self._failed(job, message)
-
-    def await_result(self, job: PlannedJob) -> None:
-        """A network file system may be slow to show what another machine has written."""
-        deadline = time.monotonic() + _LONGEST_DELAY
-        while not self.ended(job) and time.monotonic() < deadline:
-            time.sleep(1)
-        self.fail(job, "Its result did not appear. Put out on a shared file system.")
-
-    @contextmanager
-    def watching(self, jobs: Sequence[PlannedJob]) -> Iterator[None]:
-        stop = threading.Event()
-
-        def watch() -> None:
-            while not stop.wait(0.5 + len(jobs) / 500):
-                for job in jobs:
-                    self.ended(job)
-
-        watcher = threading.Thread(target=watch, daemon=True)
-        with progress("Sweep", len(jobs)) as self._advance:
-            watcher.start()
-            try:
-                yield
-            finally:
-                stop.set()
-                watcher.join()
-
-    def rows(self) -> list[dict[str, object]]:
-        rows = []
-        for job in self._jobs:
-            path = self.results.get(job.name, self._out / job.name)
-            record = record_in(path) if job.name in self.results else None
-            rows.append(
-                {
-                    "folder": path.name,
-                    "overrides": " ".join(job.swept),
-                    "status": record["status"] if record else "failed",
-                    "mape": record and record["mape"],
-                    "error": self.failures.get(job.name),
-                }
-            )
-        return rows
-
-    def _failed(self, job: PlannedJob, message: str) -> None:
-        self.failures[job.name] = message
-        self._announce(job, f"failed. {' '.join(message.split())}")
-
-    def _announce(self, job: PlannedJob, outcome: str) -> None:
-        done = len(self.results) + len(self.failures)
-        print(f"[{done}/{len(self._jobs)}] {job.name}: {outcome}", file=sys.stderr, flush=True)
-        self._advance(1)
-
-
 def unfinished_jobs(plan: SweepPlan, out: Path, tally: Tally) -> list[PlannedJob]:
     """Match the jobs with earlier results, and clear the way for those that have none."""
     # A job that was cut short goes last, in case it is what brought the sweep down.
-    jobs = sorted(plan.jobs, key=lambda job: is_begun(out / job.name))
+    jobs = sorted(plan.jobs, key=lambda job: _was_running(out / job.name))
     wanted = _identities(jobs) if results_in(out) or results_in(out / SUPERSEDED) else {}
     outdated = [
         job.name
         for job in jobs
         if (record := record_in(out / job.name))
         and is_finished(record)
-        and identity_of_run(out / job.name, record) != wanted.get(job.name, "")
+        and wanted.get(job.name, "") not in identities_of_run(out / job.name, record)
     ]
     for name in outdated:
         set_aside(out / name)
@@ -149,13 +52,13 @@ def unfinished_jobs(plan: SweepPlan, out: Path, tally: Tally) -> list[PlannedJob
     if outdated:
         print(f"Settings or data changed for {listed(outdated, 3)}. The old results are kept in:")
         print(out / SUPERSEDED)
+        print("If TensorBoard is running, restart it, or it will go on showing them.")
     if tally.results:
         print(f"{len(tally.results)} of {len(jobs)} jobs are finished already, and are skipped.")
     for job in jobs:
         if isinstance(job.config, BebanError):
             tally.fail(job, str(job.config))
-    ended = {*tally.results, *tally.failures}
-    return [job for job in jobs if job.name not in ended]
+    return [job for job in jobs if job.name not in tally]
 
 
 def _identities(jobs: Sequence[PlannedJob]) -> dict[str, str]:
@@ -183,9 +86,11 @@ def run_jobs(plan: SweepPlan, out: Path, jobs: list[PlannedJob], tally: Tally) -
     with launcher.started() as launch:
         while batches:
             batch = batches.pop(0)
+            if _hydra_may_write(plan):
+                _claim(batch, out)
             failures: Sequence[str | None]
             try:
-                failures = launch([[*job.overrides, _out_of(job, out)] for job in batch])
+                failures = launch([[*job.overrides, *_folder_of(job, out)] for job in batch])
             except WorkerDied:
                 if launcher.stops_all and len(batch) > 1:
                     batches[:0] = _second_tries([job for job in batch if not tally.ended(job)], out)
@@ -200,12 +105,30 @@ def run_jobs(plan: SweepPlan, out: Path, jobs: list[PlannedJob], tally: Tally) -
                     tally.await_result(job)
 
 
-def _out_of(job: PlannedJob, out: Path) -> str:
-    return quoted(f"out={out / job.name}".replace("${", r"\${"))
+def _folder_of(job: PlannedJob, out: Path) -> list[str]:
+    """The overrides that give the run, and Hydra's job, their one folder."""
+    folders = {"out": out / job.name, "hydra.sweep.dir": out, "hydra.sweep.subdir": job.name}
+    return [f"{key}={literal_text(path_text(path))}" for key, path in folders.items()]
+
+
+def _hydra_may_write(plan: SweepPlan) -> bool:
+    hydra = plan.shared.hydra
+    return bool(hydra.output_subdir or hydra.callbacks or hydra.job_logging.get("handlers"))
+
+
+def _claim(jobs: Sequence[PlannedJob], out: Path) -> None:
+    """Or a worker would take what Hydra has just written there for somebody else's files."""
+    for job in jobs:
+        with suppress(BebanError), claimed(out / job.name):  # the worker will say why not
+            pass
+
+
+def _was_running(path: Path) -> bool:
+    return is_begun(path) and (path / CONFIG_FILE).exists()
 
 
 def _second_tries(jobs: list[PlannedJob], out: Path) -> list[list[PlannedJob]]:
     """Each job that was running goes alone, to find which one kills its worker; then the rest."""
-    suspects = [job for job in jobs if is_begun(out / job.name)] or jobs[:1]
+    suspects = [job for job in jobs if _was_running(out / job.name)] or jobs[:1]
     rest = [job for job in jobs if job not in suspects]
     return [[job] for job in suspects] + ([rest] if rest else [])
