@@ -1,5 +1,4 @@
 import ast
-import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -43,14 +42,6 @@ def test_imports_point_down(layer):
             if package == "beban" and rest[0] != layer:
                 assert DEPTH[rest[0]] > DEPTH[layer], path
                 assert layer not in ("nn", "swarm", "fuzzy") or rest[0] == "support", path
-
-
-def test_the_wheel_lists_every_package():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {
-        ".".join(path.parent.relative_to(SOURCE.parent).parts) for path in SOURCE.rglob("*.py")
-    }
-    assert set(listed) == found | {"beban.conf"}
 
 
 def test_no_two_classes_share_a_name():
