@@ -1,26 +1,51 @@
 """A method fitted on a whole panel: it forecasts, describes itself and is saved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from torch import nn
 
-from beban.core.fitting import Fitted, fit_trials, needs_of, require_length
-from beban.core.history import History, Outline
+from beban.core.fitting import Fitted, needs_of, require_length
+from beban.core.history import History, Indices, Outline
 from beban.core.method import Trial
-from beban.data.panel import Panel, require_unbroken, split_by_end
+from beban.data.frequency import Times
+from beban.data.panel import Panel, require_unbroken, spans, split_by_end
+from beban.evaluation import charts
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest
-from beban.evaluation.intervals import LEVELS, band_columns, latest_widths
+from beban.evaluation.calibration import baseline_errors, own_errors, with_later_errors
+from beban.evaluation.intervals import (
+    BAND_EDGES,
+    edges_from_widths,
+    quantile_columns_of,
+    settled,
+    spread_quantiles,
+)
+from beban.evaluation.kept_fits import SilentLogger, require_memory, timed_fits
 from beban.evaluation.metrics import Values
-from beban.evaluation.task import BacktestPlan
+from beban.evaluation.predicting import Predictor
+from beban.evaluation.quantiles import PastErrors, Spread
+from beban.evaluation.scenarios import ScenarioArchive, with_future
+from beban.evaluation.task import (
+    BacktestPlan,
+    in_first_month,
+    require_before_10000,
+    window_times,
+)
+from beban.methods.external.method import External, require_forecasts
 from beban.support import storage
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, listed, suggestion, warn
+from beban.support.logger import current_logger, logging_to
 from beban.support.markdown import escaped
 from beban.support.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MODEL_FILE = "model.npz"
 MOST_DESCRIBED = 100
@@ -38,7 +63,7 @@ class Part:
 class Model:
     """A fitted method.
 
-    Public: `predict`, `describe`, `save`, `name`, `series`, `horizon` and `gap`.
+    Public: `predict`, `describe`, `plot`, `save`, `network`, `name`, `series`, `horizon`, `gap`.
     """
 
     name: str
@@ -47,41 +72,57 @@ class Model:
     gap: int
     holidays: str | None = field(repr=False)
     parts: tuple[Part, ...] = field(repr=False)
-    widths: Values = field(repr=False)  # of the bands, [series, step, level]
+    errors: PastErrors | None = field(default=None, repr=False)  # which give the bands
+    # In their place, format 1 holds the bands' half-widths [series, step, band].
+    widths: Values | None = field(default=None, repr=False)
+    archive: ScenarioArchive | None = field(default=None, repr=False)
+    months: bool = field(default=False, repr=False)  # a forecast stops at the end of its month
+    floored: NDArray[np.bool_] | None = field(default=None, repr=False)  # [series]: never negative
+    recent: Values | None = field(default=None, repr=False)  # [series, time], for plots
+    target_name: str | None = field(default=None, repr=False)
+    fit_seconds: float = field(default=0.0, repr=False)
 
     def predict(self, data: Panel | pd.DataFrame | None = None) -> pd.DataFrame:
         """Forecast from the end of `data`, by default the data that the model was fitted on.
 
-        Gives `series, time, step, forecast` and the bands, which only a run's model has.
+        Gives `series, time, step, forecast`, the bands, and the quantiles that were asked for.
         """
-        outline = self.outline
+        panel = None if data is None else self._matched(data)
+        archive = self.archive.extended(panel) if self.archive and panel else self.archive
         position = {name: row for row, name in enumerate(self.series)}
-        forecast = np.full((len(self.series), self.horizon), np.nan)
-        origins = np.full(len(self.series), "NaT", dtype="datetime64[s]")
-        for part, history in self._histories(data):
-            row_of = {name: row for row, name in enumerate(part.history.names)}
-            rows = history.indices([row_of[name] for name in history.names])
-            where = [position[name] for name in history.names]
-            forecast[where] = part.fitted.predict(history, rows)[:, self.gap :].cpu().numpy()
-            origins[where] = history.origins
-        given = ~np.isnat(origins)
-        names, forecast = np.asarray(self.series, dtype=object)[given], forecast[given]
-        if np.isnan(forecast).all():
+        frames = [
+            self._forecast(part, history, np.array([position[n] for n in history.names]), archive)
+            for part, history in self._histories(panel)
+        ]
+        frame = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+        if (lacking := frame["forecast"].isna()).all():
             raise BebanError(
                 f"{self.name} diverged, and gave no finite forecast. {DIVERGENCE_CURE}"
             )
-        if len(diverged := names[np.isnan(forecast).any(axis=1)]):
+        if len(diverged := frame["series"][lacking].unique()):
             warn(f"{self.name} diverged for {listed(diverged)}, whose forecasts are left empty.")
-        steps = np.arange(1, self.horizon + 1)
-        return pd.DataFrame(
-            {
-                "series": names.repeat(self.horizon),
-                "time": outline.frequency.shift(origins[given, None], self.gap + steps).ravel(),
-                "step": np.tile(steps, len(names)),
-                "forecast": forecast.ravel(),
-                **band_columns(forecast, self.widths[given]),
-            }
+        return frame
+
+    def plot(
+        self, data: Panel | pd.DataFrame | None = None, series: str | Sequence[str] | None = None
+    ) -> "Figure":
+        """The latest values and the forecast with its bands. By default, the first 6 series."""
+        from beban.support.plots import draw
+
+        panel = None if data is None else self._matched(data)
+        forecast, frequency = self.predict(panel), self.outline.frequency
+        shown = charts.chosen_series(tuple(forecast["series"].unique()), series)
+        actuals = {name: self._latest(name, panel) for name in shown}
+        return draw(
+            charts.forecast_charts(actuals, None, forecast, frequency, self.target_name or "target")
         )
+
+    @property
+    def network(self) -> nn.Module:
+        """The trained module. With series that end apart, that of the first series."""
+        if (module := self.parts[0].fitted.module()) is None:
+            raise AttributeError(f"{self.name} has no network. The models of `neural` have one.")
+        return module
 
     def describe(self, series: str | None = None) -> str:
         """What was learned, in Markdown: for one series, or for each of the first hundred."""
@@ -112,17 +153,85 @@ class Model:
     def outline(self) -> Outline:
         return self.parts[0].history.outline
 
-    def _histories(self, data: Panel | pd.DataFrame | None) -> Iterator[tuple[Part, History]]:
-        if data is None:
+    def _repr_markdown_(self) -> str:
+        ahead = "a calendar month" if self.months else f"{self.horizon} steps"
+        after = f", after a gap of {self.gap}" if self.gap else ""
+        count = f"{len(self.series)} {self.outline.frequency} series"
+        first = f" For {escaped(self.series[0])}:" if len(self.series) > 1 else ""
+        heading = f"**{self.name}**, fitted on {count} to forecast {ahead}{after}.{first}"
+        return f"{heading}\n\n{self.describe(self.series[0])}"
+
+    def _histories(self, panel: Panel | None) -> Iterator[tuple[Part, History]]:
+        if panel is None:
             yield from ((part, part.history) for part in self.parts)
             return
-        for group in split_by_end(self._matched(data)):
-            whole = History.of(group, self.outline.steps, self.parts[0].history.device)
+        outline, device = self.outline, self.parts[0].history.device
+        for group in split_by_end(panel):
+            whole = History.of(group, outline.steps, device, outline.quantiles)
             for part in self.parts:
                 if len(rows := np.flatnonzero(np.isin(group.names, part.history.names))):
-                    history = whole.rewind(rows, 0, part.fitted.needs.lookback)
+                    history = whole.rewind(rows, 0)
                     self._check_new(part, history)
                     yield part, history
+
+    def _forecast(
+        self, part: Part, history: History, series: Indices, archive: ScenarioArchive | None
+    ) -> pd.DataFrame:
+        """The rows of `predict` for series that end together, indexed by their place."""
+        frequency, levels = self.outline.frequency, self.outline.quantiles
+        require_before_10000(frequency, history.origins[0], self.outline.steps)
+        row_of = {name: row for row, name in enumerate(part.history.names)}
+        rows = np.array([row_of[name] for name in history.names])
+        times = window_times(frequency, history.origins, self.gap, self.horizon)
+        wanted = in_first_month(times) if self.months else None
+        predictor = Predictor(part.fitted, self.gap, Compute(), archive)
+        said = predictor(history.tail(part.fitted.needs.lookback), rows, wanted)
+        if self.name == External.name:
+            given = said.forecast if wanted is None else np.where(wanted, said.forecast, 0)
+            require_forecasts(history.names, frequency, times, given)
+        fitted_at = part.history.origins[0]
+        if self.errors:
+            errors = with_later_errors(
+                self.errors.series(series), predictor, history, rows, fitted_at
+            )
+            spread = Spread.of(errors, max(fitted_at, history.origins[0]))
+            one_window, origins = said[:, None], history.origins[:, None]
+            values = spread_quantiles(one_window, origins, spread, (*BAND_EDGES.values(), *levels))
+            values = values[:, 0]
+        else:
+            assert self.widths is not None
+            moved = int(frequency.periods(fitted_at, history.origins[0]))
+            values = edges_from_widths(said.forecast, self.widths[series], frequency, moved)
+        floored = ~(history.target < 0).any(dim=1).cpu().numpy()
+        floored &= (
+            self._never_negative(part, rows) if self.floored is None else self.floored[series]
+        )
+        columns = {
+            "series": np.asarray(history.names, dtype=object).repeat(self.horizon),
+            "time": times.ravel(),
+            "step": np.tile(np.arange(1, self.horizon + 1), len(rows)),
+            "forecast": said.forecast.ravel(),
+            **quantile_columns_of(*settled(values, said.learned, floored[:, None]), levels),
+        }
+        frame = pd.DataFrame(columns, index=series.repeat(self.horizon))
+        return frame if wanted is None else frame[wanted.ravel()]
+
+    @staticmethod
+    def _never_negative(part: Part, rows: Indices) -> NDArray[np.bool_]:
+        """As far as a model of format 1 can tell."""
+        bounds = part.fitted.bounds
+        seen = part.history.target if bounds is None else bounds[:, 0]
+        return np.asarray(~(seen < 0).any(dim=1).cpu().numpy()[rows])
+
+    def _latest(self, name: str, panel: Panel | None) -> tuple[Times, Values]:
+        if panel is not None:
+            return charts.latest_values(panel, name, self.horizon)
+        history = next(part.history for part in self.parts if name in part.history.names)
+        values = history.target[history.names.index(name)].cpu().numpy()
+        values = values if self.recent is None else self.recent[self.series.index(name)]
+        values = values[-charts.shown_periods(self.outline.frequency, self.horizon) :]
+        back = np.arange(1 - len(values), 1)
+        return self.outline.frequency.shift(history.origins[0], back), values
 
     def _matched(self, data: Panel | pd.DataFrame) -> Panel:
         """New data, under the names and the calendar that the model was fitted with."""
@@ -137,8 +246,9 @@ class Model:
                 f"The model was fitted on {outline.frequency} data, and this is {data.frequency}. "
                 "Give data of that frequency, or aggregate it with data.resample."
             )
-        # A lone series takes its name from a column heading, which says little.
-        names = self.series if len(self.series) == len(data.names) == 1 else data.names
+        # A lone series may take its name from a column heading, which says little.
+        headed = self.target_name in (None, self.series[0]) or data.names == (data.target_name,)
+        names = self.series if headed and len(self.series) == len(data.names) == 1 else data.names
         if unknown := sorted(set(names) - set(self.series)):
             raise BebanError(
                 f"The model was not fitted on {listed(unknown)}; it knows {listed(self.series)}. "
@@ -166,34 +276,60 @@ def fit_model(
     compute: Compute,
     backtest: Backtest | None = None,
 ) -> Model:
-    """Fit on all of `panel`. A backtest's errors give the model its bands."""
+    """Fit on all of `panel`. A backtest's errors give the bands; without one, an earlier fit's."""
     require_unbroken(panel)
     method, batches = trial.method, []
     for group in split_by_end(panel):
-        history = History.of(group, plan.steps, compute.torch_device())
+        history = History.of(group, plan.steps, compute.torch_device(), plan.quantiles)
         require_length(method, history)
         needs = needs_of(method, history.outline)
+        require_memory(method, needs, history.length, compute)
         numbers = needs.width * min(history.length, needs.training or history.length)
         chunks = [slice(None)] if method.pooled else compute.chunks(len(history), numbers)
         batches += [(history, np.arange(len(history))[chunk], needs) for chunk in chunks]
-    parts = []
+    parts: list[Part] = []
+    seconds = 0.0
     with progress("Fit on all data", len(batches)) as advance:
         for history, rows, needs in batches:
-            (fitted,) = fit_trials([trial], history.rewind(rows, 0, needs.training))
+            training = with_future(history.rewind(rows, 0, needs.training), plan.scenarios, np.nan)
+            with logging_to(SilentLogger() if parts else current_logger()):
+                (fitted,), took = timed_fits([trial], training)
             parts.append(Part(fitted, history.rewind(rows, 0, needs.lookback)))
+            seconds += took
             advance(1)
-    widths = np.full((len(panel.names), plan.horizon, len(LEVELS)), np.nan)
     if backtest is not None:
-        widths = latest_widths(backtest.errors)
-    horizon, gap = plan.horizon, plan.gap
-    return Model(method.name, panel.names, horizon, gap, panel.holidays, tuple(parts), widths)
+        errors = backtest.past_errors
+    else:
+        alone = replace(plan, windows=0)
+        errors = own_errors(panel, trial, alone, compute) or baseline_errors(panel, alone, 0)
+    stops, archive = spans(panel)[1], ScenarioArchive.of(panel, plan)
+    positions = stops[:, None] - np.arange(
+        charts.shown_periods(panel.frequency, plan.horizon), 0, -1
+    )
+    recent = np.take_along_axis(panel.target, positions.clip(0), axis=1)
+    return Model(
+        *(method.name, panel.names, plan.horizon, plan.gap, panel.holidays, tuple(parts)),
+        # Every window is over by now, a short month too.
+        errors=replace(errors, whole_windows=False).known_at(panel.times[stops[0] - 1]),
+        archive=archive and archive.latest(panel),
+        months=bool(plan.months),
+        floored=~(panel.target < 0).any(axis=1),
+        recent=np.where(positions < 0, np.nan, recent),
+        target_name=panel.target_name,
+        fit_seconds=seconds,
+    )
 
 
-def load(path: str | Path, *, device: Literal["auto", "cpu", "cuda", "mps"] = "auto") -> Model:
-    """Open a saved model, or the model of a run folder. No code in the file is run."""
+def load(path: str | Path, *, device: str = "auto", trusted: Sequence[str] = ()) -> Model:
+    """Open a saved model, or the model of a run folder.
+
+    No code in the file is run. A model that holds a class from outside beban imports its module,
+    and only if `trusted` names it.
+    """
     path = Path(path)
     path = path / MODEL_FILE if path.is_dir() else path
-    model = storage.load(path, Compute(device=device).torch_device())
+    trusted = [trusted] if isinstance(trusted, str) else trusted
+    model = storage.load(path, Compute(device=device).torch_device(), trusted)
     if not isinstance(model, Model):
         raise BebanError(f"{path} does not hold a model.")
     return model

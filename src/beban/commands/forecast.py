@@ -1,35 +1,37 @@
 """`beban forecast`: a saved model's forecast, from its own data or from newer data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from omegaconf import OmegaConf
 
 from beban.core.history import Outline
 from beban.data.loading import panel_from_config
 from beban.model import load
 from beban.runs.compose import composed
-from beban.runs.folder import CONFIG_FILE, is_finished, new_folder, read_metrics
+from beban.runs.folder import is_finished, new_folder, read_metrics, read_run_config
 from beban.runs.timed_csv import write_timed_csv
 from beban.support.console import print_notes
 from beban.support.errors import BebanError, collected_warnings
 
 
 def forecast_from(run: Path, overrides: Sequence[str]) -> None:
-    keys = [override.partition("=")[0].lstrip("+") for override in overrides]
+    trusted = [name for each in overrides if _key(each) == "trusted" for name in _names(each)]
+    overrides = [override for override in overrides if _key(override) != "trusted"]
+    keys = [_key(override) for override in overrides]
     if fixed := [key for key in keys if key.split(".")[0] not in ("data", "out", "device")]:
         raise BebanError(
-            f"beban forecast takes data.*, out and device; {fixed[0]} was fixed by the run. "
-            "Use beban run to change it."
+            f"beban forecast takes data.*, out, device and trusted; {fixed[0]} was fixed by "
+            "the run. Use beban run to change it."
         )
-    if not is_finished(read_metrics(run)):
+    if not (is_finished(record := read_metrics(run)) and record):
         raise BebanError(f"{run} is not the folder of a finished run: it has no scores or model.")
     from_file = ["data=file"] if "data.path" in keys and "data" not in keys else []
-    saved = _saved_data(run)
+    saved = read_run_config(run)["data"]
     source = from_file or ([] if "data" in keys else [f"data={saved['name']}"])
     config = composed([*source, *overrides])
-    model = load(run, device=config["device"])
+    model = load(run, device=config["device"], trusted=trusted)
+    model = replace(model, target_name=model.target_name or record["target"])
     out = Path(config["out"]) if config["out"] else None
     if out and (out / "forecast.csv").exists():
         raise BebanError(f"{out} holds a forecast.csv already. Choose another out.")
@@ -47,9 +49,14 @@ def forecast_from(run: Path, overrides: Sequence[str]) -> None:
     print(f"{model.name} forecast {first} to {last}: {out / 'forecast.csv'}")
 
 
-def _saved_data(run: Path) -> dict[str, Any]:
-    config: Any = OmegaConf.to_container(OmegaConf.load(run / CONFIG_FILE), resolve=True)
-    return dict(config["data"])
+def _key(override: str) -> str:
+    return override.partition("=")[0].lstrip("+")
+
+
+def _names(override: str) -> list[str]:
+    """Of `trusted=mynet` or `trusted=[mynet,other]`."""
+    names = (name.strip(" '\"") for name in override.partition("=")[2].strip("[]").split(","))
+    return [name for name in names if name]
 
 
 def _new_data(

@@ -1,70 +1,124 @@
 """A rolling-origin backtest of a panel, and its scores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from beban.core.fitting import require_length
 from beban.core.history import History
 from beban.core.method import Curve, Trial
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, require_unbroken, spans, split_by_end
-from beban.evaluation import metrics
-from beban.evaluation.intervals import band_columns, band_scores, rolling_widths
+from beban.evaluation import charts, metrics
+from beban.evaluation.calibration import actuals, baseline_errors, own_errors
+from beban.evaluation.intervals import (
+    BAND_EDGES,
+    Prediction,
+    band_scores,
+    quantile_columns_of,
+    quantiles_from_errors,
+    settled,
+)
+from beban.evaluation.kept_fits import SilentLogger
 from beban.evaluation.metrics import Values
-from beban.evaluation.rolling import roll
-from beban.evaluation.task import BacktestPlan
+from beban.evaluation.points import Points
+from beban.evaluation.quantiles import PastErrors
+from beban.evaluation.rolling import roll, store
+from beban.evaluation.scenarios import ScenarioArchive
+from beban.evaluation.task import BacktestPlan, in_first_month, window_times
+from beban.methods.external.method import External
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, listed, warn
+from beban.support.logger import current_logger, logging_to
+from beban.support.markdown import table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
     """Forecasts beside actuals.
 
-    Public: `frame`, `scores`, `by_series`, `by_step` and `fit_seconds`.
+    Public: `frame`, `scores`, `by_series`, `by_step`, `fit_seconds` and `plot`.
     """
 
+    name: str  # the method's
     plan: BacktestPlan
     frequency: Frequency
     names: tuple[str, ...]
+    target_name: str = field(repr=False)
     origins: Times = field(repr=False)  # [series, window]
     actual: Values = field(repr=False)  # [series, window, step], NaN where a value was filled
-    forecast: Values = field(repr=False)  # NaN where learning diverged
     scale: Values = field(repr=False)  # [series, 1, 1], MASE's divisor
+    floored: NDArray[np.bool_] = field(repr=False)  # [series, window, 1]: nothing negative so far
+    earlier: PastErrors = field(repr=False)  # from before the first window
+    prediction: Prediction = field(repr=False)
     fit_seconds: float  # an equal share where trials were fitted together
     curves: dict[str, Curve] = field(repr=False)
+
+    @property
+    def forecast(self) -> Values:
+        """[series, window, step], NaN where learning diverged."""
+        return self.prediction.forecast
 
     @cached_property
     def errors(self) -> Values:
         return np.abs(self.forecast - self.actual)
 
+    @property
+    def past_errors(self) -> PastErrors:
+        errors = self.earlier.followed_by(self.origins, self.prediction.for_errors, self.actual)
+        return replace(errors, whole_windows=self.prediction.informed is not None)
+
     @cached_property
-    def widths(self) -> Values:
-        return rolling_widths(self.errors, self.plan)
+    def _spread(self) -> tuple[Values, Values]:
+        levels = (*BAND_EDGES.values(), *self.plan.quantiles)
+        values = quantiles_from_errors(self.prediction, self.origins, self.past_errors, levels)
+        return settled(values, self.prediction.learned, self.floored)
+
+    @property
+    def quantiles(self) -> Values | None:
+        """[series, window, step, level], for the levels of the plan."""
+        return self._spread[1] if self.plan.quantiles else None
 
     @property
     def times(self) -> Times:
-        ahead = self.plan.gap + np.arange(1, self.plan.horizon + 1)
-        return self.frequency.shift(self.origins[..., None], ahead)
+        return window_times(self.frequency, self.origins, self.plan.gap, self.plan.horizon)
+
+    @property
+    def in_window(self) -> NDArray[np.bool_]:
+        """[series, window, step]: False past the end of a month that is shorter than 31 days."""
+        wanted = _wanted(self.plan)
+        return np.broadcast_to(True if wanted is None else wanted, self.actual.shape)
 
     @property
     def diverged(self) -> list[str]:
-        """The series that lack some forecast."""
-        return [self.names[row] for row in np.flatnonzero(np.isnan(self.forecast).any(axis=(1, 2)))]
+        """The series that lack a forecast for some actual value."""
+        lacking = (np.isnan(self.forecast) & np.isfinite(self.actual)).any(axis=(1, 2))
+        return [self.names[row] for row in np.flatnonzero(lacking)]
+
+    @cached_property
+    def points(self) -> Points:
+        arrays = self.actual, self.forecast, self.times, self.scale
+        return Points.from_arrays(*arrays, self.quantiles, self.plan.quantiles)
 
     @cached_property
     def point_scores(self) -> dict[str, float]:
         scores = metrics.scores(self.actual, self.forecast, self.scale)
-        return {name: value.item() for name, value in scores.items()}
+        plain = {name: value.item() for name, value in scores.items()}
+        more = metrics.all_scores(self.points)
+        return plain | {name: value for name, value in more.items() if name not in plain}
 
     @property
     def scores(self) -> dict[str, float]:
         """The metrics over all points, then the bands' coverage and pinball loss."""
-        return self.point_scores | band_scores(self.actual, self.forecast, self.widths)
+        return self.point_scores | band_scores(self.actual, self._spread[0])
 
     @property
     def by_series(self) -> pd.DataFrame:
@@ -78,9 +132,9 @@ class Backtest:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A row per forecast: `series, origin, time, step, actual, forecast`, then the bands."""
+        """A row per forecast: `series, origin, time, step, actual, forecast`, bands, quantiles."""
         series, window, step = np.indices(self.actual.shape).reshape(3, -1)
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             {
                 "series": np.asarray(self.names, dtype=object)[series],
                 "origin": self.origins[series, window],
@@ -88,9 +142,26 @@ class Backtest:
                 "step": step + 1,
                 "actual": self.actual.ravel(),
                 "forecast": self.forecast.ravel(),
-                **band_columns(self.forecast, self.widths),
+                **quantile_columns_of(*self._spread, self.plan.quantiles),
             }
         )
+        return frame[self.in_window.ravel()].reset_index(drop=True) if self.plan.months else frame
+
+    def plot(self, series: str | Sequence[str] | None = None) -> "Figure":
+        """The latest windows over the actuals, with their bands. By default, the first 6 series."""
+        from beban.support.plots import draw
+
+        shown = charts.chosen_series(self.names, series)
+        return draw(charts.backtest_charts(self.frame, shown, self.frequency, self.target_name))
+
+    def _repr_markdown_(self) -> str:
+        scores = self.scores
+        known = metrics.METRIC_TABLE.items()
+        titles = {name: metric.title for name, metric in known if name in scores}
+        titles |= {name: f"{name[-2:]}% band covered, %" for name in scores if "coverage" in name}
+        rows = [(title, scores[name]) for name, title in titles.items()]
+        heading = f"**Backtest of {self.name}** on {len(self.names)} series: {self.plan}."
+        return f"{heading}\n\n{table(['Score', 'Value'], rows)}"
 
 
 def run_backtests(
@@ -99,50 +170,77 @@ def run_backtests(
     """A backtest per trial, on windows that end `skip` periods before each series does."""
     require_unbroken(panel)
     plan.require_within_limits(len(panel.names), len(trials))
-    device = compute.torch_device()
-    groups = split_by_end(panel)
-    histories = [History.of(group, plan.steps, device) for group in groups]
+    plan = plan.ending(panel.frequency.shift(panel.start, [spans(panel)[1].max() - 1 - skip])[0])
+    device, groups = compute.torch_device(), split_by_end(panel)
+    histories = [History.of(group, plan.steps, device, plan.quantiles) for group in groups]
     for history in histories:
         for method in {id(method): method for method, _ in trials}.values():
             require_length(method, history, skip + plan.held_out)
     if skip:
         histories = [history.rewind(np.arange(len(history)), skip) for history in histories]
-    rolled = [roll(history, trials, plan, compute) for history in histories]
-    position = {name: row for row, name in enumerate(n for group in groups for n in group.names)}
-    order = [position[name] for name in panel.names]
-    forecasts = np.concatenate([each.forecasts for each in rolled], axis=1)[:, order]
-    origins, actual, scale = _truth(panel, plan, skip)
-    seconds = sum(each.fit_seconds for each in rolled) / len(trials)
+    archive, wanted = ScenarioArchive.of(panel, plan), _wanted(plan)
+    if archive:  # before any fit: the first window has the least to draw on
+        for history in histories:
+            archive.futures(history.rewind(np.arange(len(history)), plan.held_out, 1))
+    row_of = {name: row for row, name in enumerate(panel.names)}
+    arrays: list[dict[str, Values]] = [{} for _ in trials]
+    seconds, curves = 0.0, None
+    for history in histories:
+        with logging_to(SilentLogger() if curves else current_logger()):
+            rolled = roll(history, trials, plan, compute, archive, wanted)
+        seconds, curves = seconds + rolled.fit_seconds / len(trials), curves or rolled.curves
+        rows = np.array([row_of[name] for name in history.names])
+        for mine, prediction in zip(arrays, rolled.predictions, strict=True):
+            store(mine, (len(row_of), plan.windows), (rows,), prediction)
+    shared = plan, panel.frequency, panel.names, panel.target_name, *_truth(panel, plan, skip)
+    earlier = baseline_errors(panel, plan, skip + plan.held_out)
     return [
-        Backtest(plan, panel.frequency, panel.names, origins, actual, mine, scale, seconds, curves)
-        for mine, curves in zip(forecasts, rolled[0].curves, strict=True)
+        Backtest(trial.method.name, *shared, earlier, Prediction(**mine), seconds, its_curves)
+        for trial, mine, its_curves in zip(trials, arrays, curves or (), strict=True)
     ]
 
 
 def run_backtest(panel: Panel, trial: Trial, plan: BacktestPlan, compute: Compute) -> Backtest:
-    """One backtest, which must give something to score."""
+    """One backtest, which must give something to score. Its first bands are its own."""
     (result,) = run_backtests(panel, [trial], plan, compute)
     name = trial.method.name
-    if np.isnan(result.forecast).all():
+    if isinstance(trial.method, External):
+        arrays = result.origins, result.times, result.actual, result.forecast
+        trial.method.review_backtest(result.names, result.frequency, *arrays)
+    elif np.isnan(result.forecast).all():
         raise BebanError(f"{name} diverged, and gave no finite forecast. {DIVERGENCE_CURE}")
-    if not result.point_scores["points"]:
+    if not np.isfinite(result.errors).any():
         raise BebanError("Every value in the test windows was filled in. Raise task.windows.")
-    if result.diverged:
+    if result.diverged and not isinstance(trial.method, External):
         warn(
             f"{name} diverged for {listed(result.diverged)}. The scores leave those forecasts out."
         )
-    return result
+    earlier = own_errors(panel, trial, result.plan, compute)
+    return replace(result, earlier=earlier) if earlier else result
 
 
 DIVERGENCE_CURE = "Try smaller steps, fewer inputs or model.transform=auto."
 
 
-def _truth(panel: Panel, plan: BacktestPlan, skip: int) -> tuple[Times, Values, Values]:
-    """The origins, the actuals and MASE's divisor."""
-    origins = spans(panel)[1][:, None] - 1 - skip - plan.back
-    times = origins[..., None] + plan.gap + np.arange(1, plan.horizon + 1)
-    observed = np.where(panel.observed, panel.target, np.nan)
-    actual = observed[np.arange(len(origins))[:, None, None], times]
-    before = np.where(np.arange(observed.shape[1]) <= origins[:, :1], observed, np.nan)
-    scale = metrics.naive_scale(before, panel.frequency.season)
-    return panel.frequency.shift(panel.start, origins), actual, scale[:, None, None]
+def _wanted(plan: BacktestPlan) -> NDArray[np.bool_] | None:
+    """[window, step], where windows are calendar months."""
+    if not plan.months:
+        return None
+    frequency, last = plan.months
+    times = window_times(frequency, frequency.shift(last, -plan.back), plan.gap, plan.horizon)
+    return in_first_month(times) & (times <= last)
+
+
+def _truth(
+    panel: Panel, plan: BacktestPlan, skip: int
+) -> tuple[Times, Values, Values, NDArray[np.bool_]]:
+    """The origins, the actuals, MASE's divisor, and where the history has no negative value."""
+    origins, actual = actuals(panel, skip + plan.back, plan.gap, plan.horizon)
+    if (wanted := _wanted(plan)) is not None:
+        actual = np.where(wanted, actual, np.nan)
+    positions = spans(panel)[1][:, None] - 1 - skip - plan.back
+    seen = panel.observed & (np.arange(panel.target.shape[1]) <= positions[:, :1])
+    scale = metrics.naive_scale(np.where(seen, panel.target, np.nan), panel.frequency.season)
+    negative = np.logical_or.accumulate(panel.target < 0, axis=1)
+    floored = ~np.take_along_axis(negative, positions, axis=1)
+    return origins, actual, scale[:, None, None], floored[..., None]

@@ -1,48 +1,65 @@
 """The one loop that fits and forecasts from rolling origins, for every method."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-import torch
+from numpy.typing import NDArray
 
-from beban.core.fitting import fit_trials, needs_of
+from beban.core.fitting import needs_of
 from beban.core.history import History, Indices
 from beban.core.method import Curve, Needs, Trial
+from beban.evaluation.intervals import Prediction
+from beban.evaluation.kept_fits import SilentLogger, require_memory, timed_fits
+from beban.evaluation.kept_fits import seconds_since as seconds_since
 from beban.evaluation.metrics import Values
+from beban.evaluation.predicting import Predictor
+from beban.evaluation.scenarios import ScenarioArchive, with_future
 from beban.evaluation.task import BacktestPlan
 from beban.support.compute import Compute
+from beban.support.logger import current_logger, logging_to
 from beban.support.progress import progress
 
 
 @dataclass(frozen=True)
 class Rolled:
-    forecasts: Values  # [trial, series, window, step]
+    predictions: list[Prediction]  # for each trial, [series, window, step]
     fit_seconds: float
     curves: list[dict[str, Curve]]  # for each trial, from its first batch of fits
 
 
-def roll(history: History, trials: Sequence[Trial], plan: BacktestPlan, compute: Compute) -> Rolled:
+def roll(
+    history: History,
+    trials: Sequence[Trial],
+    plan: BacktestPlan,
+    compute: Compute,
+    archive: ScenarioArchive | None = None,
+    wanted: NDArray[np.bool_] | None = None,
+) -> Rolled:
     """Forecast the last windows of `history` with trials of one kind of method.
 
     Each series at each origin where it is fitted is a row, and rows are fitted in batches.
+    `wanted` [window, step] marks the steps that count, where windows differ in length.
     """
     methods = {id(method): method for method, _ in trials}.values()
     needs = _greatest([needs_of(method, history.outline) for method in methods], history.length)
+    require_memory(trials[0].method, needs, history.length, compute)
     pooled, back = trials[0].method.pooled, plan.back
-    every = plan.refit or plan.windows
-    forecasts = np.full((len(trials), len(history), plan.windows, plan.horizon), np.nan)
+    every = min(plan.refit or plan.windows, plan.windows)
+    arrays: list[dict[str, Values]] = [{} for _ in trials]
     curves: dict[int, dict[str, Curve]] = {}
     seconds = 0.0
     fitted_at = np.arange(0, plan.windows, every)
     batches = list(_batches(len(trials), len(history), fitted_at, needs, pooled, compute))
     with progress("Backtest", len(batches)) as advance:
         for chosen, series, first in batches:
-            started = time.perf_counter()
-            fits = fit_trials(trials[chosen], history.rewind(series, back[first], needs.training))
-            seconds += seconds_since(started, history.device)
+            training = history.rewind(series, back[first], needs.training)
+            with logging_to(SilentLogger() if curves else current_logger()):
+                fits, took = timed_fits(
+                    trials[chosen], with_future(training, plan.scenarios, np.nan)
+                )
+            seconds += took
             for trial, fit in enumerate(fits, chosen.start):
                 if trial not in curves:
                     curves[trial] = fit.curves()
@@ -52,16 +69,26 @@ def roll(history: History, trials: Sequence[Trial], plan: BacktestPlan, compute:
             for part in compute.chunks(len(rows), numbers):
                 which, windows = series[rows[part]], first[rows[part]] + later[part]
                 known = history.rewind(which, back[windows], needs.lookback)
+                steps = None if wanted is None else wanted[windows]
                 for trial, fit in enumerate(fits, chosen.start):
-                    forecast = fit.predict(known, history.indices(rows[part]))
-                    forecasts[trial, which, windows] = forecast[:, plan.gap :].cpu().numpy()
+                    said = Predictor(fit, plan.gap, compute, archive)(known, rows[part], steps)
+                    store(arrays[trial], (len(history), plan.windows), (which, windows), said)
             advance(1)
-    return Rolled(forecasts, seconds, [curves[trial] for trial in range(len(trials))])
+    predictions = [Prediction(**each) for each in arrays]
+    return Rolled(predictions, seconds, [curves[trial] for trial in range(len(trials))])
 
 
-def seconds_since(started: float, device: torch.device) -> float:
-    getattr(torch, device.type).synchronize()
-    return time.perf_counter() - started
+def store(
+    arrays: dict[str, Values], shape: tuple[int, ...], where: tuple[Indices, ...], part: Prediction
+) -> None:
+    """Put some rows' predictions into `arrays`, which are made with leading axes of `shape`."""
+    for name, values in part.arrays().items():
+        if name not in arrays:
+            arrays[name] = np.full((*shape, *values.shape[values.ndim - _AXES[name] :]), np.nan)
+        arrays[name][where] = values
+
+
+_AXES = {"forecast": 1, "informed": 1, "learned": 2, "scenarios": 2}  # from the step on
 
 
 def _batches(

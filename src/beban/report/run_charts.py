@@ -1,20 +1,20 @@
 """The charts that every run has: its forecast, its error by step and its learning curves."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from beban.core.method import Curve
-from beban.data.panel import Panel, spans
+from beban.data.panel import Panel
+from beban.evaluation import charts
 from beban.evaluation.backtest import Backtest
-from beban.evaluation.intervals import LEVELS
-from beban.support.charts import Band, Chart, Trace
+from beban.support.charts import Chart, Mark, Trace
 from beban.support.curves import mean_curve
 
-MOST_SERIES = 6
 Lines = dict[str, tuple[NDArray, NDArray]]  # steps and values, by name
+_NOT_DRAWN = ("learning_rate", "gradient_norm")  # TensorBoard has them
 
 
 def mean_lines(fits: Sequence[Mapping[str, Curve]]) -> Lines:
@@ -28,12 +28,41 @@ def mean_lines(fits: Sequence[Mapping[str, Curve]]) -> Lines:
     return {name: line for name, line in lines.items() if len(line[0])}
 
 
-def learning_charts(lines: Lines, series: int) -> list[Chart]:
-    label = "mean over series" if series > 1 else ""
-    return [
-        Chart("learning", name, "step", label, (Trace(name, *line),), log_y=True)
-        for name, line in lines.items()
-    ]
+def learning_charts(fits: Sequence[Mapping[str, Curve]], title: str, metric: str) -> list[Chart]:
+    """A loss shares its axis with its validation loss. `metric` picks the validation error."""
+    lines = mean_lines(fits)
+    panels: dict[tuple[str, str], list[str]] = {}
+    for name in lines:
+        part, _, last = name.rpartition("/")
+        errors = ("validation_mae", "validation_mape")
+        if last in _NOT_DRAWN or (last in errors and last != f"validation_{metric}"):
+            continue
+        quantity = "loss" if last == "validation_loss" else last
+        panels.setdefault((part, quantity), []).append(name)
+    drawn = []
+    for (part, quantity), names in panels.items():
+        labels = {"loss": "training" if len(names) > 1 else "loss", "validation_loss": "validation"}
+        lasts = [name.rpartition("/")[2] for name in names]
+        traces = [
+            Trace(labels.get(last, last), *lines[name])
+            for name, last in zip(names, lasts, strict=True)
+        ]
+        unit = quantity.replace("validation_mape", "validation MAPE, %")
+        unit = unit.replace("validation_mae", "validation MAE").replace("_", " ")
+        if unit.startswith("validation"):
+            traces = [replace(trace, label="validation") for trace in traces]
+        kept = kept_step(fits, names[0])
+        marks = () if kept is None else (Mark("kept step", kept),)
+        heading = f"{title}: {part}" if part else title
+        drawn.append(Chart("learning", heading, "step", unit, tuple(traces), True, marks=marks))
+    return drawn
+
+
+def kept_step(fits: Sequence[Mapping[str, Curve]], name: str) -> int | None:
+    """The step whose weights were kept, if a curve of the same part of the method tells it."""
+    part = name.rpartition("/")[0]
+    steps = (curve.kept for key, curve in fits[0].items() if key.rpartition("/")[0] == part)
+    return next((step for step in steps if step is not None), None)
 
 
 def step_chart(backtests: Mapping[str, Backtest], metric: str) -> Chart:
@@ -44,40 +73,21 @@ def step_chart(backtests: Mapping[str, Backtest], metric: str) -> Chart:
 
 
 def forecast_charts(
-    panel: Panel, backtest: Backtest | None, forecast: pd.DataFrame | None
+    panel: Panel, horizon: int, backtest: pd.DataFrame | None, forecast: pd.DataFrame | None
 ) -> list[Chart]:
     """For the first few series: the latest actuals, the backtest over them, and the forecast."""
-    starts, stops = spans(panel)
-    horizon = backtest.plan.horizon if backtest else 0
-    if forecast is not None:
-        horizon = int(forecast["step"].max())
-    shown = max(6 * horizon, 2 * panel.frequency.season, 60)
-    charts = []
-    for row, name in enumerate(panel.names[:MOST_SERIES]):
-        span = slice(max(starts[row], stops[row] - shown), stops[row])
-        times = panel.times[span]
-        traces, bands = [Trace("actual", times, panel.target[row, span])], []
-        if backtest:
-            traces.append(_backtest_trace(backtest, row, times[0]))
-        if forecast is not None:
-            ahead = forecast[forecast["series"] == name]
-            traces.append(Trace("forecast", ahead["time"], ahead["forecast"]))
-            bands = [
-                Band(f"{level}% band", ahead["time"], ahead[f"lo_{level}"], ahead[f"hi_{level}"])
-                for level in LEVELS
-                if ahead[f"lo_{level}"].notna().any()
-            ]
-        more = f" (series {row + 1} of {len(panel.names)})" if len(panel.names) > 1 else ""
-        label = panel.target_name
-        charts.append(Chart("forecast", name + more, "", label, tuple(traces), bands=tuple(bands)))
-    return charts
+    names = charts.chosen_series(panel.names, None)
+    actuals = {name: charts.latest_values(panel, name, horizon) for name in names}
+    drawn = charts.forecast_charts(actuals, backtest, forecast, panel.frequency, panel.target_name)
+    if len(panel.names) == 1:
+        return drawn
+    return [
+        replace(chart, title=f"{chart.title} (series {number} of {len(panel.names)})")
+        for number, chart in enumerate(drawn, 1)
+    ]
 
 
-def _backtest_trace(backtest: Backtest, row: int, since: np.datetime64) -> Trace:
-    """Where windows overlap, the forecast from the latest origin."""
-    times, latest = np.unique(backtest.times[row].ravel()[::-1], return_index=True)
-    values = backtest.forecast[row].ravel()[::-1][latest]
-    apart = backtest.plan.step > backtest.plan.horizon
-    return Trace(
-        "backtest", times[times >= since], values[times >= since], "points" if apart else "line"
-    )
+def quantile_charts(backtest: Backtest, frame: pd.DataFrame) -> list[Chart]:
+    names = charts.chosen_series(backtest.names, None)
+    fans = charts.backtest_charts(frame, names, backtest.frequency, backtest.target_name)
+    return [*fans, charts.calibration_chart(frame)]

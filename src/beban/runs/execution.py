@@ -2,21 +2,40 @@
 
 from contextlib import suppress
 
+from beban.data.panel import fingerprint
 from beban.runs.folder import RunFolder
+from beban.runs.identity import identity
 from beban.runs.job import Job, Outcome, run_job
 from beban.runs.record import write_config, write_outcome
-from beban.support.errors import collected_warnings, plain_message
+from beban.runs.tensorboard import TensorBoardLogger
+from beban.support.errors import BebanError, collected_warnings, plain_message, warn
+from beban.support.logger import logging_to
 
 
 def execute(job: Job, folder: RunFolder) -> tuple[Outcome, list[str]]:
-    """Do the job in its folder. A failure is recorded there, and raised."""
+    """Do the job in its folder, from its checkpoints if it was begun there before.
+
+    A failure is recorded there, and raised.
+    """
+    warned: list[str] = []
     try:
         write_config(folder, job.config)
-        with collected_warnings() as warned:
-            outcome = run_job(job)
-        notes = list(dict.fromkeys([*job.panel.notes, *warned]))
-        write_outcome(folder, job, outcome, notes)
+        digest = fingerprint(job.panel)
+        digests = {"fingerprint": digest, "identity": identity(job.config, digest)}
+        with collected_warnings() as warned, job.compute.settings():
+            if folder.resume(digests["identity"]):
+                warn(
+                    "The curves of an unfinished run with other settings were cleared from this "
+                    "folder. If TensorBoard is running, restart it."
+                )
+            logger = TensorBoardLogger(folder.path, folder.checkpoints)
+            with logging_to(logger):
+                outcome = run_job(job)
+        notes = list(dict.fromkeys([*job.panel.notes, *job.notes, *warned]))
+        notes = write_outcome(folder, logger, job, outcome, notes, digests)
     except Exception as error:
+        if isinstance(error, BebanError) and warned:  # they often hold the cause
+            error.args = ("\n".join([*warned, str(error)]),)
         with suppress(OSError):  # on a full disk, the first error is the one to tell
             record_failure(folder, error)
         raise

@@ -1,8 +1,11 @@
 """A run's folder. It counts as a result once `metrics.json`, which is written last, says so."""
 
 import json
+import re
 import shutil
-from collections.abc import Iterator
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,16 +13,21 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+import yaml
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from beban.support.errors import BebanError
-from beban.support.files import safe_name, write_json
+from beban.support.files import safe_name, write_json, write_text
 
 FORMAT = 1
 METRICS_FILE = "metrics.json"
 CONFIG_FILE = "config.yaml"
 LOCK_FILE = ".lock"
+EVENT_FILES = "events.out.tfevents.*"
+_CHECKPOINTS = ".checkpoints"
 _UNFINISHED = ".unfinished"  # lists what the run has written so far
+_EMPTY_EVENTS = 64  # bytes, within which an event file holds only its version
+SOFT_LOCK_SECONDS = 60
 
 
 def new_folder(label: str, parent: Path = Path("outputs")) -> Path:
@@ -51,6 +59,30 @@ def read_metrics(path: Path) -> dict[str, Any] | None:
     return dict(metrics)
 
 
+def config_text(config: dict[str, Any]) -> str:
+    """YAML with no interpolation for Hydra: `${` and backslashes before it are escaped."""
+    escaped = _with_texts(config, lambda text: re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
+    return yaml.safe_dump(escaped, sort_keys=False, allow_unicode=True)
+
+
+def read_run_config(path: Path) -> dict[str, Any]:
+    """The config of the run in `path`. Whatever it holds is text, and is never resolved."""
+    file = path / CONFIG_FILE
+    try:
+        config = dict(yaml.safe_load(file.read_text(encoding="utf-8")))
+        return dict(_with_texts(config, lambda text: re.sub(r"(\\*)\1\\\$\{", r"\1${", text)))
+    except (ValueError, TypeError, RecursionError, yaml.YAMLError):
+        raise BebanError(f"{file} is damaged, or was not written by beban.") from None
+
+
+def _with_texts(value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_texts(each, change) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_texts(each, change) for each in value]
+    return change(value) if isinstance(value, str) else value
+
+
 def is_finished(metrics: dict[str, Any] | None) -> bool:
     return metrics is not None and metrics["status"] != "failed"
 
@@ -70,9 +102,31 @@ class RunFolder:
             written.write(f"{name}\n")
         return self.path / name
 
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / _CHECKPOINTS
+
+    def resume(self, identity: str) -> bool:
+        """Keep the checkpoints and curves of the same job, and clear any other's.
+
+        Returns whether curves were cleared.
+        """
+        mark = self.checkpoints / "identity"
+        if mark.is_file() and mark.read_text(encoding="utf-8") == identity:
+            return False
+        mark.unlink(missing_ok=True)  # first, so that what a kill leaves half cleared is nobody's
+        events = list(self.path.glob(EVENT_FILES))
+        shown = any(file.stat().st_size > _EMPTY_EVENTS for file in events)
+        for entry in [*events, self.checkpoints]:
+            _remove(entry)
+        self.checkpoints.mkdir()
+        write_text(mark, identity)
+        return shown
+
     def record(self, metrics: dict[str, Any]) -> None:
         write_json(self.file(METRICS_FILE), {"format": FORMAT, **metrics})
         if is_finished(metrics):
+            _remove(self.checkpoints)
             (self.path / _UNFINISHED).unlink()
 
 
@@ -80,15 +134,40 @@ class RunFolder:
 def locked(path: Path, wait: bool = False) -> Iterator[None]:
     """Keep other processes out of a folder. The lock ends with its process, however that ends."""
     path.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path / LOCK_FILE, timeout=-1 if wait else 0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise BebanError(f"Another run is writing to {path}. Choose another out.") from None
+    lock = _acquired(path, wait)
     try:
         yield
     finally:
         lock.release()
+
+
+def _acquired(path: Path, wait: bool) -> BaseFileLock:
+    """Without flock, the lock is a file's presence. That outlives a kill, so no wait is endless."""
+    file, flock = path / LOCK_FILE, _has_flock(path)
+    lock: BaseFileLock = FileLock(file) if flock else SoftFileLock(file)
+    try:
+        lock.acquire(timeout=(-1 if flock else SOFT_LOCK_SECONDS) if wait else 0)
+    except Timeout:
+        if flock:
+            raise BebanError(f"Another run is writing to {path}. Choose another out.") from None
+        raise BebanError(
+            f"{path} is locked, on a file system that cannot tell whether the run that locked it "
+            f"still lives. If none does, delete {file}, and repeat the command."
+        ) from None
+    return lock
+
+
+def _has_flock(path: Path) -> bool:
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=path, prefix=".", suffix=".partial") as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 @contextmanager
@@ -102,14 +181,17 @@ def claimed(path: Path) -> Iterator[RunFolder]:
 
 
 def begun(path: Path) -> RunFolder:
-    """Start a run in a locked folder, clearing what an unfinished one left."""
+    """Start a run in a locked folder, clearing the results that an unfinished one left.
+
+    Its checkpoints and curves stay, until `RunFolder.resume` knows whose they are.
+    """
     _require_free(path)
     _clear_unfinished(path)
     return RunFolder(path)
 
 
 def discard_unfinished(path: Path) -> None:
-    """Remove what a run that did not finish has left, and its folder if that is all it holds."""
+    """Remove an unfinished run's results, and its folder if it holds nothing to go on from."""
     with claimed(path):
         if {entry.name for entry in path.iterdir()} - {LOCK_FILE, _UNFINISHED}:
             return
@@ -130,13 +212,13 @@ def _clear_unfinished(path: Path) -> None:
     notes = path / _UNFINISHED
     written = set(notes.read_text(encoding="utf-8").splitlines()) if notes.exists() else set()
     for entry in path.iterdir():
-        if (
-            entry.name in written
-            or entry.match(".*.partial")
-            or entry.match("events.out.tfevents.*")
-        ):
-            if entry.is_dir():
-                shutil.rmtree(entry)
-            else:
-                entry.unlink()
+        if entry.name in written or entry.match(".*.partial"):
+            _remove(entry)
     notes.write_text("", encoding="utf-8")
+
+
+def _remove(entry: Path) -> None:
+    if entry.is_dir() and not entry.is_symlink():
+        shutil.rmtree(entry)
+    else:
+        entry.unlink(missing_ok=True)

@@ -1,27 +1,29 @@
 """One run: its checked settings and data, and the work that it does."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import pandas as pd
 
-from beban.core.fitting import FutureNotGiven, resolve_auto
+from beban.core.fitting import FutureNotGiven
 from beban.core.method import Method, Trial
 from beban.data.loading import panel_from_config
-from beban.data.panel import Panel, require_unbroken, spans
+from beban.data.panel import Panel, spans
 from beban.evaluation.backtest import Backtest, run_backtest, run_backtests
-from beban.evaluation.rolling import seconds_since
+from beban.evaluation.kept_fits import SilentLogger
 from beban.evaluation.search import Search, SearchResult, run_search
 from beban.evaluation.task import BacktestPlan, Seeded, Task
 from beban.methods.baselines.naive import Naive, SeasonalNaive
 from beban.model import Model, fit_model
 from beban.papers.contract import Paper, PaperReport, Study
 from beban.support.compute import Compute
-from beban.support.errors import BebanError, suggestion, warn
+from beban.support.errors import BebanError, collected_warnings, suggestion, warn
+from beban.support.logger import PrefixedLogger, current_logger, logging_to
 
-KEYS = ("data", "model", "task", "search", "paper", "seed", "device", "memory_mb", "out")
+_COMPUTE_KEYS = ("device", "memory_mb", "deterministic")
+KEYS = ("data", "model", "task", "search", "paper", "seed", *_COMPUTE_KEYS, "out")
+SCORED, FINAL = "scored/", "training/"  # TensorBoard's prefixes for the backtest's fit and the last
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Job:
     search: Search
     paper: Paper | None
     compute: Compute
+    left_out: tuple[str, ...] = ()  # series too short for the windows
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
@@ -47,17 +51,17 @@ class Job:
         paper = _paper(config.get("paper"), config["model"])
         method, task = Method.from_target(config["model"]), Task.from_keys(config["task"])
         search, seed = Search.from_keys(config["search"]), Seeded(seed=config["seed"]).seed
-        searched = search.grid.items()
-        unlisted = (key for key, values in searched if getattr(method, key, None) not in values)
-        method.refuse_changed(*unlisted, because="while search.grid sets it")
-        compute = Compute(device=config["device"], memory_mb=config["memory_mb"])
+        search.check(method)
+        compute = Compute(**{key: config[key] for key in _COMPUTE_KEYS if key in config})
         compute.torch_device()
         panel = panel_from_config(config["data"])
-        require_unbroken(panel)
-        plan = task.plan(panel, method.refits)
+        with collected_warnings() as notes:
+            panel, plan, left_out = task.applied(panel, method.refits)
         if paper and not plan.windows:
             raise BebanError("An experiment is scored out of sample, so task.windows cannot be 0.")
-        return cls(dict(config), panel, method, seed, plan, search, paper, compute)
+        return cls(
+            dict(config), panel, method, seed, plan, search, paper, compute, left_out, tuple(notes)
+        )
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,6 @@ class Outcome:
     backtest: Backtest | None
     baselines: dict[str, Backtest]
     model: Model
-    final_fit_seconds: float
     forecast: pd.DataFrame | None  # None where the known future is not given
     paper: PaperReport | None
 
@@ -80,11 +83,11 @@ def run_job(job: Job) -> Outcome:
         search = run_search(panel, trial, job.search, plan, compute)
         trial = search.trials[search.best]
     if plan.windows:
-        backtest = run_backtest(panel, trial, plan, compute)
+        with logging_to(PrefixedLogger(current_logger(), SCORED)):
+            backtest = run_backtest(panel, trial, plan, compute)
         baselines = naive_backtests(panel, plan, compute)
-    started = time.perf_counter()
-    model = fit_model(panel, trial, plan, compute, backtest)
-    seconds = seconds_since(started, compute.torch_device())
+    with logging_to(PrefixedLogger(current_logger(), FINAL)):
+        model = fit_model(panel, trial, plan, compute, backtest)
     try:
         forecast = model.predict()
     except FutureNotGiven as error:
@@ -94,8 +97,9 @@ def run_job(job: Job) -> Outcome:
         warn(f"No forecast.csv is written: {error}")
     if job.paper and backtest:
         study = Study(panel, trial.method, job.seed, plan, job.search, compute, backtest)
-        paper = job.paper.report(study)
-    return Outcome(trial, search, backtest, baselines, model, seconds, forecast, paper)
+        with logging_to(SilentLogger()):
+            paper = job.paper.report(study)
+    return Outcome(trial, search, backtest, baselines, model, forecast, paper)
 
 
 def naive_backtests(panel: Panel, plan: BacktestPlan, compute: Compute) -> dict[str, Backtest]:
@@ -111,12 +115,7 @@ def naive_backtests(panel: Panel, plan: BacktestPlan, compute: Compute) -> dict[
 
 def _first_trial(job: Job) -> Trial:
     method = job.paper.adapted(job.method, job.panel) if job.paper else job.method
-    if "lags" in job.search.grid:
-        return Trial(method, job.seed)
-    held_out = job.plan.held_out
-    if job.search.wanted:
-        held_out += job.search.plan(job.panel, job.plan).held_out
-    return Trial(resolve_auto(method, job.panel, job.plan.steps, held_out), job.seed)
+    return job.search.first_trial(method, job.seed, job.panel, job.plan)
 
 
 def _paper(config: Mapping[str, Any] | None, model: Mapping[str, Any]) -> Paper | None:

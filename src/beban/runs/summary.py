@@ -1,5 +1,7 @@
 """A run in words: the Markdown that is saved, logged and printed."""
 
+import math
+
 from beban.evaluation.backtest import Backtest
 from beban.evaluation.intervals import LEVELS
 from beban.evaluation.metrics import METRICS
@@ -30,11 +32,15 @@ def scores_text(job: Job, outcome: Outcome) -> str:
         sections.append(
             f"The search chose {escaped(candidate_name(search.settings))}{seed} from "
             f"{len(search.trials)} trials, on validation windows before the test "
-            f"({search.backtests[0].plan})."
+            f"({search.plan})."
+            + (f" {pruned} were pruned." if (pruned := search.count("pruned")) else "")
         )
     if backtest := outcome.backtest:
-        first, last = backtest.frequency.labels([backtest.times.min(), backtest.times.max()])
+        times = backtest.times[backtest.in_window]
+        first, last = backtest.frequency.labels([times.min(), times.max()])
         sections.append(f"Out of sample: {backtest.plan}; {first} to {last}.")
+        if names := backtest.plan.scenarios:
+            sections[-1] += f" Earlier years stood in for {escaped(', '.join(names))}."
         rivals = {f"{name} (baseline)": result for name, result in outcome.baselines.items()}
         sections.append(_score_table({job.method.name: backtest} | rivals))
         sections.append(_remarks(backtest))
@@ -68,6 +74,10 @@ def _score_table(results: dict[str, Backtest]) -> str:
     rows = [[name, *(each.point_scores[key] for key in shown)] for name, each in results.items()]
     header = ["", "MAPE %", *(name.upper() for name in shown[1:])]
     plan = next(iter(results.values())).plan
+    if plan.quantiles:
+        header += ["Pinball", "WQL"]
+        for row, each in zip(rows, results.values(), strict=True):
+            row += [each.point_scores.get(key, math.nan) for key in ("pinball", "wql")]
     if plan.horizon > 1:
         header.append(f"MAPE %, step {plan.gap + 1} only")
         for row, each in zip(rows, results.values(), strict=True):
