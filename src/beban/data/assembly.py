@@ -6,90 +6,116 @@ import numpy as np
 import pandas as pd
 
 from beban.data import limits
+from beban.data.calendar import calendar_gaps
+from beban.data.closed import without_closed
+from beban.data.filling import default_max_gap, filled
 from beban.data.findings import (
     WARNING,
     describe_gaps,
     describe_span,
+    ended_series,
+    leading_zeros,
     stray_series,
     suspect_stretches,
 )
-from beban.data.frequency import Frequency
 from beban.data.keys import DataKeys
 from beban.data.names import find, plain
-from beban.data.panel import Panel, Values, known_covariates, until_last
+from beban.data.panel import Panel, Values, category_column
 from beban.data.records import Indices, Records
 from beban.data.resampling import resample
 from beban.support.errors import BebanError, listed
 
+MOST_LABELS = 50
+
 
 def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
     """`notes` holds what the source has to say, and gains what is found here."""
-    records = _with_values(_cut(records, keys), keys, notes)
+    records = _cut(records, keys)
+    panel = _placed(_with_values(records, keys, notes), keys, records.times.max(), notes)
+    coarse, absent = keys.period("resample"), np.zeros_like(panel.observed)
+    if getattr(keys, "closed", "auto") == "auto":
+        panel, absent = without_closed(panel, bool(coarse), notes)
+    panel = _one_hot(filled(panel, keys.max_gap, notes))
+    found = describe_gaps(panel, absent) + suspect_stretches(panel) + leading_zeros(panel)
+    notes += found + stray_series(panel) + ended_series(panel)
+    if coarse:
+        panel = resample(panel, coarse, keys.aggregate, notes, absent)
+    if panel.holidays:  # an unknown country is refused now, not in the middle of a run
+        notes += [WARNING + gap for gap in calendar_gaps(panel.holidays, *panel.times[[0, -1]])]
+    return replace(panel, notes=tuple(dict.fromkeys([describe_span(panel), *notes])))
+
+
+def _placed(records: Records, keys: DataKeys, last_row: np.datetime64, notes: list[str]) -> Panel:
+    """One value a period, with nothing filled. A category is still its label's number."""
     frequency, start = records.frequency, records.times.min()
     position = frequency.periods(start, records.times)
     _check_span(records, position)
-    shape = (len(records.names), int(position.max()) + 1)
-    length = int(position[~np.isnan(records.target)].max()) + 1
-    slots = records.series * shape[1] + position
-    longest = default_max_gap(frequency) if keys.max_gap is None else keys.max_gap
+    length, width = int(position[~np.isnan(records.target)].max()) + 1, int(position.max()) + 1
+    # A few empty rows that end a known future are a gap in it. Many are a blank form.
+    empty = int(frequency.periods(start, last_row)) + 1 - width
+    if width > length and empty <= default_max_gap(frequency):
+        width += empty
+    slots = records.series * width + position
 
     def placed(name: str, values: Values, rule: str | None, notes: list[str]) -> Values:
-        grid = np.full(shape, np.nan)
+        grid = np.full((len(records.names), width), np.nan)
         where, single = _one_per_slot(records, slots, name, values, rule, notes)
         grid.ravel()[where] = single
         return grid
 
     def covariate(name: str) -> Values:
         # Rows that add up to one target value share a temperature; they do not add it up.
-        rule = "mean" if keys.duplicates == "sum" else keys.duplicates
-        given = placed(name, records.covariates[name], rule, [])
-        values = fill_short_gaps(given, longest)
-        if count := int(np.isnan(given).sum() - np.isnan(values).sum()):
-            notes.append(f"Filled {count:,} missing values of {name} from the value before.")
-        if count := int((np.isnan(values[:, :length]) & observed).sum()):
-            notes.append(f"{WARNING}{name} is missing beside {count:,} values of the target.")
-        return values
+        merged = "first" if name in records.categories else "mean"
+        rule = merged if keys.duplicates in ("sum", "mean") else keys.duplicates
+        return placed(name, records.covariates[name], rule, [])
 
-    given = placed(records.target_name, records.target, keys.duplicates, notes)[:, :length]
-    observed = ~np.isnan(given)
+    target = placed(records.target_name, records.target, keys.duplicates, notes)[:, :length]
+    observed = ~np.isnan(target)
     marked = records.filled & (position < length)
     observed[records.series[marked], position[marked]] = False
-    panel = Panel(
+    return Panel(
         names=records.names,
         start=start,
         frequency=frequency,
-        target=fill_short_gaps(given, longest),
+        target=target,
         observed=observed,
         known={name: covariate(name) for name in keys.names("known")},
         past={name: covariate(name)[:, :length] for name in keys.names("past")},
         holidays=keys.holidays,
         target_name=records.target_name,
+        categories=dict(records.categories),
     )
-    for values in panel.past.values():
-        values[~until_last(~np.isnan(panel.target))] = np.nan
-    notes += describe_gaps(panel) + suspect_stretches(panel) + stray_series(panel)
-    if coarse := keys.period("resample"):
-        panel = resample(panel, coarse, keys.aggregate, notes)
-    known_covariates(panel, 1)  # an unknown country is refused now, not in the middle of a run
-    return replace(panel, notes=tuple(dict.fromkeys([describe_span(panel), *notes])))
 
 
-def default_max_gap(frequency: Frequency) -> int:
-    """Six hours, and at least three periods."""
-    return max(3, frequency.per_day // 4)
+def _one_hot(panel: Panel) -> Panel:
+    """Each category as a 0/1 column for each label that it takes."""
+    categories = {}
 
+    def columns(name: str, values: Values) -> dict[str, Values]:
+        if name not in panel.categories:
+            return {name: values}
+        codes = np.unique(values[np.isfinite(values)]).astype(int).tolist()
+        if not 0 < len(codes) <= MOST_LABELS:
+            raise BebanError(
+                f"{name} is text with {len(codes):,} different values, and a category may have 1 "
+                f"to {MOST_LABELS}. Group them, or take it out of data.known and data.past."
+            )
+        limits.PANEL_VALUES.check(values.size * len(codes), name, "Group its values.")
+        categories[name] = tuple(panel.categories[name][code] for code in codes)
+        return {
+            category_column(name, label): (values == code) + 0 * values
+            for code, label in zip(codes, categories[name], strict=True)
+        }
 
-def fill_short_gaps(values: Values, longest: int) -> Values:
-    """Carry the last value over each inner gap of at most `longest` periods."""
-    missing = np.isnan(values)
-    if not missing.any():
-        return values
-    length = values.shape[1]
-    position = np.arange(length, dtype=np.int32)
-    before = np.maximum.accumulate(np.where(missing, -1, position), axis=1)
-    after = np.minimum.accumulate(np.where(missing, length, position)[:, ::-1], axis=1)[:, ::-1]
-    short = (before >= 0) & (after < length) & (after - before - 1 <= min(longest, length))
-    return np.where(short, np.take_along_axis(values, before, axis=1), values)
+    known, past = (
+        {
+            key: flags
+            for name, values in group.items()
+            for key, flags in columns(name, values).items()
+        }
+        for group in (panel.known, panel.past)
+    )
+    return replace(panel, known=known, past=past, categories=categories)
 
 
 def _cut(records: Records, keys: DataKeys) -> Records:

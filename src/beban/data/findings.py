@@ -1,14 +1,17 @@
 """What a user should know about a panel before trusting it, in sentences."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import pandas as pd
 
 from beban.data.panel import (
     Panel,
     Values,
+    category_column,
     filled_in,
     in_words,
-    long_gaps,
+    spans,
     stretches,
     unfilled,
     until_last,
@@ -18,13 +21,22 @@ from beban.support.errors import listed
 
 WARNING = "Warning: "  # opens a note that calls for a look at the data
 FAR = 10  # how many times above or below its neighbours a value must be to be suspect
+_suspects: WeakKeyDictionary[Panel, dict[str, Mask]] = WeakKeyDictionary()  # inspect asks twice
 
 
 def describe_span(panel: Panel) -> str:
     first, last = panel.frequency.labels(panel.times[[0, -1]])
     count = len(panel.names)
     series = "" if panel.names == (panel.target_name,) else f" ({listed(panel.names, 3)})"
-    covariates = {"known": list(panel.known), "past": list(panel.past)}
+    sources = {
+        category_column(name, label): f"{name} ({len(labels)} categories)"
+        for name, labels in panel.categories.items()
+        for label in labels
+    }
+    covariates = {
+        kind: list(dict.fromkeys(sources.get(name, name) for name in names))
+        for kind, names in (("known", panel.known), ("past", panel.past))
+    }
     if panel.holidays:
         covariates["known"].append(f"the {panel.holidays} holiday calendar")
     return (
@@ -35,17 +47,20 @@ def describe_span(panel: Panel) -> str:
     )
 
 
-def describe_gaps(panel: Panel) -> list[str]:
+def describe_gaps(panel: Panel, absent: Mask) -> list[str]:
+    """`absent` marks the periods that are no gaps, since the series was closed."""
     if panel.observed.all():
         return []
     notes = []
-    filled = filled_in(panel)
+    filled = filled_in(panel) & ~absent
     if count := int(filled.sum()):
+        carried = (panel.target[:, 1:] == panel.target[:, :-1])[filled[:, 1:]].all()
+        source = "the value before" if carried else "earlier values"
         notes.append(
-            f"Filled {count:,} missing value{'s' * (count > 1)} from the value before, "
+            f"Filled {count:,} missing value{'s' * (count > 1)} from {source}, "
             f"not to be scored: {listed(in_words(panel, filled))}."
         )
-    if gaps := long_gaps(panel):
+    if gaps := in_words(panel, unfilled(panel) & ~absent):
         notes.append(f"{WARNING}gaps too long to fill (data.max_gap): {listed(gaps, 8)}.")
     return notes
 
@@ -65,6 +80,37 @@ def stray_series(panel: Panel) -> list[str]:
     return [doubt] if stray else []
 
 
+def ended_series(panel: Panel) -> list[str]:
+    """Those that end more than a season, and more than three periods, before the data does."""
+    stops = spans(panel)[1]
+    rows = np.flatnonzero(stops.max() - stops > max(3, panel.frequency.season))
+    if not len(rows):
+        return []
+    ends = panel.frequency.labels(panel.times[stops[rows] - 1])
+    ended = (f"{panel.names[row]} ({end[:16]})" for row, end in zip(rows, ends, strict=True))
+    return [
+        f"{WARNING}series that ended long before the rest: {listed(ended)}. Each is scored and "
+        "forecast from its own end. Leave them out with data.only."
+    ]
+
+
+def leading_zeros(panel: Panel) -> list[str]:
+    """A start of zeros, twice as long as any later run: the meter was not yet there."""
+    starts, zero = spans(panel)[0], panel.target == 0
+    firsts = {}
+    for row in np.flatnonzero(zero[np.arange(len(starts)), starts]):
+        lead, *later = (last + 1 - first for _, first, last in stretches(zero[row : row + 1]))
+        if lead >= max(2, 2 * max(later, default=0) + 1) and np.nansum(np.abs(panel.target[row])):
+            firsts[panel.names[row]] = panel.frequency.labels(panel.times[starts[row] + lead])
+    if not firsts:
+        return []
+    cure = f"data.start={max(map(str, firsts.values()))[:16]}"
+    return [
+        f"{WARNING}zeros at the start of {listed(firsts)} are learned from as real values. If "
+        f"they stand for no data, cut them with {cure}, or leave their cells empty."
+    ]
+
+
 def all_findings(panel: Panel) -> pd.DataFrame:
     """Every stretch that is missing, filled or suspect. The notes name only the first few."""
     masks = {"gap": unfilled(panel), "filled": filled_in(panel)}
@@ -79,14 +125,23 @@ def all_findings(panel: Panel) -> pd.DataFrame:
 
 def suspect_values(panel: Panel) -> dict[str, Mask]:
     """For each kind of doubt, the values [series, time] that it concerns."""
+    if panel not in _suspects:
+        _suspects[panel] = _suspect_values(panel)
+    return _suspects[panel]
+
+
+def _suspect_values(panel: Panel) -> dict[str, Mask]:
     size = np.abs(panel.target)
     # A series that is often near zero, such as solar output, has no level to fall from.
     low, level, high = _quantiles(size, (0.25, 0.5, 0.75))
     steady = low * FAR > high
+    # Net load passes through zero, and solar output rises from it, by any ratio.
+    crossing = _varied(panel.target, panel.target < 0) & _varied(panel.target, panel.target > 0)
+    recurring = ((size[:, 1:] > 0) & (size[:, :-1] == 0)).sum(axis=1, keepdims=True) > FAR
     jumps = np.zeros_like(panel.observed)
     ratio = size[:, 1:] / np.where(size[:, :-1] > 0, size[:, :-1], np.nan)
     jumps[:, 1:] = (ratio > FAR**2) | ((ratio > 0) & (ratio < FAR**-2))
-    dips = _abrupt(steady & (size * FAR < level), size)
+    dips = _abrupt(steady & ~crossing & (size * FAR < level), size)
     # A form often shows 0 for the periods that are still to come.
     ended = ~until_last(size > 0)
     dips |= ended & (size == 0) & ~(~ended & (size == 0)).any(axis=1, keepdims=True) & ~ended[:, :1]
@@ -98,6 +153,7 @@ def suspect_values(panel: Panel) -> dict[str, Mask]:
     jumps &= (count <= max(2, size.shape[1] // 100)) | (
         thousandfold.sum(axis=1, keepdims=True) > 0.9 * count
     )
+    jumps &= ~crossing & (steady | ~recurring)
     explained = dips | spikes
     jumps[:, 1:] &= ~explained[:, 1:] & ~explained[:, :-1]
     return {
@@ -113,6 +169,12 @@ def _quantiles(values: Values, shares: tuple[float, ...]) -> list[Values]:
     ordered = np.sort(values, axis=1)
     last = (~np.isnan(values)).sum(axis=1, keepdims=True) - 1
     return [np.take_along_axis(ordered, (last * share).astype(int), axis=1) for share in shares]
+
+
+def _varied(values: Values, mask: Mask) -> Mask:
+    """[series, 1]: whether the marked values differ, as a code such as -999 would not."""
+    least = values.min(axis=1, keepdims=True, where=mask, initial=np.inf)
+    return least < values.max(axis=1, keepdims=True, where=mask, initial=-np.inf)
 
 
 def _abrupt(mask: Mask, size: Values) -> Mask:

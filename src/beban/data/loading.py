@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from beban.data.assembly import assemble
-from beban.data.datasets.catalogue import DATA_SETS, catalogue_records
+from beban.data.datasets.catalogue import catalogue_records
 from beban.data.findings import WARNING
 from beban.data.keys import FILE_KEYS, TABLE_KEYS, DataKeys
 from beban.data.names import plain
 from beban.data.panel import Panel
-from beban.support.configs import read_config
+from beban.support.configs import composed_config, config_names
 from beban.support.errors import BebanError, suggestion, warn
 
 
@@ -29,14 +29,13 @@ def read_data(source: str | os.PathLike[str] | pd.DataFrame | pd.Series, **optio
         unnamed = isinstance(source, pd.Series) and source.name is None
         frame = source.to_frame("value") if unnamed else pd.DataFrame(source)
         panel = _load(DataKeys.from_keys(options), frame)
-    elif isinstance(source, str) and source in DATA_SETS:
-        usual = read_config("data", source)
-        del usual["defaults"]
-        panel = panel_from_config(usual | options)
+    elif isinstance(source, str) and source in _data_sets():
+        panel = panel_from_config(composed_config("data", source) | options)
     elif not isinstance(source, str | os.PathLike):
         raise BebanError(f"Give a data set's name, a path or a frame, not {type(source).__name__}.")
     elif isinstance(source, str) and source.isidentifier() and not Path(source).exists():
-        raise BebanError(f"There is no data set or file {source}. {suggestion(source, DATA_SETS)}")
+        nearest = suggestion(source, _data_sets())
+        raise BebanError(f"There is no data set or file {source}. {nearest}")
     else:
         panel = panel_from_config({"path": os.fspath(source)} | options)
     for note in panel.notes:
@@ -48,6 +47,11 @@ def read_data(source: str | os.PathLike[str] | pd.DataFrame | pd.Series, **optio
 def panel_from_config(config: Mapping[str, Any]) -> Panel:
     """The panel that a composed `data` config describes."""
     return _load(DataKeys.from_keys(config), None)
+
+
+def _data_sets() -> list[str]:
+    """Those of the catalogue, and every other file in conf/data."""
+    return [name for name in config_names("data") if name != "file"]
 
 
 def _load(keys: DataKeys, frame: pd.DataFrame | None) -> Panel:

@@ -34,6 +34,9 @@ class Panel:
     holidays: str | None = None
     target_name: str = "target"
     notes: tuple[str, ...] = field(default=(), repr=False)  # what reading it brought to light
+    # The labels of each text covariate. It is held as a 0/1 column for each: `daytype=work`.
+    categories: dict[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
+    calendar_columns: tuple[str, ...] | None = field(default=None, repr=False)  # None for all
 
     @property
     def times(self) -> Times:
@@ -59,9 +62,15 @@ class Panel:
             "observed": (_resized(self.observed.astype(float), length)[kept] == 1).astype(int),
         }
         past = {name: _resized(values, length) for name, values in self.past.items()}
-        for name, values in (known_covariates(self, length) | past).items():
-            columns[f"{name} (covariate)" if name in columns else name] = values[kept]
+        covariates = known_covariates(self, length) | past
+        covariates = {name: values[kept] for name, values in covariates.items()}
+        for name, values in _with_text(covariates, self.categories).items():
+            columns[f"{name} (covariate)" if name in columns else name] = values
         return pd.DataFrame(columns)
+
+
+def category_column(name: str, label: str) -> str:
+    return f"{name}={label}"
 
 
 def known_covariates(panel: Panel, length: int) -> dict[str, Values]:
@@ -70,7 +79,8 @@ def known_covariates(panel: Panel, length: int) -> dict[str, Values]:
     if panel.holidays:
         times = panel.frequency.shift(panel.start, np.arange(length))
         for name, values in calendar_covariates(panel.holidays, panel.frequency, times).items():
-            covariates.setdefault(name, np.broadcast_to(values, (len(panel.names), length)))
+            if panel.calendar_columns is None or name in panel.calendar_columns:
+                covariates.setdefault(name, np.broadcast_to(values, (len(panel.names), length)))
     return covariates
 
 
@@ -133,11 +143,16 @@ def filled_in(panel: Panel) -> NDArray[np.bool_]:
     return ~panel.observed & ~np.isnan(panel.target)
 
 
-def unfilled(panel: Panel) -> NDArray[np.bool_]:
-    """Where a series has no value between its first and its last."""
+def in_span(panel: Panel) -> NDArray[np.bool_]:
+    """From each series' first value to its last."""
     starts, stops = spans(panel)
     position = np.arange(panel.target.shape[1])
-    return (position >= starts[:, None]) & (position < stops[:, None]) & np.isnan(panel.target)
+    return (position >= starts[:, None]) & (position < stops[:, None])
+
+
+def unfilled(panel: Panel) -> NDArray[np.bool_]:
+    """Where a series has no value between its first and its last."""
+    return in_span(panel) & np.isnan(panel.target)
 
 
 def long_gaps(panel: Panel) -> list[str]:
@@ -154,12 +169,28 @@ def require_unbroken(panel: Panel) -> None:
 
 def fingerprint(panel: Panel) -> str:
     """A digest of the content, whatever file it came from."""
-    outline = (panel.names, str(panel.times[0]), panel.frequency, panel.holidays)
+    outline: tuple = (panel.names, str(panel.times[0]), panel.frequency, panel.holidays)
+    outline += panel.frequency.open
     digest = hashlib.sha256(repr((*outline, list(panel.known), list(panel.past))).encode())
     for values in (panel.target, panel.observed, *panel.known.values(), *panel.past.values()):
         # NaN has many bit patterns, and zero has two.
         digest.update(np.ascontiguousarray(np.nan_to_num(np.add(values, 0.0), nan=np.inf)).data)
     return digest.hexdigest()[:16]
+
+
+def _with_text(
+    covariates: dict[str, NDArray], categories: dict[str, tuple[str, ...]]
+) -> dict[str, NDArray]:
+    """Each category's columns as one of text, unless resampling has made them shares."""
+    for name, labels in categories.items():
+        columns = [category_column(name, label) for label in labels]
+        flags = np.stack([covariates[column] for column in columns])
+        if not (flags % 1 > 0).any():
+            text = np.array(labels, dtype=object)[flags.argmax(axis=0)]
+            covariates = {key: covariates[key] for key in covariates if key not in columns}
+            text[np.isnan(flags[0])] = None
+            covariates[name] = text
+    return covariates
 
 
 def _resized(values: Values, length: int) -> Values:

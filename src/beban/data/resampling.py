@@ -5,22 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from beban.data.frequency import Frequency
-from beban.data.panel import Panel, Values, select, spans
+from beban.data.panel import Panel, Values, filled_in, select, spans
+from beban.data.records import Mask
 from beban.support.errors import BebanError, listed
 
 # One filled hour, as on a clock change, should not keep a whole day or month from being scored.
 OBSERVED_SHARE = 0.9
 
 
-def resample(panel: Panel, coarse: Frequency, aggregate: str, notes: list[str]) -> Panel:
-    """The target by sum, mean or peak, and covariates by mean. Only whole periods count."""
+def resample(
+    panel: Panel, coarse: Frequency, aggregate: str, notes: list[str], absent: Mask | None = None
+) -> Panel:
+    """The target by sum, mean or peak, and covariates by mean. Only whole periods count.
+
+    Where a series is `absent` [series, time] it was closed, and has no value to count.
+    """
     fine = panel.frequency
     if not _nests(fine, coarse):
         raise BebanError(
             f"The data is {fine}, and data.resample={coarse} is not a whole number of several "
             "such periods. Choose a coarser one, or leave it out."
         )
+    if coarse.per_day:
+        slots = sorted({slot * fine.minutes // coarse.minutes for slot in fine.open})
+        coarse = replace(coarse, open=tuple(slots) if len(slots) < coarse.season else ())
     start = coarse.floor([panel.start])[0]
+    absent = np.zeros_like(panel.observed) if absent is None else absent
 
     def reduced(values: Values, how: str) -> Values:
         count = coarse.periods(start, fine.shift(panel.start, values.shape[1] - 1)) + 1
@@ -32,7 +42,16 @@ def resample(panel: Panel, coarse: Frequency, aggregate: str, notes: list[str]) 
         totals = operation.reduceat(whole, edges[:-1] - edges[0], axis=1)
         return totals / np.diff(edges) if how == "mean" else totals
 
-    target = reduced(panel.target, aggregate)
+    def counted(values: Values, how: str) -> Values:
+        if not absent.any():
+            return reduced(values, how)
+        result = reduced(np.where(absent, -np.inf if how == "peak" else 0, values), how)
+        share = reduced((~absent).astype(float), "mean")
+        if how == "mean":
+            result /= np.where(share > 0, share, 1)
+        return np.where(share == 0, 0, result)
+
+    target = counted(panel.target, aggregate)
     whole = np.isfinite(target).any(axis=1)
     if not whole.any():
         raise BebanError(f"The data holds no whole {coarse} period. Choose a finer data.resample.")
@@ -41,8 +60,10 @@ def resample(panel: Panel, coarse: Frequency, aggregate: str, notes: list[str]) 
         notes.append(f"Left out series with no whole {coarse} period: {listed(names)}.")
     notes.append(
         f"Resampled from {fine} to {coarse} by {aggregate} (data.aggregate), whole periods only."
+        + " Filled values are part of the sums."
+        * bool(aggregate == "sum" and (filled_in(panel) & ~absent).any())
     )
-    observed = reduced(panel.observed.astype(float), "mean") >= OBSERVED_SHARE
+    observed = counted(panel.observed.astype(float), "mean") >= OBSERVED_SHARE
     panel = replace(
         panel,
         start=start,

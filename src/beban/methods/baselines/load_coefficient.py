@@ -37,6 +37,10 @@ class LoadCoefficient(Method):
                 f"{self.name} compares days of the week, so it needs daily or finer data, "
                 f"and this is {frequency}. Choose another model."
             )
+        if not frequency.even_days:
+            raise NotApplicable(
+                f"{self.name} needs the same hours on each day. Choose another model."
+            )
         span = self.weeks * frequency.season
         # An origin within a day reaches back to that day's start.
         reach = span + frequency.per_day - 1
@@ -45,7 +49,11 @@ class LoadCoefficient(Method):
     def learn(self, history: History, seed: int) -> Forecaster:
         loads, _ = _whole_weeks(history, self.weeks)
         weekday = history.clock([1]).weekday[:, 0]
-        return CoefficientForecaster(self.weeks, weekday, *_factors(loads))
+        frequency = history.outline.frequency
+        hours = tuple(slot * frequency.minutes / 60 for slot in frequency.day_slots)
+        return CoefficientForecaster(
+            self.weeks, weekday, *_factors(loads), frequency.weekdays, hours
+        )
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,8 @@ class CoefficientForecaster(Forecaster):
     coefficient: Tensor  # [row, day, slot]
     growth: Tensor  # [row, day, slot]
     peak: Tensor  # [row, day, 1]
+    weekdays: tuple[int, ...] = tuple(range(7))  # those that occur
+    hours: tuple[float, ...] = ()  # at which the slots start
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         loads, today = _whole_weeks(history, self.weeks)
@@ -88,7 +98,7 @@ class CoefficientForecaster(Forecaster):
 
     def charts(self, row: int) -> list[Chart]:
         slots = self.growth.shape[2]
-        hours = [24 * slot / slots for slot in range(slots)]
+        hours = list(self.hours) or [24 * slot / slots for slot in range(slots)]
 
         def chart(title: str, unit: str, values: Tensor) -> Chart:
             days = zip(self._weekdays(row), values[row].tolist(), strict=True)
@@ -103,7 +113,8 @@ class CoefficientForecaster(Forecaster):
         ]
 
     def _weekdays(self, row: int) -> list[str]:
-        return [day_name[(int(self.first_weekday[row]) + day) % 7] for day in range(7)]
+        week = ((int(self.first_weekday[row]) + day) % 7 for day in range(7))
+        return [day_name[day] for day in week if day in self.weekdays]
 
 
 def _factors(loads: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -120,8 +131,8 @@ def _factors(loads: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 def _whole_weeks(history: History, weeks: int) -> tuple[Tensor, Tensor]:
     """The weeks up to the last midnight [row, week, day, slot], and today so far [row, slot]."""
-    day = history.outline.frequency.per_day
-    span = (7 * weeks + 1) * day
+    day, week = history.outline.frequency.per_day, history.outline.frequency.season
+    span = weeks * week + day
     values = pad(history.target, (span - history.length, day), value=torch.nan)
     rows = torch.arange(len(history), device=history.device)
     values = values.unfold(1, span, 1)[rows, day - history.clock([1]).slot[:, 0]]
@@ -131,4 +142,4 @@ def _whole_weeks(history: History, weeks: int) -> tuple[Tensor, Tensor]:
             f"{history.series_where(negative)} has negative ones. Choose another model, such as "
             "subclust, and no model.transform that differences."
         )
-    return values[:, :-day].reshape(-1, weeks, 7, day), values[:, -day:]
+    return values[:, :-day].reshape(-1, weeks, week // day, day), values[:, -day:]
