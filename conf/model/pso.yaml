@@ -3,6 +3,7 @@ _target_: beban:Pso
 transform: none
 lags: auto
 covariates: all
+stabilise: true  # replace a fed-back forecast that explodes
 form: linear  # or quadratic
 cost: sse  # or mae, mape
 scaling: whiten  # or standard, none, auto

@@ -7,6 +7,15 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor, nn
 
+from beban.core.covariates import FutureNotGiven as FutureNotGiven
+from beban.core.covariates import (
+    column_ranges,
+    explain_by_past,
+    require_known,
+    training_ranges,
+    within_reason,
+)
+from beban.core.envelope import Envelope
 from beban.core.history import History, Outline
 from beban.core.method import Curve, Forecaster, Method, Needs, Trial
 from beban.core.transform import Transform, difference_lags
@@ -14,9 +23,7 @@ from beban.data.panel import Panel, spans
 from beban.support.charts import Chart
 from beban.support.errors import BebanError, listed, warn
 
-
-class FutureNotGiven(BebanError):
-    """A known covariate has no values for the periods to forecast."""
+MOST_GAIN = 1.2  # by which a steady model passes on a change in the last value
 
 
 def needs_of(method: Method, outline: Outline) -> Needs:
@@ -71,23 +78,29 @@ class Fitted(Forecaster):
     transform: Transform
     forecaster: Forecaster
     bounds: Tensor | None  # [row, target and known covariates, low and high] seen in training
+    envelope: Envelope | None = None  # None for a verbatim method, and in a model of format 1
+    ranges: dict[str, Tensor] | None = None  # of each covariate in training, [row, low and high]
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
-        history = history.tail(self.needs.lookback)
-        self._check(history, rows)
-        with torch.no_grad():
-            forecast = self.forecaster.predict(self.transform.apply(history, rows), rows)
-            forecast = self.transform.invert(forecast.to(history.target.dtype), history, rows)
-        return forecast.where(forecast.isfinite(), torch.nan)
+        history = self._checked(history, rows)
+        forecast = self._forecast(history, rows)
+        if (failed := forecast.isnan().any(dim=1)).any():
+            explain_by_past(self.name, history, failed)
+        if self.envelope is not None and self.envelope.shape is not None:
+            forecast = self._stabilised(forecast, history, rows, self.envelope)
+        forecast = forecast.where(forecast.isfinite(), torch.nan)
+        self._warn_if_far(forecast, history, rows)
+        return self._floored(forecast, history, rows)
 
     def quantiles(self, history: History, rows: Tensor) -> Tensor | None:
-        history = history.tail(self.needs.lookback)
+        history = self._checked(history, rows)
         with torch.no_grad():
             learned = self.forecaster.quantiles(self.transform.apply(history, rows), rows)
         if learned is None:
             return None
         levels = learned.to(history.target.dtype).unbind(dim=2)
-        return torch.stack([self.transform.invert(each, history, rows) for each in levels], dim=2)
+        restored = (self.transform.invert(each, history, rows) for each in levels)
+        return torch.stack([self._floored(each, history, rows) for each in restored], dim=2)
 
     def module(self) -> nn.Module | None:
         return self.forecaster.module()
@@ -103,18 +116,60 @@ class Fitted(Forecaster):
     def charts(self, row: int) -> list[Chart]:
         return self.forecaster.charts(row)
 
-    def _check(self, history: History, rows: Tensor) -> None:
-        future = history.known_columns(self.needs.known)[:, history.length :]
-        if future.isnan().any():
-            lacking = future.isnan().flatten(0, 1).any(dim=0).tolist()
-            names = [name for name, lacks in zip(self.needs.known, lacking, strict=True) if lacks]
-            raise FutureNotGiven(
-                f"{self.name} needs {listed(names)} for the {history.outline.steps} periods to "
-                "forecast. Give the values in rows after the last target value, or list them in "
-                "data.past instead of data.known."
+    def _forecast(self, history: History, rows: Tensor) -> Tensor:
+        with torch.no_grad():
+            forecast = self.forecaster.predict(self.transform.apply(history, rows), rows)
+            return self.transform.invert(forecast.to(history.target.dtype), history, rows)
+
+    def _checked(self, history: History, rows: Tensor) -> History:
+        history = history.tail(self.needs.lookback)
+        require_known(self.name, history, self.needs.known)
+        history = within_reason(self.name, history, self.ranges or {}, rows)
+        self._warn_if_extrapolating(history, rows)
+        return history
+
+    def _stabilised(
+        self, forecast: Tensor, history: History, rows: Tensor, envelope: Envelope
+    ) -> Tensor:
+        """A fed-back forecast has exploded if it leaves the data's range and magnifies a nudge."""
+        outside = envelope.outside(forecast, history, rows, spreads=0.25, share=0.1).any(dim=1)
+        if not outside.any():
+            return forecast
+        nudge = 1e-3 * history.target.nan_to_num(0).abs().amax(dim=1)
+        nudged = history.target.clone()
+        nudged[:, -1] += nudge
+        moved = (self._forecast(replace(history, target=nudged), rows) - forecast).abs()
+        magnified = (moved > MOST_GAIN * nudge[:, None]) | forecast.isinf()
+        if not (exploded := outside & magnified.any(dim=1)).any():
+            return forecast
+        warn(
+            f"{self.name}'s forecast exploded for {history.series_where(exploded)} as it was fed "
+            "back, and is replaced by the usual season at the latest level. Look for a spike or a "
+            "shift in the last values. model.stabilise=false keeps the model's own."
+        )
+        return envelope.usual_season(history, rows).where(exploded[:, None], forecast)
+
+    def _warn_if_far(self, forecast: Tensor, history: History, rows: Tensor) -> None:
+        envelope = self.envelope
+        if envelope is None:
+            if self.bounds is None:
+                return
+            envelope = Envelope.between(self.bounds[:, 0])
+        far = envelope.outside(forecast, history, rows, spreads=1, share=0.25)
+        if far.any():
+            warn(
+                f"{self.name}'s forecast for {history.series_where(far.any(dim=1))} goes far "
+                "outside the range of the data. Check the last values and the covariates, or "
+                "choose another model."
             )
+
+    def _floored(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
+        return forecast if self.envelope is None else self.envelope.floored(forecast, history, rows)
+
+    def _warn_if_extrapolating(self, history: History, rows: Tensor) -> None:
         if self.bounds is None:
             return
+        future = history.known_columns(self.needs.known)[:, history.length :]
         latest = history.target[:, -1:, None].expand(-1, future.shape[1], 1)
         values = torch.cat([latest, future], dim=2)
         low, high = self.bounds[rows, None].unbind(dim=-1)
@@ -152,11 +207,13 @@ def _fit_batch(trials: Sequence[Trial], history: History) -> list[Fitted]:
     shared = needs[id(first)]
     history = history.tail(shared.training)
     transform = Transform.fit(first.transform, history)
-    bounds = None if first.any_range else _bounds(history, shared.known)
+    bounds = None if first.any_range or first.verbatim else _bounds(history, shared.known)
+    ranges = None if bounds is None else training_ranges(history, shared.known, first.pooled)
+    envelope = None if first.verbatim else Envelope.of(history, first.stabilised(history.outline))
     rows = torch.arange(len(history), device=history.device)
     learned = first.learn_many(trials, transform.apply(history, rows).made_from(history, transform))
     return [
-        Fitted(method.name, needs[id(method)], transform, forecaster, bounds)
+        Fitted(method.name, needs[id(method)], transform, forecaster, bounds, envelope, ranges)
         for (method, _), forecaster in zip(trials, learned, strict=True)
     ]
 
@@ -164,5 +221,4 @@ def _fit_batch(trials: Sequence[Trial], history: History) -> list[Fitted]:
 def _bounds(history: History, known: tuple[str, ...]) -> Tensor:
     covariates = history.known_columns(known)[:, : history.length]
     values = torch.cat([history.target[..., None], covariates], dim=2)
-    low, high = values.nan_to_num(torch.inf).amin(dim=1), values.nan_to_num(-torch.inf).amax(dim=1)
-    return torch.stack([low, high], dim=-1)
+    return column_ranges(values)

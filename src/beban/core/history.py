@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 from torch.nn.functional import pad
 
+from beban.data.calendar import calendar_gaps
 from beban.data.frequency import Frequency, Times
-from beban.data.panel import Panel, known_covariates, spans
-from beban.support.errors import BebanError, listed
+from beban.data.panel import Panel, category_column, known_covariates, spans
+from beban.support.errors import BebanError, listed, warn
 
 if TYPE_CHECKING:
     from beban.core.transform import Transform
@@ -30,12 +31,36 @@ class Outline:
     past: tuple[str, ...] = ()
     calendar: tuple[str, ...] = ()  # those of `known` that the holiday calendar supplies
     quantiles: tuple[float, ...] = ()  # the levels that are asked for, in rising order
+    categories: tuple[str, ...] = ()  # text covariates: each label is a column, `daytype=work`
+    flags: tuple[str, ...] = ()  # of monthly or coarser `known`: two-valued, or seldom changing
 
     @classmethod
     def of(cls, panel: Panel, steps: int, quantiles: tuple[float, ...] = ()) -> Self:
         known = tuple(known_covariates(panel, 1))
         calendar = tuple(name for name in known if name not in panel.known)
-        return cls(panel.frequency, steps, known, tuple(panel.past), calendar, quantiles)
+        given = panel.known if panel.frequency.months else {}
+        flags = tuple(name for name, values in given.items() if _is_flag(values))
+        past, categories = tuple(panel.past), tuple(panel.categories)
+        return cls(panel.frequency, steps, known, past, calendar, quantiles, categories, flags)
+
+    def source_of(self, column: str) -> str:
+        """The covariate, as the data names it, that a column is made from."""
+        sources = (name for name in self.categories if column.startswith(category_column(name, "")))
+        return next(sources, column)
+
+    def columns(self, kind: Literal["known", "past"]) -> list[str]:
+        """What `data.known` or `data.past` must name for new data."""
+        names = (name for name in getattr(self, kind) if name not in self.calendar)
+        return list(dict.fromkeys(map(self.source_of, names)))
+
+
+def _is_flag(values: NDArray[np.float64]) -> bool:
+    """Whether, in some series, it has two values or fewer, or stands still in most periods."""
+    for row in values:
+        row = row[np.isfinite(row)]
+        if len(row) > 2 and (len(np.unique(row)) <= 2 or (np.diff(row) == 0).mean() > 0.5):
+            return True
+    return False
 
 
 class CalendarFeatures(NamedTuple):
@@ -73,6 +98,10 @@ class History:
         """A row per series of a panel whose series end together, at its last value."""
         count, length = panel.target.shape
         dtype = torch.float32 if device.type == "mps" else torch.float64  # MPS has no float64
+        if panel.holidays:
+            ahead = panel.frequency.shift(panel.start, [length, length + steps - 1])
+            for gap in calendar_gaps(panel.holidays, *ahead):
+                warn(gap)
 
         def stacked(covariates: dict[str, NDArray[np.float64]], length: int) -> Tensor:
             arrays = list(covariates.values())
@@ -165,7 +194,7 @@ class History:
         days = times.astype("datetime64[D]")
         fields = (
             frequency.periods(np.datetime64(0, "s"), times),
-            frequency.periods(days, times),
+            frequency.slots(times),
             (days.astype(np.int64) + 3) % 7,  # 1970 began on a Thursday
             times.astype("datetime64[M]").astype(np.int64) % 12,
             (days - times.astype("datetime64[Y]")).astype(np.int64),
@@ -178,6 +207,7 @@ class History:
 
     def _positions(self, names: Sequence[str], present: tuple[str, ...], kind: str) -> Tensor:
         if missing := [name for name in names if name not in present]:
+            missing = list(dict.fromkeys(name.partition("=")[0] for name in missing))
             raise BebanError(
                 f"The model needs the {kind} covariates {listed(missing)}, which this data lacks. "
                 f"Name them in data.{kind}."

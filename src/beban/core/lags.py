@@ -14,6 +14,7 @@ from beban.support.errors import BebanError, suggestion
 from beban.support.settings import Count
 
 MOST_LAGS = 10_000
+MOST_LAGGED_FLAGS = 2
 Lags = Literal["auto"] | Annotated[int, Field(ge=0, le=MOST_LAGS)] | tuple[Count, ...]
 
 
@@ -34,11 +35,13 @@ class LagFeatures:
     known: tuple[str, ...]
     past: tuple[str, ...]
     past_lag: int  # the steps forecast, so that the value is known for every one of them
+    lagged: tuple[str, ...] = ()  # known covariates that are also read at each lag
 
     @property
     def names(self) -> tuple[str, ...]:
         past = (f"{name}[t-{self.past_lag}]" for name in self.past)
-        return (*(f"y[t-{lag}]" for lag in self.lags), *self.known, *past)
+        lagged = (f"{name}[t-{lag}]" for lag in self.lags for name in self.lagged)
+        return (*(f"y[t-{lag}]" for lag in self.lags), *self.known, *lagged, *past)
 
     @property
     def reach(self) -> int:
@@ -83,6 +86,11 @@ class LagFeatures:
 
     def _covariates(self, history: History, times: Tensor) -> Tensor:
         known = history.known_columns(self.known)[:, times]
+        if self.lagged:
+            earlier = history.known_columns(self.lagged)[
+                :, times[:, None] - history.indices(self.lags)
+            ]
+            known = torch.cat([known, earlier.flatten(2)], dim=2)
         if not self.past:
             return known
         return torch.cat([known, history.past_columns(self.past)[:, times - self.past_lag]], dim=2)
@@ -92,6 +100,10 @@ class LagFeatures:
 class LaggedMethod(Method):
     lags: Lags = "auto"  # a count, or the lags themselves
     covariates: Literal["all"] | tuple[str, ...] = "all"
+    stabilise: bool = True  # replace a fed-back forecast that explodes
+
+    def stabilised(self, outline: Outline) -> bool:
+        return self.stabilise and any(lag < outline.steps for lag in self.design(outline).lags)
 
     def design(self, outline: Outline) -> LagFeatures:
         if self.lags == "auto":
@@ -121,11 +133,22 @@ class LaggedMethod(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class DriverMethod(LaggedMethod):
-    """A regression that explains monthly or coarser data by its drivers alone, where it has any."""
+    """A regression that explains monthly or coarser data by its drivers alone, where it has any.
+
+    A flag, a category or a constant is no driver: it says nothing of the level or the season.
+    """
+
+    def design(self, outline: Outline) -> LagFeatures:
+        design = super().design(outline)
+        flags = tuple(name for name in design.known if name in outline.flags)
+        if self.lags != "auto" or len(flags) > MOST_LAGGED_FLAGS:
+            return design
+        # A lockdown lowers the lags too. With the flag beside each, its effect can be taken out.
+        return replace(design, lagged=flags)
 
     def default_lags(self, outline: Outline) -> tuple[int, ...]:
         known, _ = chosen_covariates(self.covariates, outline)
-        if outline.frequency.months and set(known) - set(outline.calendar):
+        if outline.frequency.months and set(known) - {*outline.calendar, *outline.flags}:
             return ()
         return super().default_lags(outline)
 
@@ -136,7 +159,8 @@ def chosen_covariates(
     """The known and the past covariates that `model.covariates` selects."""
     if choice == "all":
         return outline.known, outline.past
-    present = {_plain(name): name for name in (*outline.known, *outline.past)}
+    columns = (*outline.known, *outline.past)
+    present = {_plain(name): name for name in (*columns, *outline.categories)}
     for name in choice:
         if _plain(name) not in present:
             raise BebanError(
@@ -144,6 +168,7 @@ def chosen_covariates(
                 + suggestion(name, present.values())
             )
     names = {present[_plain(name)] for name in choice}
+    names |= {column for column in columns if outline.source_of(column) in names}
     return (
         tuple(name for name in outline.known if name in names),
         tuple(name for name in outline.past if name in names),

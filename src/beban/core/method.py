@@ -81,6 +81,7 @@ class Method(Settings, ABC):
     random: ClassVar[bool] = False  # whether the seed matters
     learns_quantiles: ClassVar[bool] = False  # whether its forecaster has `quantiles`
     any_range: ClassVar[bool] = False  # whether it holds far outside the range it learned on
+    verbatim: ClassVar[bool] = False  # whether its forecasts stand with no floor and no checks
     batched: ClassVar[tuple[str, ...]] = ()  # settings that may differ within `learn_many`
 
     transform: TransformSetting = "none"
@@ -96,6 +97,14 @@ class Method(Settings, ABC):
     def simpler(self, outline: Outline) -> list[Self]:
         """Ever simpler readings of this method's `auto` settings, for data that is too short."""
         return []
+
+    def stabilised(self, outline: Outline) -> bool:
+        """Whether it feeds its forecasts back, and one that explodes is to be replaced."""
+        return False
+
+    def lighter(self) -> Self:
+        """A quicker form of the method, whose errors stand for its own in the first bands."""
+        return self
 
     @classmethod
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:

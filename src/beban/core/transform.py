@@ -5,11 +5,13 @@ from typing import Literal, Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from beban.core.history import History
 from beban.data.frequency import Frequency
 from beban.support.errors import BebanError
 
+LEAP = 4  # `auto` logs no series whose level changes by more than this factor in one period
 TransformStep = Literal["log", "difference", "seasonal_difference"]
 TransformSetting = Literal["none", "auto"] | TransformStep | tuple[TransformStep, ...] | None
 
@@ -29,21 +31,32 @@ class Transform:
     # [row]. The log runs on as a straight line below this, so that a later zero stays finite.
     # NaN for a row that is not logged.
     floor: Tensor
+    bridges: bool = False  # whether a logged row's lone readings near zero count as missing
 
     @classmethod
     def fit(cls, setting: TransformSetting, history: History) -> Self:
-        lowest = history.target.nan_to_num(torch.inf).amin(dim=1)
+        target, auto = history.target, setting == "auto"
+        if auto:
+            # In logs, one reading near zero would outweigh all the others. Many are a pattern.
+            dips = _dips(target)
+            rare = dips.sum(dim=1) <= 1 + history.counts // 50
+            target = _bridged(target, dips & rare[:, None])
+        lowest = target.nan_to_num(torch.inf).amin(dim=1)
         required = "log" in _steps(setting)
         if required and (lowest <= 0).any():
             raise BebanError(
                 "model.transform=log needs positive values, and there are others in "
                 f"{history.series_where(lowest <= 0)}. Use auto, which logs only positive series."
             )
-        logged = (lowest > 0) & (required or setting == "auto")
+        logged = (lowest > 0) & (required or auto)
+        if auto:
+            later, earlier = target[:, 1:], target[:, :-1]
+            logged &= ~((later > LEAP * earlier) | (earlier > LEAP * later)).any(dim=1)
         lags = difference_lags(setting, history.outline.frequency)
-        return cls(lags, torch.where(logged, lowest / 2, torch.nan))
+        return cls(lags, torch.where(logged, lowest / 2, torch.nan), auto)
 
     def apply(self, history: History, rows: Tensor) -> History:
+        history = self._without_dips(history, rows)
         history = replace(history, target=self._log(history.target, rows))
         for lag in self.lags:
             history = replace(
@@ -57,6 +70,7 @@ class Transform:
 
     def invert(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
         """Turn forecasts [row, step] of the transformed `history` into the data's units."""
+        history = self._without_dips(history.tail(sum(self.lags) + 2), rows)
         levels = [self._log(history.tail(sum(self.lags) + 1).target, rows)]
         for lag in self.lags[:-1]:
             levels.append(_difference(levels[-1], lag))
@@ -74,12 +88,34 @@ class Transform:
         steps = ["log"] if self.floor[row].isfinite() else []
         return ", then ".join(steps + [f"difference at lag {lag}" for lag in self.lags])
 
+    def _without_dips(self, history: History, rows: Tensor) -> History:
+        if not self.bridges:
+            return history
+        dips = _dips(history.target) & (history.target < self.floor[rows, None])
+        target = _bridged(history.target, dips)
+        return replace(history, target=target, observed=history.observed & ~dips)
+
     def _log(self, values: Tensor, rows: Tensor) -> Tensor:
         floor = self.floor[rows, None]
         if floor.isnan().all():
             return values
         logs = torch.where(values >= floor, values.log(), floor.log() + values / floor - 1)
         return torch.where(floor.isnan(), values, logs)
+
+
+def _neighbours(values: Tensor) -> tuple[Tensor, Tensor]:
+    """The values before and after. At either end, the one neighbour stands for both."""
+    padded = pad(values, (1, 1), value=torch.nan)
+    before, after = padded[:, :-2], padded[:, 2:]
+    return before.where(before.isfinite(), after), after.where(after.isfinite(), before)
+
+
+def _dips(values: Tensor) -> Tensor:
+    return (values >= 0) & (LEAP * values < torch.minimum(*_neighbours(values)))
+
+
+def _bridged(values: Tensor, dips: Tensor) -> Tensor:
+    return _neighbours(values)[0].where(dips, values)
 
 
 def _steps(setting: TransformSetting) -> tuple[str | None, ...]:

@@ -4,10 +4,17 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
+from beban.support.console import printable
+
 
 def escaped(text: str) -> str:
     """Text that Markdown shows as it is, on one line."""
-    text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    text = (
+        printable(" ".join(text.split()))
+        .replace("&", "&amp;")
+        .replace("<", "&lt;")
+        .replace(">", "&gt;")
+    )
     return re.sub(r"([\\`*|\[\]]|\b_|_\b)", r"\\\1", text)
 
 

@@ -27,7 +27,7 @@ from beban.methods.fuzzy.subclust import report as subclust_report
 from beban.methods.fuzzy.subclust.periods import Period
 from beban.methods.fuzzy.subclust.search import RangeSearch, RuleLearner
 from beban.support.charts import Chart
-from beban.support.errors import BebanError, NotApplicable
+from beban.support.errors import BebanError, NotApplicable, warn
 from beban.support.settings import Count, NonNegative
 
 MOST_PATTERNS = 100_000
@@ -108,8 +108,11 @@ class Subclust(LaggedMethod):
         settings = list(dict.fromkeys(method.influence_range for method, _ in trials))
         learned = [_learn_period(learner, period, settings) for period in periods]
         weekday = history.clock([1]).weekday[:, 0]
+        if not learner.ridge:
+            _warn_if_interpolating([models for each in learned for models in each], history)
+        ridge, open_days = learner.ridge, history.outline.frequency.weekdays
         forecasters = {
-            setting: SubclustForecaster(design, models, weekday, learner.ridge, learner.max_rules)
+            setting: SubclustForecaster(design, models, weekday, ridge, method.max_rules, open_days)
             for setting, models in zip(settings, zip(*learned, strict=True), strict=True)
         }
         return [forecasters[method.influence_range] for method, _ in trials]
@@ -124,7 +127,8 @@ class Subclust(LaggedMethod):
     def _weekly(self, outline: Outline) -> bool:
         """Whether each weekday and period has a model. Refuses the settings that then go unused."""
         frequency = outline.frequency
-        if not (frequency.sub_daily if self.by_weekday == "auto" else self.by_weekday):
+        usual = frequency.sub_daily and frequency.even_days
+        if not (usual if self.by_weekday == "auto" else self.by_weekday):
             because = "unless model.by_weekday is true"
             self.refuse_changed("input_weeks", "weeks", "peak_hours", because=because)
             return False
@@ -133,6 +137,8 @@ class Subclust(LaggedMethod):
                 f"model.by_weekday needs daily or finer data, and this is {frequency}. "
                 "Leave it out."
             )
+        if not frequency.even_days:
+            raise NotApplicable("model.by_weekday needs the same hours on each day. Leave it out.")
         self.refuse_changed("patterns", because="by weekday, where model.weeks sets the patterns")
         if self.lags != "auto":
             self.refuse_changed("input_weeks", because="when model.lags is given")
@@ -180,6 +186,7 @@ class SubclustForecaster(Forecaster):
     first_weekday: Tensor  # [row], of the first period after the fit
     ridge: float
     max_rules: int
+    weekdays: tuple[int, ...] = tuple(range(7))  # those that occur
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         rules = Rules.join([models.rules for models in self.periods])
@@ -203,6 +210,7 @@ class SubclustForecaster(Forecaster):
         return [
             models.model(row, weekday, self.design.names)
             for weekday in weekdays
+            if days == 1 or weekday in self.weekdays
             for models in self.periods
         ]
 
@@ -218,6 +226,20 @@ class SubclustForecaster(Forecaster):
             members += within * (first + models.period.models[rows[:, None], clock.weekday])
             first += len(models.ranges)
         return members
+
+
+def _warn_if_interpolating(learned: Sequence[PeriodModels], history: History) -> None:
+    rows = torch.zeros(len(history), dtype=torch.bool, device=history.device)
+    for models in learned:
+        table = models.period.table
+        unknowns = models.rules.counts * (table.inputs.shape[2] + 1)
+        rows |= (unknowns >= table.valid.sum(dim=1))[models.period.models].any(dim=1)
+    if rows.any():
+        warn(
+            f"subclust interpolates for {history.series_where(rows)}: with no ridge and as many "
+            "unknowns as rows, or more, it passes through the training values, and its fit says "
+            "nothing of its forecasts. Raise model.ridge or model.influence_range."
+        )
 
 
 def _learn_period(

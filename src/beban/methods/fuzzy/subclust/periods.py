@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -25,8 +26,8 @@ def period_slots(frequency: Frequency, peak: tuple[float, float]) -> dict[str, t
     """The slots of the day that start within the peak hours, ends included, and the others."""
     first, last = peak
     slots: dict[str, list[int]] = {"base": [], "peak": []}
-    for slot in range(frequency.per_day):
-        within = (slot * frequency.minutes / 60 - first) % 24 <= (last - first) % 24 + 1e-9
+    for slot, of_day in enumerate(frequency.day_slots):
+        within = (of_day * frequency.minutes / 60 - first) % 24 <= (last - first) % 24 + 1e-9
         slots["peak" if within and frequency.sub_daily else "base"].append(slot)
     return {name: tuple(members) for name, members in slots.items() if members}
 
@@ -40,11 +41,14 @@ def by_weekday(table: DesignMatrix, history: History, peak: tuple[float, float])
     """Sort a table whose last pattern is at the origin of each row of `history`."""
     frequency = history.outline.frequency
     day, season = frequency.per_day, frequency.season
+    count = len(frequency.weekdays)
     columns = [table.inputs, table.target[..., None], table.valid[..., None].to(table.target.dtype)]
     missing = -table.valid.shape[1] % season
     patterns = pad(torch.cat(columns, dim=2), (0, 0, missing, 0))
     clock = history.clock([1])
-    week_start = (clock.weekday * day + clock.slot)[..., None, None]  # where pattern 0 falls
+    # Each weekday's place among those that occur. One that does not is never asked for.
+    days = history.indices(np.searchsorted(frequency.weekdays, range(7)) % count)
+    week_start = (days[clock.weekday] * day + clock.slot)[..., None, None]  # where pattern 0 falls
     weeks = history.indices(range(0, patterns.shape[1], season))[:, None]
     weekdays = history.indices(range(0, season, day))[:, None, None]
     rows = history.indices(range(len(history)))[:, None, None, None] * patterns.shape[1]
@@ -53,9 +57,9 @@ def by_weekday(table: DesignMatrix, history: History, peak: tuple[float, float])
         # [row, weekday, week, slot]
         places = rows + (weekdays + history.indices(slots) - week_start) % season + weeks
         tables = patterns.flatten(0, 1).index_select(0, places.flatten())
-        distinct, models = _distinct(tables.view(7 * len(history), -1, patterns.shape[2]))
+        distinct, models = _distinct(tables.view(count * len(history), -1, patterns.shape[2]))
         sorted_table = DesignMatrix(distinct[..., :-2], distinct[..., -2], distinct[..., -1] > 0)
-        periods.append(Period(name, slots, models.view(-1, 7), sorted_table))
+        periods.append(Period(name, slots, models.view(-1, count)[:, days], sorted_table))
     return periods
 
 

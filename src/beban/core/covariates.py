@@ -1,0 +1,121 @@
+"""Checks on the covariates that a forecast reads: that they are there, and within reason."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from beban.core.history import History
+from beban.data.panel import stretches
+from beban.support.errors import BebanError, listed, warn
+
+# A covariate this many training ranges outside its range is not believed. One whose range is
+# under a hundredth of its size, as a tariff's rounding is, gets the lower figure.
+FAR_RANGES, FAR_RANGES_IF_STILL, STILL = 10, 3, 0.01
+
+
+class FutureNotGiven(BebanError):
+    """A covariate lacks values that a forecast needs."""
+
+
+def require_known(method: str, history: History, names: Sequence[str]) -> None:
+    missing = history.known_columns(names)[:, history.length :].isnan()
+    if not missing.any():
+        return
+    lacking = _named(history, names, missing)
+    if missing.any(dim=2).all():
+        raise FutureNotGiven(
+            f"{method} needs {lacking} for the {history.outline.steps} periods to forecast, "
+            f"{_dates(history, missing, 1)}. Give the values in rows after the last target value, "
+            "list them in data.past instead of data.known, or let earlier years stand in: "
+            f"task.scenarios=[{lacking.replace(', ', ',')}]."
+        )
+    raise FutureNotGiven(
+        f"{method} needs {lacking} for {_dates(history, missing, 1)}, where it is missing. Give "
+        "those values, raise data.max_gap to fill a gap, or forecast fewer periods."
+    )
+
+
+def explain_by_past(method: str, history: History, failed: Tensor) -> None:
+    """Name the missing values of past covariates, for the rows [row] that got no forecast."""
+    latest = history.tail(history.outline.steps)
+    missing = latest.past.isnan() & latest.target.isfinite()[..., None] & failed[:, None, None]
+    if not missing.any():
+        return
+    message = (
+        f"{method} needs {_named(history, history.outline.past, missing)} for "
+        f"{_dates(history, missing, 1 - latest.length)}, where it is missing. Give those values, "
+        "raise data.max_gap to fill them, or take it out of data.past."
+    )
+    if missing.flatten(1).any(dim=1).all():
+        raise FutureNotGiven(message)
+    warn(message)
+
+
+def column_ranges(values: Tensor) -> Tensor:
+    """[row, column, low and high] of values [row, time, column]."""
+    low, high = values.nan_to_num(torch.inf).amin(dim=1), values.nan_to_num(-torch.inf).amax(dim=1)
+    return torch.stack([low, high], dim=-1)
+
+
+def training_ranges(history: History, known: Sequence[str], pooled: bool) -> dict[str, Tensor]:
+    """Each covariate's [row, low and high]."""
+    values = torch.cat([history.known_columns(known)[:, : history.length], history.past], dim=2)
+    ranges = column_ranges(values)
+    if pooled:  # what never moved in one series is learned from the others
+        overall = torch.stack([ranges[..., 0].amin(dim=0), ranges[..., 1].amax(dim=0)], dim=-1)
+        ranges = ranges.where(ranges[..., :1] < ranges[..., 1:], overall)
+    return dict(zip((*known, *history.outline.past), ranges.unbind(dim=1), strict=True))
+
+
+def within_reason(
+    method: str, history: History, ranges: dict[str, Tensor], rows: Tensor
+) -> History:
+    """The history, with values far outside a covariate's training range held at its edge.
+
+    The effect of a covariate that barely moved is fitted to noise, and its first real move would
+    multiply that noise.
+    """
+    changed = {}
+    for kind in ("known", "past"):
+        names, values = getattr(history.outline, kind), getattr(history, kind)
+        if not (used := [name for name in names if name in ranges]):
+            continue
+        columns = history.indices([names.index(name) for name in used])
+        low, high = torch.stack([ranges[name] for name in used], dim=1)[rows, None].unbind(dim=-1)
+        width, size, given = high - low, torch.maximum(low.abs(), high.abs()), values[..., columns]
+        margin = width * torch.where(width < STILL * size, FAR_RANGES_IF_STILL, FAR_RANGES)
+        far = (given - given.clamp(low, high)).abs() > margin + 1e-6 * size
+        if (far := far & (width >= 0)).any():
+            warn(
+                f"{method} cannot tell the effect of {_named(history, used, far)} for "
+                f"{history.series_where(far.flatten(1).any(dim=1))}: it barely moved in training, "
+                "and now lies far outside that range. It is held at the range's edge."
+            )
+            changed[kind] = values.clone()
+            changed[kind][..., columns] = given.clamp(low, high).where(far, given)
+    return replace(history, **changed) if changed else history
+
+
+def _named(history: History, names: Sequence[str], mask: Tensor) -> str:
+    marked = mask.flatten(0, 1).any(dim=0).tolist()
+    columns = (name for name, is_marked in zip(names, marked, strict=True) if is_marked)
+    return listed(dict.fromkeys(map(history.outline.source_of, columns)))
+
+
+def _dates(history: History, mask: Tensor, first: int) -> str:
+    """The stretches of a mask [row, time, column] that begins `first` periods after the origin."""
+    frequency, found = history.outline.frequency, stretches(mask.any(dim=2).cpu().numpy())
+    spans = {(history.origins[row], first + start, first + end) for row, start, end in found}
+    ends = sorted({tuple(frequency.shift(origin, offsets)) for origin, *offsets in spans})
+    merged = [list(ends[0])]
+    for start, end in ends[1:]:  # windows meet and overlap
+        if start <= frequency.shift(merged[-1][1], 1):
+            merged[-1][1] = max(end, merged[-1][1])
+        else:
+            merged.append([start, end])
+    labels = (dict.fromkeys(label[:16] for label in frequency.labels(pair)) for pair in merged)
+    text = listed((" to ".join(pair) for pair in labels), 3)
+    several = len(set(history.names)) > 1
+    return f"{text} in {history.series_where(mask.flatten(1).any(dim=1))}" if several else text
