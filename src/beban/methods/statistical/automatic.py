@@ -7,9 +7,10 @@ origin runs the same model over the longer series through statsforecast's `forwa
 import math
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from types import ModuleType
 from typing import Annotated, Any, Literal
 
@@ -21,6 +22,7 @@ from torch import Tensor
 
 from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
+from beban.core.transform import difference_lags
 from beban.support.errors import BebanError, install_hint, listed, warn
 from beban.support.markdown import table
 from beban.support.progress import progress
@@ -29,6 +31,8 @@ from beban.support.settings import Count
 Values = NDArray[np.float64]
 MOST_SEASON = 366
 FEWEST_VALUES = 8
+LONGEST_ETS = 12  # season that auto_ets leaves to its own seasonal states
+SEASONS_AVERAGED = 4
 SMOOTHING = ("alpha", "beta", "gamma", "phi")
 
 
@@ -44,6 +48,9 @@ class Estimate:
     @abstractmethod
     def model(self) -> Any:
         """A statsforecast model holding what its `forward` reads."""
+
+    def forecast(self, series: Values, steps: int) -> Values:
+        return self.model().forward(series, steps)["mean"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,21 +77,26 @@ class StatsMethod(Method):
         return Needs(minimum, lookback=None, training=self.window)
 
     def learn(self, history: History, seed: int) -> Forecaster:
-        season = self.period(history.outline)
+        estimate = self.estimator(history.outline)
         estimates: list[Estimate | None] = []
         failures = []
         with progress(f"Fitting {self.name}", len(history)) as advance:
             for name, values in zip(history.names, _on_host(history.target), strict=True):
                 try:
                     with _quietly():
-                        estimates.append(self.estimate(values[np.isfinite(values)], season))
+                        estimates.append(estimate(values[np.isfinite(values)]))
                 except Exception as error:  # statsforecast raises plain exceptions
+                    if not _is_fit_failure(error):
+                        raise
                     estimates.append(None)
                     failures.append(f"{name} ({error})")
                 advance(1)
         if failures:
             warn(f"{self.name} found no model for {listed(dict.fromkeys(failures), 3)}.")
         return StatsForecaster(tuple(estimates), history.target, history.clock([0]).period[:, 0])
+
+    def estimator(self, outline: Outline) -> Callable[[Values], Estimate]:
+        return partial(self.estimate, season=self.period(outline))
 
     @abstractmethod
     def estimate(self, values: Values, season: int) -> Estimate: ...
@@ -108,7 +120,7 @@ class StatsForecaster(Forecaster):
                 if (estimate := self.estimates[row]) is not None:
                     series = _joined(learned[row], given[place], elapsed[place])
                     with _quietly():
-                        forecasts[place] = estimate.model().forward(series, steps)["mean"]
+                        forecasts[place] = estimate.forecast(series, steps)
                 advance(1)
         return history.target.new_tensor(forecasts)
 
@@ -123,7 +135,38 @@ class StatsForecaster(Forecaster):
 class AutoEts(StatsMethod):
     name = "auto_ets"
 
-    def estimate(self, values: Values, season: int) -> Estimate:
+    def learn(self, history: History, seed: int) -> Forecaster:
+        forecaster = super().learn(history, seed)
+        assert isinstance(forecaster, StatsForecaster)
+        season = self.period(history.outline)
+        dropped = [
+            isinstance(estimate, EtsEstimate) and not estimate.seasonal and _seasonal(row, season)
+            for estimate, row in zip(forecaster.estimates, _on_host(history.target), strict=True)
+        ]
+        if any(dropped):
+            warn(
+                f"auto_ets found no seasonal form for {history.series_where(torch.tensor(dropped))}"
+                f", which repeats every {season} periods. Add model.transform=seasonal_difference."
+            )
+        return forecaster
+
+    def estimator(self, outline: Outline) -> Callable[[Values], Estimate]:
+        """Seasonal fits seldom converge beyond twelve states, so such a season is taken out."""
+        season, cycle = self.period(outline), outline.frequency.season
+        taken = self.season == "auto" and (outline.frequency.sub_daily or cycle > LONGEST_ETS)
+        if not taken or cycle in difference_lags(self.transform, outline.frequency):
+            return super().estimator(outline)
+
+        def adjusted(values: Values) -> Estimate:
+            lag = cycle if len(values) >= 2 * cycle else season
+            if lag == 1:
+                return self.estimate(values, 1)
+            rest = (values - _usual(values, lag, SEASONS_AVERAGED, 0))[lag:]
+            return replace(self.estimate(rest, 1), taken_out=lag, seasons=SEASONS_AVERAGED)
+
+        return adjusted
+
+    def estimate(self, values: Values, season: int) -> "EtsEstimate":
         fit = _library().AutoETS(season_length=season).fit(values).model_
         names = [*SMOOTHING, *(f"state{place}" for place in range(len(fit["par"]) - 4))]
         parameters = _finite(dict(zip(names, fit["par"], strict=True)))
@@ -134,10 +177,25 @@ class AutoEts(StatsMethod):
 class EtsEstimate(Estimate):
     components: str  # a letter each for error, trend, season and damping
     season: int
+    taken_out: int = 0  # the length of a season that is subtracted first
+    seasons: int = 0  # of which the mean is subtracted
+
+    @property
+    def seasonal(self) -> bool:
+        return bool(self.taken_out) or self.components[2] != "N"
 
     def title(self) -> str:
         error, trend, season, damping = list(self.components)
-        return f"ETS({error},{trend}{'d' * (damping == 'D')},{season}), season {self.season}."
+        form = f"ETS({error},{trend}{'d' * (damping == 'D')},{season})"
+        if self.taken_out:
+            return f"{form}, less the mean of the last {self.seasons} seasons of {self.taken_out}."
+        return f"{form}, season {self.season}."
+
+    def forecast(self, series: Values, steps: int) -> Values:
+        if not (lag := self.taken_out):
+            return super().forecast(series, steps)
+        usual = _usual(series, lag, self.seasons, steps)
+        return usual[len(series) :] + super().forecast((series - usual[:-steps])[lag:], steps)
 
     def model(self) -> Any:
         smoothing = [self.parameters.get(name, np.nan) for name in SMOOTHING]
@@ -227,6 +285,31 @@ def _quietly() -> Iterator[None]:
     """statsforecast warns about the candidate models that it goes on to reject."""
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         yield
+
+
+def _usual(values: Values, season: int, seasons: int, steps: int) -> Values:
+    """For each value and `steps` more: the mean at its place in the last few seasons before it."""
+    count = len(values)
+    padded = np.pad(values, (season * seasons, 0), constant_values=np.nan)
+    earlier = [padded[back * season :][: count + season] for back in range(seasons)]
+    usual = np.nanmean(earlier, axis=0)
+    return np.concatenate([usual[:count], np.resize(usual[count:], steps)])
+
+
+def _seasonal(values: Values, season: int) -> bool:
+    """Whether the changes plainly follow those of a season before."""
+    changes = np.diff(values[np.isfinite(values)])
+    if season < 2 or len(changes) < 2 * season + FEWEST_VALUES:
+        return False
+    with _quietly():
+        return bool(np.corrcoef(changes[season:], changes[:-season])[0, 1] > 0.6)
+
+
+def _is_fit_failure(error: Exception) -> bool:
+    """Not the machine's trouble, nor what a launcher's signal handler raises at a time limit."""
+    library = type(error).__module__.partition(".")[0]
+    ours = library in ("builtins", "numpy", "scipy", "numba", "statsforecast", "statsmodels")
+    return ours and not isinstance(error, OSError | MemoryError)
 
 
 def _joined(learned: Values, given: Values, elapsed: int) -> Values:
