@@ -1,5 +1,6 @@
 """The loop that drives any swarm: each member stops by its own rule, and then costs nothing."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -8,6 +9,7 @@ import torch
 from torch import Tensor
 
 from beban.support.curves import thinned_steps
+from beban.support.logger import current_logger
 from beban.support.progress import progress
 from beban.swarm.population import Population
 
@@ -16,6 +18,7 @@ from beban.swarm.population import Population
 Cost = Callable[[Tensor, Tensor], Tensor]
 
 CURVES = ("best_cost", "mean_cost", "spread")
+LOG_SECONDS = 2.0  # at most, between two points of a live curve
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,15 @@ class Minimum:
 
 @torch.no_grad()
 def minimise(
-    cost: Cost, swarm: Population, iterations: int, patience: int | Sequence[int] | None = None
+    cost: Cost,
+    swarm: Population,
+    iterations: int,
+    patience: int | Sequence[int] | None = None,
 ) -> Minimum:
-    """Run a new swarm for `iterations`, or until `patience` of them bring no improvement."""
+    """Run a new swarm for `iterations`, or until `patience` of them bring no improvement.
+
+    The mean of the members' curves goes to the current logger as the search goes on.
+    """
     device, count = swarm.low.device, len(swarm.low)
     steps = thinned_steps(iterations)
     found = Minimum(
@@ -58,7 +67,8 @@ def minimise(
     members = torch.arange(count, device=device)
     allowed = torch.tensor(patience or iterations, device=device).expand(count)
     improved_at = torch.zeros_like(members)
-    next_stop = 0
+    next_stop, logger, logged_at = 0, current_logger(), time.monotonic()
+    latest = found.curves[..., 0].clone()  # a member that has stopped keeps its last values
 
     with progress("Searching", iterations + 1) as advance:
         for iteration in range(iterations + 1):
@@ -66,8 +76,15 @@ def minimise(
             for _ in range(swarm.phases if iteration else 1):
                 swarm.tell(cost(swarm.ask(), members))
             improved_at.masked_fill_(swarm.best_cost < before, iteration)
-            if iteration in columns:
-                found.curves[members, :, columns[iteration]] = _measures(swarm)
+            due = logger.active and time.monotonic() - logged_at > LOG_SECONDS
+            if due or iteration in columns:
+                latest[members] = measures = _measures(swarm)
+                if iteration in columns:
+                    found.curves[members, :, columns[iteration]] = measures
+                if logger.active:
+                    means = latest.where(latest.isfinite(), torch.nan).nanmean(dim=0).tolist()
+                    logger.scalars(iteration, dict(zip(CURVES, means, strict=True)))
+                    logged_at = time.monotonic()
             advance(1)
             # A deadline only ever moves later, so nothing needs checking before the earliest.
             if iteration < next_stop:
