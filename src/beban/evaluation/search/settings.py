@@ -197,7 +197,7 @@ def _usual_values(method: Method, key: str) -> list[Any]:
 
 def _dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Hydra hands `optimizer.lr` over as one mapping inside another. A null takes a key out."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in keys.items():
         if isinstance(value, Mapping) and value:
             flat |= {f"{key}.{inner}": each for inner, each in _dotted(value).items()}

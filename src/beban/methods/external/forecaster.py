@@ -33,7 +33,7 @@ class ExternalForecaster(Forecaster):
     def quantiles(self, history: History, rows: Tensor) -> Tensor | None:
         if not self.levels:
             return None
-        columns = [self.column_of(level) for level in history.outline.quantiles]
+        columns = np.array([self.column_of(level) for level in history.outline.quantiles])
         return history.target.new_tensor(self._looked_up(history)[..., columns])
 
     def describe(self, row: int) -> str:
