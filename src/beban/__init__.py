@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from beban.api import backtest, fit
+    from beban.api import SearchReport, backtest, fit, search
     from beban.core.registry import build_method
     from beban.data.loading import read_data
     from beban.data.panel import Panel
@@ -18,11 +18,13 @@ __all__ = [
     "BebanWarning",
     "Model",
     "Panel",
+    "SearchReport",
     "backtest",
     "build_method",
     "fit",
     "load",
     "read_data",
+    "search",
 ]
 
 # Imported on first use, so that the command line starts without torch.
@@ -32,11 +34,13 @@ _HOMES = {
     "BebanWarning": "support.errors",
     "Model": "model",
     "Panel": "data.panel",
+    "SearchReport": "api",
     "backtest": "api",
     "build_method": "core.registry",
     "fit": "api",
     "load": "model",
     "read_data": "data.loading",
+    "search": "api",
 }
 
 

@@ -1,42 +1,51 @@
-"""Backtesting and fitting from Python, with no Hydra and no run folder."""
+"""Backtesting, fitting, searching and comparing from Python, with no Hydra and no run folder."""
 
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from beban.core.fitting import resolve_auto
-from beban.core.method import Method, Trial
+from beban.core.method import Method
 from beban.core.registry import build_method
 from beban.data.loading import read_data
 from beban.data.panel import Panel
 from beban.evaluation.backtest import Backtest, run_backtest
-from beban.evaluation.task import Seeded, Task
+from beban.evaluation.metrics import MetricFunction
+from beban.evaluation.search import Search, SearchResult, run_search
+from beban.evaluation.task import BacktestPlan, Seeded, Task
 from beban.model import Model, fit_model
 from beban.support.compute import Compute
 from beban.support.errors import BebanError
 
-Device = Literal["auto", "cpu", "cuda", "mps"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Horizon = int | Literal["month"] | None
+Quantiles = int | Sequence[float] | None
 
 
 def backtest(
     data: Panel | pd.DataFrame,
     method: Method | str,
     *,
-    horizon: int | None = None,
+    horizon: Horizon = None,
     windows: int | None = None,
     step: int | None = None,
     gap: int = 0,
     refit: bool | int | None = None,
+    quantiles: Quantiles = None,
+    scenarios: Sequence[str] = (),
     seed: int = 0,
-    device: Device = "auto",
+    device: str = "auto",
+    **task: Any,
 ) -> Backtest:
     """Forecast the last `windows` windows, each from what was known at its origin."""
-    panel, method = _resolved(data, method)
-    task = Task(horizon=horizon, windows=windows, step=step, gap=gap, refit=refit)
-    plan = task.plan(panel, method.refits)
+    task |= {"horizon": horizon, "windows": windows, "step": step, "gap": gap, "refit": refit}
+    panel, method, plan = _planned(data, method, quantiles=quantiles, scenarios=scenarios, **task)
     if not plan.windows:
         raise BebanError("A backtest needs one or more windows.")
-    trial = Trial(resolve_auto(method, panel, plan.steps, plan.held_out), Seeded(seed=seed).seed)
+    trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
     return run_backtest(panel, trial, plan, Compute(device=device))
 
 
@@ -44,20 +53,80 @@ def fit(
     data: Panel | pd.DataFrame,
     method: Method | str,
     *,
-    horizon: int | None = None,
+    horizon: Horizon = None,
     gap: int = 0,
+    quantiles: Quantiles = None,
+    scenarios: Sequence[str] = (),
     seed: int = 0,
-    device: Device = "auto",
+    device: str = "auto",
+    **task: Any,
 ) -> Model:
     """Learn from all of the data to forecast `horizon` periods, after a `gap`."""
-    panel, method = _resolved(data, method)
-    plan = Task(horizon=horizon, windows=0, gap=gap).plan(panel)
-    trial = Trial(resolve_auto(method, panel, plan.steps), Seeded(seed=seed).seed)
+    if "windows" in task:
+        raise BebanError("fit learns from all of the data, and takes no windows. Use backtest.")
+    task |= {"horizon": horizon, "windows": 0, "gap": gap}
+    panel, method, plan = _planned(data, method, quantiles=quantiles, scenarios=scenarios, **task)
+    trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
     return fit_model(panel, trial, plan, Compute(device=device))
 
 
-def _resolved(data: Panel | pd.DataFrame, method: Method | str) -> tuple[Panel, Method]:
-    return (
-        data if isinstance(data, Panel) else read_data(data),
-        method if isinstance(method, Method) else build_method(method),
+class SearchReport(SearchResult):
+    """What `search` found. Public: `method`, `seed`, `settings`, `table`, `fit_seconds`, `plot`."""
+
+    def plot(self) -> "Figure":
+        """The validation score against each setting."""
+        from beban.report.search_charts import search_charts
+        from beban.support.plots import draw
+
+        found = self.record()
+        keys = found["keys"] or ["seed"]
+        if not (charts := search_charts(self.table, keys, found["metric"], found["log"])):
+            raise BebanError("No setting differs among the scored trials, so there is no plot.")
+        return draw(charts)
+
+
+def search(
+    data: Panel | pd.DataFrame,
+    method: Method | str,
+    *,
+    grid: Mapping[str, Any] = {},
+    space: Mapping[str, Any] = {},
+    trials: int | None = None,
+    sampler: Literal["tpe", "random"] = "tpe",
+    group: int | None = None,
+    prune: bool = True,
+    repeats: int = 1,
+    validation_windows: int | None = None,
+    metric: str | MetricFunction | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    **task: Any,
+) -> SearchReport:
+    """Choose settings on windows before those that `backtest` would test with the same `task`."""
+    if not (grid or space or repeats != 1):
+        raise BebanError("There is nothing to search. Give grid, space or repeats.")
+    keys = Search(
+        grid=dict(grid),
+        space=dict(space),
+        trials=trials,
+        sampler=sampler,
+        group=group,
+        prune=prune,
+        repeats=repeats,
+        windows=validation_windows,
+        metric=metric,
     )
+    panel, method, plan = _planned(data, method, **task)
+    keys.check(method)
+    trial = keys.first_trial(method, Seeded(seed=seed).seed, panel, plan)
+    found = run_search(panel, trial, keys, plan, Compute(device=device))
+    return SearchReport(*(getattr(found, each.name) for each in fields(found)))
+
+
+def _planned(
+    data: Panel | pd.DataFrame, method: Method | str, **task: Any
+) -> tuple[Panel, Method, BacktestPlan]:
+    method = method if isinstance(method, Method) else build_method(method)
+    panel = data if isinstance(data, Panel) else read_data(data)
+    panel, plan, _ = Task.from_keys(task).applied(panel, method.refits)
+    return panel, method, plan

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +11,9 @@ from beban.core.method import Curve, Method, Trial
 from beban.evaluation.metrics import METRICS, Metric, mean_of_finite
 from beban.evaluation.search.settings import Candidate, Search
 from beban.evaluation.task import BacktestPlan
+from beban.support import markdown
+
+MOST_SHOWN = 10
 
 
 class TrialOutcome(NamedTuple):
@@ -80,10 +82,6 @@ class SearchResult:
     def curves(self) -> list[dict[str, Curve]]:
         return [outcome.curves for outcome in self.outcomes]
 
-    @cached_property
-    def backtests(self) -> list[Any]:  # until runs/ reads `plan` and `curves`
-        return [SimpleNamespace(plan=self.plan, curves=each) for each in self.curves]
-
     @property
     def fit_seconds(self) -> float:
         return sum(outcome.fit_seconds for outcome in self.outcomes)
@@ -105,6 +103,19 @@ class SearchResult:
             "log": [key for key, each in self.search.ranges.items() if each.log],
             "pruned": self.count("pruned"),
         }
+
+    def _repr_markdown_(self) -> str:
+        name, total = self.metric.name, len(self.trials)
+        scored = self.table[self.table["status"] == "ok"]
+        best = scored.sort_values(name, key=self.metric.loss, kind="stable").head(MOST_SHOWN)
+        columns = [*self.search.keys, "seed"]
+        rows = best[[*columns, name]].itertuples(index=False)
+        chosen = markdown.escaped(candidate_name(self.settings))
+        return (
+            f"**Search of {self.method.name}** chose {chosen}. Validation: {self.plan}. "
+            f"Of {total} trials, {len(scored)} were scored, and these are the best.\n\n"
+            + markdown.table([*columns, self.metric.title], rows)
+        )
 
 
 def candidate_name(settings: Candidate) -> str:

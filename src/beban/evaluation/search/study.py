@@ -11,7 +11,6 @@ from beban.core.method import Method, Trial
 from beban.data.panel import Panel, fingerprint, spans
 from beban.evaluation import metrics
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest, run_backtests
-from beban.evaluation.points import Points
 from beban.evaluation.search.journal import Journal, JournalEntry
 from beban.evaluation.search.pruning import Pruned, PruningLogger, TrialLogger, pruning_curve
 from beban.evaluation.search.result import SearchResult, TrialOutcome
@@ -145,8 +144,7 @@ class _SearchLoop:
         usual = metrics.scores(backtest.actual, backtest.forecast, backtest.scale)
         scores = {name: float(usual[name]) for name in metrics.METRICS}
         if (name := self.metric.name) not in scores:
-            arrays = backtest.actual, backtest.forecast, backtest.times, backtest.scale
-            scores[name] = self.metric(Points.from_arrays(*arrays))
+            scores[name] = self.metric(backtest.points)
         if math.isnan(scores[name]) and self.metric.needs:
             raise BebanError(
                 f"The validation windows give no {name}, which needs {self.metric.needs}. "

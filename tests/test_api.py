@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+from builders import panel_of, seasonal
+
+import beban
+from beban.cli import main
+from beban.data.frequency import DAILY
+
+PANEL = panel_of(seasonal(120, series=2, noise=0.03))
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_search_and_its_backtest_are_those_of_the_command():
+    keys = "+search.space.lags=[2,24] search.trials=10 search.windows=2 search.metric=wape"
+    assert main(f"run model=ols {keys} task.windows=3 seed=4 out=run".split()) == 0
+    panel = beban.read_data("us_monthly")
+    keys = {"space": {"lags": (2, 24)}, "trials": 10, "validation_windows": 2, "metric": "wape"}
+    found = beban.search(panel, "ols", **keys, windows=3, seed=4)
+    pd.testing.assert_frame_equal(found.table, pd.read_csv("run/search.csv"))
+    tested = beban.backtest(panel, found.method, windows=3, seed=found.seed)
+    np.testing.assert_allclose(tested.frame["forecast"], pd.read_csv("run/backtest.csv").forecast)
+    assert found.plot().axes[0].get_xlabel() == "lags"
+    first_row = found._repr_markdown_().splitlines()[4]
+    assert first_row.startswith(f"| {found.settings['lags']} | 4 | 0.0")
+
+
+def test_quantiles_are_scored_searched_and_forecast():
+    task = {"horizon": 6, "quantiles": np.array([0.1, 0.9])}
+    found = beban.search(PANEL, "seasonal_naive", grid={"season": [5, 12]}, metric="wql", **task)
+    assert found.settings == {"season": 12}
+    result = beban.backtest(PANEL, found.method, **task)
+    above = result.frame[["actual"]].to_numpy() - result.frame[["q0.1", "q0.9"]].to_numpy()
+    assert result.scores["pinball"] == pytest.approx(
+        (above * ([0.1, 0.9] - 1 * (above < 0))).mean()
+    )
+    forecast = beban.fit(PANEL, found.method, quantiles=3).predict()
+    assert (forecast["q0.25"] < forecast["q0.75"]).all()
+
+
+def test_scenarios_stand_in_for_a_future_that_is_not_given():
+    heat = seasonal(4 * 365, period=365, noise=0.05)
+    panel = panel_of(3 * heat + seasonal(4 * 365, period=7), DAILY, known={"heat": heat})
+    with pytest.raises(beban.BebanError, match="needs heat"):
+        beban.fit(panel, "ols").predict()
+    forecast = beban.fit(panel, "ols", scenarios=["heat"], scenario_days=2).predict()
+    assert forecast["forecast"].notna().all()
+    given, hidden = (beban.backtest(panel, "ols", scenarios=s).scores for s in ([], ["heat"]))
+    assert hidden["mae"] > 2 * given["mae"]
+
+
+@pytest.mark.parametrize(
+    ("call", "keys", "message"),
+    [
+        (beban.backtest, {"horizn": 3}, "Did you mean horizon"),
+        (beban.backtest, {"device": "cuda:99"}, "cuda:99"),
+        (beban.fit, {"windows": 3}, "takes no windows"),
+        (beban.search, {}, "nothing to search"),
+    ],
+)
+def test_mistakes_are_named(call, keys, message):
+    with pytest.raises(beban.BebanError, match=message):
+        call(PANEL, "naive", **keys)
