@@ -11,7 +11,7 @@ from beban.support.files import write_csv
 
 
 def skip_comparison_figures(monkeypatch):
-    monkeypatch.setattr("beban.report.comparison.figure.leaderboard_png", lambda rankings: b"")
+    monkeypatch.setattr("beban.report.comparison.figure.comparison_files", lambda *_: {})
 
 
 def write_load(path, seed=0):
@@ -68,4 +68,12 @@ def made_run(path, error, model="ols", seed=0, settings=None, names=None, step=N
     search = {"grid": {}, "repeats": 1, "windows": None, "metric": "mape"}
     config = {"data": {"name": "grid"}, "model": settings or {}, "search": search}
     (path / "config.yaml").write_text(yaml.safe_dump(config))
+    return path
+
+
+def with_quantiles(path, factors):
+    """Give a made run quantiles: by level, a multiple of its forecast."""
+    frame = pd.read_csv(path / "backtest.csv")
+    columns = {f"q{level}": factor * frame["forecast"] for level, factor in factors.items()}
+    write_csv(path / "backtest.csv", frame.assign(**columns))
     return path

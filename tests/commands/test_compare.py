@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sweep_helpers import made_run
+from sweep_helpers import made_run, skip_comparison_figures, with_quantiles
 
 from beban.cli import main
 
@@ -16,7 +16,7 @@ from beban.cli import main
 @pytest.fixture(autouse=True)
 def runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("beban.report.comparison.figure.leaderboard_png", lambda rankings: b"")
+    skip_comparison_figures(monkeypatch)
     return tmp_path / "runs"
 
 
@@ -111,6 +111,94 @@ def test_runs_that_cannot_be_scored_are_named_and_left_out(runs, capsys):
     assert list(leaderboard("runs/.superseded")["runs"]) == ["old"]
 
 
+def test_another_metric_is_computed_from_the_backtest_and_ranks(runs):
+    made_run(runs / "a", off_by(1, 8), "ols")  # the second series is twice the first
+    made_run(runs / "b", off_by(7, 3), "seasonal_naive")
+    assert list(leaderboard()["model"]) == ["ols", "seasonal_naive"]
+    table = leaderboard("runs", "metric=wape")
+    assert list(table["model"]) == ["seasonal_naive", "ols"]
+    assert list(table["wape"]) == list(table["score"]) == pytest.approx([0.13 / 3, 0.17 / 3], 1e-4)
+    assert list(table["skill"]) == pytest.approx([0, 1 - 17 / 13], abs=1e-4)
+    assert r"\# & Model & WAPE &" in read("leaderboard.tex")
+
+
+def test_bias_ranks_by_its_size(runs):
+    for model, percent in (("ols", -5), ("pso", 2), ("acor", -1)):
+        made_run(runs / model, off_by(percent), model)
+    table = leaderboard("runs", "metric=bias")
+    assert list(table["model"]) == ["acor", "pso", "ols"] and table["skill"].isna().all()
+    assert "add a run of model=seasonal" in read("leaderboard.md")
+
+
+def test_a_users_function_ranks_and_has_skill_from_the_baselines_file(runs, monkeypatch):
+    Path("costs.py").write_text("def short(actual, forecast):\n    return max(actual - forecast)")
+    monkeypatch.syspath_prepend(Path.cwd())
+    for model, percent in (("ols", -1), ("pso", -0.5)):
+        run = made_run(runs / model, off_by(percent), model)
+        actual = pd.read_csv(run / "backtest.csv")["actual"]
+        (0.98 * actual).rename("forecast").to_csv(run / "baseline.csv", index=False)
+    table = leaderboard("runs", "metric=costs.short")
+    assert list(table["costs.short"]) == pytest.approx([0.6, 1.2])
+    assert list(table["skill"]) == pytest.approx([0.75, 0.5])
+
+
+def test_only_runs_with_the_same_quantiles_are_ranked_by_their_loss(runs, capsys):
+    with_quantiles(made_run(runs / "a", off_by(0), "ols"), {0.1: 0.9, 0.9: 1.1})
+    with_quantiles(made_run(runs / "b", off_by(0), "pso"), {0.5: 1.01})
+    made_run(runs / "c", off_by(1), "naive")
+    assert leaderboard()["ranking"].nunique() == 1
+    assert "| WQL |" in read("leaderboard.md") and "different quantiles" in read("leaderboard.md")
+    table = leaderboard("runs", "metric=pinball").set_index("model")
+    assert table["pinball"].to_dict() == pytest.approx({"ols": 1, "pso": 0.5})
+    assert table["ranking"].nunique() == 2
+    assert "Left out c: It has no pinball, which needs task.quantiles" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("recorded", [{"rank_by": "mae"}, {}])
+def test_data_that_changes_sign_is_ranked_by_mae(runs, recorded):
+    for model, percents in (("ols", (1, 8)), ("pso", (7, 3))):
+        file = made_run(runs / model, off_by(*percents), model, **recorded) / "backtest.csv"
+        if not recorded:  # an earlier release's run
+            frame = pd.read_csv(file)
+            frame.loc[0, ["actual", "forecast"]] *= -1
+            frame.to_csv(file, index=False)
+    assert list(leaderboard()["model"]) == ["pso", "ols"]
+    assert "as the data changes sign" in read("leaderboard.md")
+
+
+def test_a_difference_of_rounding_is_a_tie(runs):
+    made_run(runs / "a", off_by(5), "pso")
+    made_run(runs / "b", off_by(5), "ols", mape=5 + 1e-8)
+    table = leaderboard()
+    assert list(table["rank"]) == [1, 1] and table["p_holm"][1] == 1
+    assert "departs from the published one" in read("leaderboard.tex")
+
+
+def test_series_that_were_left_out_are_named(runs):
+    made_run(runs / "a", off_by(5), left_out=["new town"])
+    assert leaderboard()["left_out"][0] == "new town"
+    assert all(
+        "leaves out 1 series: new town" in read(f) for f in ("leaderboard.md", "report.html")
+    )
+
+
+def test_every_argument_without_a_run_is_named(runs, capsys):
+    made_run(runs / "a", off_by(5))
+    Path("empty").mkdir()
+    Path("theirs.csv").write_text("time,forecast\n")
+    assert len(leaderboard("runs", "empty", "theirs.csv")) == 1
+    empty, theirs = capsys.readouterr().err.splitlines()
+    assert "empty: No run" in empty and "theirs.csv: No run" in theirs and "external" in theirs
+
+
+def test_control_characters_reach_no_file_and_no_terminal(runs, capsys):
+    name = "x\x1b[2J;=2+2"
+    made_run(runs / name, off_by(5), name, names=[name], data=name, target=name, left_out=[name])
+    assert leaderboard()["data"][0] == r"x\x1b[2J;=2+2"
+    texts = [*capsys.readouterr(), *(read(path.name) for path in Path("table").iterdir())]
+    assert not any("\x1b" in text or r"\u001b" in text for text in texts)
+
+
 def test_only_its_own_unedited_files_are_replaced(runs, tmp_path, capsys):
     made_run(runs / "a", off_by(5))
     leaderboard()
@@ -131,6 +219,7 @@ def test_only_its_own_unedited_files_are_replaced(runs, tmp_path, capsys):
         (["gone"], "no folder gone"),
         ([".", "by=mae"], "only setting"),
         (["."], "no run"),
+        ([".", "metric=wap"], "Did you mean wape?"),
     ],
 )
 def test_mistakes_get_a_line(arguments, message, capsys, tmp_path):

@@ -22,7 +22,7 @@ def search_charts(
     scores = scored[metric].to_numpy(dtype=float)
     label = f"Validation {METRIC_TABLE[metric].title if metric in METRIC_TABLE else metric}"
     # A few wild trials would flatten the rest.
-    wide = len(scores) > 0 and scores.min() > 0 and scores.max() > 5 * scores.min()
+    wide = bool(len(scores) and 0 < 5 * scores.min() < scores.max())
     chosen, charts = scored["chosen"].to_numpy(dtype=bool), []
     for key in [key for key in keys if scored[key].astype(str).nunique() > 1][:MOST_KEYS]:
         x = _settings(scored[key])

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from sweep_helpers import made_run, write_load
+from sweep_helpers import made_run, skip_comparison_figures, with_quantiles, write_load
 
 from beban.cli import main
 
@@ -31,7 +31,7 @@ def opened(browser, tmp_path, monkeypatch):
     """Compares the runs in tmp_path and opens the page, which must fetch nothing and not fail."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("beban.runs.record.figures", lambda charts: {})
-    monkeypatch.setattr("beban.report.comparison.figure.leaderboard_png", lambda rankings: b"")
+    skip_comparison_figures(monkeypatch)
     page, faults, requests = browser.new_page(offline=True), [], []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda message: faults.append(message.text))
@@ -67,7 +67,8 @@ def test_a_real_sweep_shows_its_curves_search_and_summaries(opened, tmp_path):
     page = opened()
     table = pd.read_csv("table/leaderboard.csv")
     assert page.locator(".scores .model").all_inner_texts() == list(table["label"])
-    assert chart(page, "Loss").locator(".line").count() == 2
+    assert chart(page, "Loss of").count() == 2
+    assert chart(page, "Score against hidden").first.locator("svg svg .points").count() == 6
     assert chart(page, "Error by month").count() == 1 and not chart(page, "Error by hour").count()
     search = pd.read_csv(f"sweep/{table['runs'][0]}/search.csv")
     cells = page.locator(".grids table").first.locator("td[style]").all_inner_texts()
@@ -76,6 +77,50 @@ def test_a_real_sweep_shows_its_curves_search_and_summaries(opened, tmp_path):
     page.locator("summary").first.click()
     assert "network" in page.locator(".summary").first.inner_text()
     assert "no model named typo" in page.locator("#left-out").inner_text()
+
+
+def test_networks_meet_on_the_scored_fits_validation_error(opened, tmp_path):
+    for seed, (model, scale) in enumerate([("mlp", 1), ("mlp", 3), ("lstm", 100)]):
+        run = made_run(tmp_path / str(seed), np.full((1, 3, 2), scale / 1000), model, seed)
+        curves = pd.DataFrame(
+            {"curve": name, "step": step, "value": scale * (4 - step), "kept": 2 + seed % 2}
+            for name in ("loss", "validation_loss", "validation_mape")
+            for step in range(1, 3 + seed % 2)
+        )
+        curves.to_csv(run / "scored_curves.csv", index=False)
+        curves.assign(value=7).to_csv(run / "curves.csv", index=False)
+    page = opened()
+    shared = chart(page, "Validation MAPE")
+    assert read_out(shared, 0.01) == ["Step 1", "mlp", "6", "lstm", "300"]
+    assert read_out(shared, 0.99) == ["Step 3", "mlp", "2.5"]  # the first seed has stopped at 2
+    assert shared.locator(".band").count() == 1
+    own = chart(page, "Loss of mlp")
+    assert read_out(own, 0.01)[1::2] == ["training", "validation"]
+    assert own.locator(".rule").count() == 2
+
+
+def test_quantiles_give_a_fan_and_a_calibration_line(opened, tmp_path):
+    error = np.linspace(-0.095, 0.095, 20).reshape(1, 5, 4)
+    with_quantiles(made_run(tmp_path / "a", error), {0.1: 0.5, 0.25: 1, 0.75: 1.04, 0.9: 2})
+    page = opened()
+    assert chart(page, "Fan of ols").locator(".band").count() == 2
+    assert "25 to 75%" in chart(page, "Fan of ols").text_content()
+    # 1.04 times the forecast reaches the actual where the error is -3.8% or more: 14 of 20.
+    assert read_out(chart(page, "Calibration"), 0.75) == ["The 75% quantile", "ols", "70"]
+
+
+def test_a_model_keeps_its_colour_in_every_task(opened, tmp_path):
+    for data, percents in (("a", (1, 2)), ("b", (5, 4))):
+        for model, percent in zip(("ols", "pso"), percents, strict=True):
+            error = np.full((1, 3, 2), percent / 100)
+            made_run(tmp_path / data / model, error, model, data=data, fingerprint=data)
+    page, seen = opened(), []
+    assert page.locator(".standings tbody .name").all_inner_texts() == ["ols", "pso"]
+    for task in range(2):
+        page.locator("#ranking").select_option(index=task)
+        box = page.locator("article:visible").get_by_label("Draw ols")
+        seen.append(box.evaluate("box => box.style.accentColor"))
+    assert seen[0] == seen[1] != ""
 
 
 def test_a_year_of_hours_can_be_read_zoomed_and_saved(opened, tmp_path):

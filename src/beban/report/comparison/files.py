@@ -6,10 +6,12 @@ from pathlib import Path
 from beban.support.errors import BebanError
 from beban.support.files import atomic
 
-FILES = (
-    *(f"leaderboard.{kind}" for kind in ("csv", "md", "tex", "png")),
-    *("significance.csv", "report.html", "sweep.csv"),
+COMPARISON_FILES = (
+    *(f"leaderboard.{kind}" for kind in ("csv", "md", "tex", "png", "pdf")),
+    *(f"overall.{kind}" for kind in ("csv", "tex", "png", "pdf")),
+    *("significance.csv", "published.csv", "report.html"),
 )
+FILES = (*COMPARISON_FILES, "sweep.csv")
 _WRITTEN = ".comparison"  # the digest of every file that a comparison has put here
 
 

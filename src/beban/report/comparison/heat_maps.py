@@ -7,8 +7,10 @@ from itertools import combinations, islice
 import numpy as np
 import pandas as pd
 
-from beban.report.comparison.entries import Entry, differing, text_of
+from beban.report.comparison.entries import Entry
+from beban.report.comparison.labels import differing, text_of
 from beban.report.comparison.leaderboard import Ranking
+from beban.report.comparison.searches import SearchRecord
 
 MOST_MAPS = 6  # for one grid
 MOST_LEVELS = 24  # of one key
@@ -37,21 +39,20 @@ class SettingsGrid:
     maps: list[HeatMap]
 
 
-def search_grid(entry: Entry) -> SettingsGrid | None:
-    """The validation scores of the entry's searches."""
-    search = entry.runs[0].config["search"]
-    keys, metric = [key for key, values in search["grid"].items() if values[1:]], search["metric"]
-    tables = [table for run in entry.runs if (table := run.table("search")) is not None]
-    if not keys or not tables:
+def search_grid(entry: Entry, search: SearchRecord) -> SettingsGrid | None:
+    """The validation scores of the entry's searches, if they tried a whole grid."""
+    grid = entry.runs[0].config["search"]["grid"]
+    levels = {key: list(map(text_of, values)) for key, values in grid.items() if len(values) > 1}
+    if not search.whole_grid or not levels or not set(levels) <= set(search.keys):
         return None
     # A table lists the candidates in the grid's order, each with all its seeds.
-    levels = [[text_of(value) for value in search["grid"][key]] for key in keys]
-    index = pd.MultiIndex.from_product(levels, names=keys)
-    trials = np.hstack([table[metric].to_numpy(float).reshape(len(index), -1) for table in tables])
-    caption = f"Validation {metric.upper()}, the mean of {trials.shape[1]} seeds"
-    if trials.shape[1] == 1:
-        caption = f"Validation {metric.upper()}"
-    return _grid(f"Search in {entry.label}", caption, pd.Series(trials.mean(axis=1), index=index))
+    index = pd.MultiIndex.from_product(levels.values(), names=list(levels))
+    if any(len(table) % len(index) for table in search.tables):
+        return None
+    trials = np.hstack([search.losses(t).to_numpy().reshape(len(index), -1) for t in search.tables])
+    seeds = f", the mean of {trials.shape[1]} seeds" * (trials.shape[1] > 1)
+    scores = pd.Series(trials.mean(axis=1), index=index)
+    return _grid(f"Search in {entry.label}", f"Validation {search.metric}{seeds}", scores)
 
 
 def sweep_grids(ranking: Ranking) -> list[SettingsGrid]:
@@ -63,9 +64,9 @@ def sweep_grids(ranking: Ranking) -> list[SettingsGrid]:
         keys = [key for key in keys if all(key in entry.settings for entry in entries)]
         if len(keys) > 1 and len(entries) > 3:
             cells = [tuple(entry.settings[key] for key in keys) for entry in entries]
-            scores = [entry.score(ranking.metric) for entry in entries]
+            scores = [ranking.loss(entry) for entry in entries]
             grid = pd.Series(scores, index=pd.MultiIndex.from_tuples(cells, names=keys))
-            grids.append(_grid(f"Sweep of {model}", f"Test {ranking.metric.upper()}", grid))
+            grids.append(_grid(f"Sweep of {model}", f"Test {ranking.metric.title}", grid))
     return grids
 
 

@@ -1,4 +1,4 @@
-"""Rankings: one for each set of runs that were tested on the same data and windows."""
+"""The ranking of one task: runs that were tested on the same data and windows."""
 
 import math
 from collections.abc import Sequence
@@ -11,22 +11,35 @@ import numpy as np
 import pandas as pd
 
 from beban.evaluation.intervals import LEVELS
-from beban.evaluation.metrics import METRICS
-from beban.evaluation.significance import FEWEST_SPANS, diebold_mariano, holm, overlap
-from beban.report.comparison.entries import Entry, differing, entries_of, written
-from beban.report.comparison.runs import Run
+from beban.evaluation.metrics import METRIC_TABLE, METRICS, Metric
+from beban.evaluation.significance import (
+    FEWEST_SPANS,
+    diebold_mariano,
+    holm,
+    overlap,
+    tied,
+    without_rounding,
+)
+from beban.report.comparison.entries import Entry
+from beban.report.comparison.labels import written
+from beban.report.comparison.suites import PublishedScore
+from beban.support.text import counted, one_line
 
 MOST_PAIRED = 200  # entries tested pair by pair; any more are tested against the best alone
-_WINDOWS = ("horizon", "windows", "step", "gap")
+WINDOW_KEYS = ("horizon", "windows", "step", "gap")
 _BANDS = [f"{name}_{level}" for level in LEVELS for name in ("coverage", "pinball")]
 _TEST_COLUMNS = ["first", "second", "difference", "statistic", "p_value", "p_holm"]
 
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
+    title: str  # the suite's name for the task, or else `data`
+    task: str  # that, with what it takes to tell it from every other ranking
     data: str  # its name, and what tells it from other data of that name
-    metric: str  # what is ranked and tested: MAPE, or MAE where every actual is zero
+    metric: Metric  # what is ranked and tested
     entries: list[Entry]  # best first, then the partial ones
+    published: tuple[PublishedScore, ...] = ()
+    reason: str = ""  # why `metric` is not MAPE, if nobody asked for it
 
     @property
     def record(self) -> dict[str, Any]:
@@ -38,24 +51,42 @@ class Ranking:
         return [entry for entry in self.entries if entry.whole]
 
     @property
-    def metric_name(self) -> str:
-        return "MAPE, %" if self.metric == "mape" else "MAE"
+    def series_left_out(self) -> list[str]:
+        return [one_line(str(name)) for name in self.record.get("left_out") or ()]
 
     @property
     def protocol(self) -> str:
-        horizon, windows, step, gap = (self.record["protocol"][key] for key in _WINDOWS)
-        ahead = f"{gap + 1} to {gap + horizon} steps" if horizon > 1 else _some(gap + 1, "step")
-        apart = f" {_some(step, 'step')} apart" if step != horizon and windows > 1 else ""
+        protocol = self.record["protocol"]
+        horizon, windows, step, gap = (protocol[key] for key in WINDOW_KEYS)
+        ahead = f"{gap + 1} to {gap + horizon} steps" if horizon > 1 else counted(gap + 1, "step")
+        apart = f" {counted(step, 'step')} apart" if step != horizon and windows > 1 else ""
+        if protocol.get("months"):
+            ahead, apart = "a month", ""
         first, last = (f"{time:%Y-%m-%d}" for time in self.entries[0].runs[0].span)
         series = f"{self.record['series']:,} {self.record['frequency']} series"
-        return f"{series}, {ahead} ahead, {_some(windows, 'window')}{apart}, {first} to {last}"
+        text = f"{series}, {ahead} ahead, {counted(windows, 'window')}{apart}, {first} to {last}"
+        unknown = " or ".join(protocol.get("scenarios") or ())
+        return one_line(text + f", with no future {unknown}" * bool(unknown))
 
-    @property
+    @cached_property
     def baseline(self) -> tuple[str, float]:
-        """Seasonal naive and its score, or the last value where the data has no season."""
-        baselines = self.record["baselines"]
-        name = "seasonal_naive" if "seasonal_naive" in baselines else "naive"
-        return name, float(np.array(baselines[name][self.metric], dtype=float))
+        """Its name and score, which an earlier release's runs have for their five metrics only."""
+        name, key = self.entries[0].runs[0].baseline[0], self.metric.name
+        runs = (run for entry in self.entries for run in entry.runs)
+        scores = [run.baseline[1].get(key, math.nan) for run in runs]
+        scores += [e.score(key) for e in self.ranked if e.model == name and not e.settings]
+        return name, next(filter(math.isfinite, scores), math.nan)
+
+    def loss(self, entry: Entry) -> float:
+        """Its score, such that lower is better."""
+        return float(self.metric.loss(entry.score(self.metric.name)))
+
+    def relative(self, loss: float) -> float:
+        """As a multiple of the baseline's."""
+        to_beat = self.metric.loss(self.baseline[1])
+        if not to_beat > 0:
+            return math.nan
+        return 1.0 if tied(loss, to_beat) else float(loss / to_beat)
 
     @property
     def fewest_windows(self) -> int:
@@ -64,14 +95,15 @@ class Ranking:
     @property
     def _overlap(self) -> int:
         protocol = self.record["protocol"]
-        return overlap(protocol["horizon"], protocol["gap"], protocol["step"])
+        length = protocol["step" if protocol.get("months") else "horizon"]  # months do not overlap
+        return overlap(length, protocol["gap"], protocol["step"])
 
     @cached_property
     def tests(self) -> pd.DataFrame:
         """Pairs of entries, the better first, by their mean loss in each window."""
-        ranked = self.ranked
-        losses = [entry.errors("window", self.metric).to_numpy() for entry in ranked]
-        scores = [entry.score(self.metric) for entry in ranked]
+        ranked, metric = self.ranked, self.metric
+        losses = [metric.loss(entry.errors("window", metric.name).to_numpy()) for entry in ranked]
+        scores = without_rounding([self.loss(entry) for entry in ranked])
         pairs = [
             *combinations(range(min(len(ranked), MOST_PAIRED)), 2),
             *((0, other) for other in range(MOST_PAIRED, len(ranked))),
@@ -93,14 +125,14 @@ class Ranking:
         table = pd.DataFrame(
             self._row(entry, p_values.get(entry.label, math.nan)) for entry in self.entries
         )
-        scores = table[self.metric].where(table["status"] == "ok")
-        table.insert(0, "rank", scores.rank(method="min").astype("Int64"))
+        losses = [self.loss(entry) if entry.whole else math.nan for entry in self.entries]
+        ranks = pd.Series(without_rounding(losses)).rank(method="min")
+        table.insert(0, "rank", ranks.astype("Int64"))
         return table
 
     def _row(self, entry: Entry, p_value: float) -> dict[str, Any]:
-        baseline, to_beat = self.baseline
-        comparable = entry.whole and to_beat > 0  # a partial run was scored on other points
-        return {
+        first, key = entry.runs[0], self.metric.name
+        row = {
             "model": entry.model,
             "label": entry.label,
             "settings": written(entry.settings),
@@ -108,35 +140,23 @@ class Ranking:
             "mape_std": entry.spread("mape"),
             "mape_median": _median(entry.errors("series", "mape")),
             **{name: entry.score(name) for name in METRICS[1:]},
-            "skill": 1 - entry.score(self.metric) / to_beat if comparable else math.nan,
-            "baseline": baseline,
+            # A partial run was scored on other points than the baseline.
+            "skill": 1 - self.relative(self.loss(entry)) if entry.whole else math.nan,
+            "baseline": self.baseline[0],
             "p_holm": p_value,
             **{name: entry.score(name) for name in _BANDS},
             "fit_seconds": float(np.mean([run.fit_seconds for run in entry.runs])),
             "seeds": len(entry.runs),
-            "status": entry.runs[0].metrics["status"],
+            "status": first.metrics["status"],
             "data": self.data,
-            **{key: entry.runs[0].metrics["protocol"][key] for key in (*_WINDOWS, "refit")},
+            **{name: first.metrics["protocol"][name] for name in (*WINDOW_KEYS, "refit")},
             "fingerprint": self.record["fingerprint"],
             "runs": ";".join(run.name for run in entry.runs),
+            **{"task": self.task, "metric": key},
+            **{"score": entry.score(key), "score_std": entry.spread(key)},
+            "left_out": ";".join(self.series_left_out),
         }
-
-
-def rankings_of(runs: Sequence[Run]) -> list[Ranking]:
-    groups: dict[tuple[Any, ...], list[Run]] = {}
-    for run in runs:
-        horizon, windows, step, gap = (run.metrics["protocol"][key] for key in _WINDOWS)
-        test = run.metrics["fingerprint"], horizon, windows, step if windows > 1 else 0, gap
-        groups.setdefault(test, []).append(run)
-    names = _data_names({test[0]: group[0] for test, group in groups.items()})
-    rankings = []
-    for test in sorted(groups, key=lambda test: (names[test[0]], test)):
-        entries = entries_of(groups[test])
-        deciding = [entry for entry in entries if entry.whole] or entries
-        metric = "mape" if all(entry.score("mape") >= 0 for entry in deciding) else "mae"
-        entries.sort(key=lambda entry: (not entry.whole, entry.score(metric), entry.label))
-        rankings.append(Ranking(names[test[0]], metric, entries))
-    return rankings
+        return row | {name: entry.score(name) for name in (*METRIC_TABLE, key) if name not in row}
 
 
 def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -146,27 +166,9 @@ def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
         for number, table in enumerate(tables, 1)
         for row in table.to_dict("records")
     ]
-    return pd.DataFrame(rows, columns=["ranking", *tables[0].columns], dtype=object)
-
-
-def _data_names(examples: dict[str, Run]) -> dict[str, str]:
-    """A distinct name for each fingerprint."""
-    names = {}
-    for fingerprint, run in examples.items():
-        name, keys = run.metrics["data"], run.config["data"]
-        namesakes = [
-            each.config["data"] for each in examples.values() if each.metrics["data"] == name
-        ]
-        own = written({key: keys.get(key) for key in differing(namesakes)})
-        if namesakes.count(keys) > 1:  # the file has changed
-            own += f" fingerprint {fingerprint[:8]}"
-        names[fingerprint] = f"{name} ({own.strip()})" if own else name
-    return names
+    columns = dict.fromkeys(name for table in tables for name in table.columns)
+    return pd.DataFrame(rows, columns=["ranking", *columns], dtype=object)
 
 
 def _median(values: pd.Series) -> float:
     return float(values.median()) if values.notna().any() else math.nan
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

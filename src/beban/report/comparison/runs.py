@@ -1,5 +1,7 @@
 """A finished run as a comparison sees it: its record, its config and its backtest's errors."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,10 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beban.evaluation.metrics import percentage_errors
+from beban.evaluation.intervals import LEVELS
+from beban.evaluation.metrics import METRIC_TABLE, Metric, default_metric
+from beban.evaluation.points import Points, quantile_columns
+from beban.report.comparison.suites import NamedTask
 from beban.support.files import original_text
 
-Breakdowns = dict[str, pd.DataFrame]  # by what; a row for each value, with `mape` and `mae`
+# The columns of the bands' edges, by the quantile that each stands for.
+_EDGES = {
+    (100 + sign * level) / 200: f"{side}_{level}"
+    for level in LEVELS
+    for side, sign in (("lo", -1), ("hi", 1))
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +29,14 @@ class Run:
     path: Path
     metrics: dict[str, Any]
     config: dict[str, Any]
-    errors: Breakdowns  # by window, step, hour, month and series
+    task: NamedTask | None  # of a suite
+    scores: dict[str, float]  # those of `metrics`, and the others from the backtest
+    baseline: tuple[str, dict[str, float]]  # its name and scores
+    errors: dict[str, pd.DataFrame]  # by window, step, hour, month and series; a column a metric
     span: tuple[pd.Timestamp, pd.Timestamp]  # the first and last time that was forecast
+    levels: tuple[float, ...]  # of task.quantiles
+    below: dict[float, float]  # the share of actuals at or below each quantile, or band's edge
+    changes_sign: bool
 
     @property
     def whole(self) -> bool:
@@ -33,41 +49,120 @@ class Run:
         return float(self.metrics["fit_seconds"] + (search["fit_seconds"] if search else 0))
 
     def table(self, name: str) -> pd.DataFrame | None:
-        path = self.path / f"{name}.csv"
-        return pd.read_csv(path, keep_default_na=False, na_values=[""]) if path.is_file() else None
+        return _read_table(self.path / f"{name}.csv")
 
 
-def read_run(name: str, path: Path, metrics: dict[str, Any], config: dict[str, Any]) -> Run:
-    frame = read_backtest(path)
-    protocol = metrics["protocol"]
-    if len(frame) != metrics["series"] * protocol["windows"] * protocol["horizon"]:
+def read_run(
+    name: str,
+    path: Path,
+    metrics: dict[str, Any],
+    config: dict[str, Any],
+    task: NamedTask | None = None,
+    ranking_by: Sequence[Metric] = (),
+) -> Run:
+    """`ranking_by` has the metrics that may rank it, besides MAPE and MAE."""
+    frame, protocol = read_backtest(path), metrics["protocol"]
+    expected = metrics["series"] * protocol["windows"] * protocol["horizon"]
+    if len(frame) != metrics.get("backtest_rows", expected):
         raise ValueError("backtest.csv has lost or gained rows")
-    actual, forecast = frame["actual"].to_numpy(), frame["forecast"].to_numpy()
-    losses = pd.DataFrame(
-        {"mape": percentage_errors(actual, forecast), "mae": np.abs(forecast - actual)}
+    wanted = {each.name: each for each in (METRIC_TABLE["mape"], METRIC_TABLE["mae"], *ranking_by)}
+    scale = _mase_divisors(path) if "mase" in wanted else {}
+    points = Points.from_frame(frame, scale)
+    # A user's function may have changed since the run, so its record is not believed.
+    scores = {
+        key: value
+        for key, value in _numbers(metrics).items()
+        if key in METRIC_TABLE or key.startswith(("coverage_", "pinball_"))
+    }
+    scores |= {
+        key: each(points) for key, each in (METRIC_TABLE | wanted).items() if key not in scores
+    }
+    ends = frame.groupby("series", observed=True)["actual"].agg(["min", "max"]).to_numpy()
+    return Run(
+        *(name, path, metrics, config, task, scores),
+        baseline=_baseline(path, metrics, frame, scale, list(wanted.values())),
+        errors=_breakdowns(frame, points, list(wanted.values())),
+        span=(frame["time"].min(), frame["time"].max()),
+        levels=points.levels,
+        below=_shares_below(frame),
+        changes_sign=metrics.get("rank_by", default_metric(ends)) == "mae",
     )
-    times = frame["time"].dt
-    keys = {"window": frame["window"], "step": frame["step"], "series": frame["series"]}
-    keys |= {"hour": times.hour, "month": times.month}
-    errors = {by: losses.groupby(key, observed=True).mean() for by, key in keys.items()}
-    return Run(name, path, metrics, config, errors, (frame["time"].min(), frame["time"].max()))
 
 
 def read_backtest(path: Path) -> pd.DataFrame:
-    """`backtest.csv`, with each series' windows numbered from 0."""
-    numbers = ["actual", "forecast", "lo_80", "hi_80"]
-    frame = pd.read_csv(
-        path / "backtest.csv",
-        usecols=["series", "origin", "time", "step", *numbers],
-        dtype={"series": str, "origin": str, "time": str} | dict.fromkeys(numbers, float),
-        keep_default_na=False,  # a series may be called NA
-        na_values={name: [""] for name in numbers},
-    )
+    frame = _read_table(path / "backtest.csv", texts=("series", "origin", "time"))
+    if frame is None:
+        raise ValueError("there is no backtest.csv")
     codes, names = pd.factorize(frame["series"])
-    origins = pd.Series(pd.factorize(frame["origin"], sort=True)[0])
     time_codes, times = pd.factorize(frame["time"])
     return frame.assign(
         series=pd.Categorical.from_codes(codes, [original_text(name) for name in names]),
-        window=origins.groupby(codes).rank(method="dense").astype(int) - 1,
         time=np.asarray(times, dtype="datetime64[s]")[time_codes],
     )
+
+
+def range_columns(frame: pd.DataFrame) -> dict[float, str]:
+    """A backtest's quantiles by rising level, or its bands' edges if it has none."""
+    edges = {level: name for level, name in sorted(_EDGES.items()) if name in frame}
+    columns = quantile_columns(frame.columns) or edges
+    return {level: name for level, name in columns.items() if frame[name].notna().any()}
+
+
+def _read_table(path: Path, texts: Sequence[str] = ()) -> pd.DataFrame | None:
+    if not path.is_file():
+        return None
+    # Only an empty cell is missing: a series may be called NA, and a setting null.
+    return pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
+
+
+def _numbers(record: dict[str, Any]) -> dict[str, float]:
+    return {
+        key: math.nan if value is None else float(value)
+        for key, value in record.items()
+        if isinstance(value, int | float | None)
+    }
+
+
+def _mase_divisors(path: Path) -> dict[str, float]:
+    table = _read_table(path / "by_series.csv", texts=["series"])
+    if table is None:
+        return {}
+    return dict(zip(map(original_text, table["series"]), table["mae"] / table["mase"], strict=True))
+
+
+def _breakdowns(
+    frame: pd.DataFrame, points: Points, metrics: Sequence[Metric]
+) -> dict[str, pd.DataFrame]:
+    times = frame["time"].dt
+    keys = {"window": points.window, "step": frame["step"], "series": points.series}
+    errors = {
+        by: pd.DataFrame({metric.name: metric.by(points, key) for metric in metrics})
+        for by, key in (keys | {"hour": times.hour, "month": times.month}).items()
+    }
+    errors["series"].index = frame["series"].cat.categories
+    return errors
+
+
+def _baseline(
+    path: Path,
+    record: dict[str, Any],
+    frame: pd.DataFrame,
+    scale: dict[str, float],
+    metrics: Sequence[Metric],
+) -> tuple[str, dict[str, float]]:
+    """Seasonal naive, or the last value where the data has no season."""
+    name = "seasonal_naive" if "seasonal_naive" in record["baselines"] else "naive"
+    recorded = _numbers(record["baselines"][name])
+    scores = {key: value for key, value in recorded.items() if key in METRIC_TABLE}
+    lacking = [metric for metric in metrics if metric.name not in scores]
+    if lacking and (forecasts := _read_table(path / "baseline.csv")) is not None:
+        own = frame[["series", "origin", "time", "actual"]].join(forecasts)
+        points = Points.from_frame(own, scale)
+        if len(forecasts) == len(frame):
+            scores |= {metric.name: metric(points) for metric in lacking}
+    return name, scores
+
+
+def _shares_below(frame: pd.DataFrame) -> dict[float, float]:
+    gaps = {level: frame[name] - frame["actual"] for level, name in range_columns(frame).items()}
+    return {level: float((gap.dropna() >= 0).mean()) for level, gap in gaps.items() if gap.count()}

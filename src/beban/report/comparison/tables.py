@@ -1,140 +1,204 @@
-"""A ranking as a table for people: in Markdown, in LaTeX, and as cells for the page."""
+"""What the tables for people hold: a task's leaderboard, and the comparison across tasks."""
 
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
+from beban.evaluation.metrics import METRIC_TABLE, Metric
+from beban.evaluation.significance import DEPARTURES
 from beban.report.comparison.leaderboard import Ranking
-from beban.support.markdown import escaped
+from beban.report.comparison.markup import MISSING, TextColumn, TextTable
+from beban.report.comparison.overall import CONFIDENCE, Overall
+from beban.support.errors import listed
+from beban.support.text import counted
 
-MISSING = "–"
-
-
-@dataclass(frozen=True)
-class LeaderboardColumn:
-    heading: str
-    cells: list[str]
-    values: list[object]  # to sort by
+FEW_TASKS = 5  # under this many, a bootstrap interval is too narrow
 
 
-def columns_of(ranking: Ranking, brief: bool = False) -> list[LeaderboardColumn]:
-    """Rank and model, then each figure that some row has. `brief` suits a terminal or a paper."""
-    table = ranking.table
-    mape = [
-        f"{mean} ± {spread}" if spread != MISSING else mean
-        for mean, spread in zip(
-            *(_fixed(table[key], 2) for key in ("mape", "mape_std")), strict=True
-        )
-    ]
-    several = ranking.record["series"] > 1
+def leaderboard_table(ranking: Ranking, brief: bool = False, tested: bool = True) -> TextTable:
+    """Rank, model and score, then each figure that some row has.
+
+    `brief` suits a terminal or a paper. `tested` says in full how the test is made.
+    """
+    table, metric = ranking.table, ranking.metric
+    ranks, percentages = table["rank"].astype(float), not ranking.reason
+    means = _scores(table["score"], metric)
+    spreads = _scores(table["score_std"], metric, like=table["score"])
+    cells = [m if s == MISSING else f"{m} ± {s}" for m, s in zip(means, spreads, strict=True)]
+    quoted = {score.metric for score in ranking.published}
+
+    def scored(key: str, shown: bool) -> tuple[str, str, list[str], bool]:
+        other = METRIC_TABLE[key]
+        shown = (shown or key in quoted) and key != metric.name
+        return heading_of(other), key, _scores(table[key], other), shown
+
+    median = ranking.record["series"] > 1 and (metric.name == "mape" or not brief) and percentages
+    usual = {"mae": not brief, "rmse": not brief, "mase": True, "pinball": True, "wql": True}
+    banded = not brief and table["pinball"].isna().all()
     wanted = [
-        ("MAPE %", "mape", mape, True),
-        ("Median %", "mape_median", _fixed(table["mape_median"], 2), several),
-        ("MAE", "mae", _aligned(table["mae"]), not brief or ranking.metric == "mae"),
-        ("RMSE", "rmse", _aligned(table["rmse"]), not brief),
-        ("MASE", "mase", _fixed(table["mase"], 2), True),
+        scored("mape", not brief or (percentages and table["wql"].isna().all())),
+        ("Median %", "mape_median", _fixed(table["mape_median"], 2), median),
+        *(scored(key, usual.get(key, False)) for key in METRIC_TABLE if key != "mape"),
         ("Skill %", "skill", _fixed(100 * table["skill"], 1), True),
         ("p", "p_holm", [p_text(value) for value in table["p_holm"]], True),
         ("In 80%", "coverage_80", _fixed(table["coverage_80"], 1), not brief),
         ("In 95%", "coverage_95", _fixed(table["coverage_95"], 1), not brief),
-        ("Pinball", "pinball_80", _aligned(table["pinball_80"]), not brief),
+        ("Pinball 80%", "pinball_80", _scores(table["pinball_80"]), banded),
         ("Fit s", "fit_seconds", _fixed(table["fit_seconds"], 2), True),
         ("Seeds", "seeds", _fixed(table["seeds"], 0), table["seeds"].max() > 1),
     ]
-    ranks = table["rank"].astype(float)
-    return [
-        LeaderboardColumn("#", _fixed(ranks, 0), list(ranks)),
-        LeaderboardColumn("Model", list(table["label"]), list(table["label"])),
+    columns = [
+        *_names(ranks, table["label"]),
+        TextColumn(heading_of(metric), cells, list(table["score"]), _where(ranks == 1)),
         *(
-            LeaderboardColumn(heading, cells, list(table[key]))
-            for heading, key, cells, shown in wanted
-            if shown and table[key].notna().any()
+            TextColumn(heading, texts, list(table[key]))
+            for heading, key, texts, shown in wanted
+            if shown and (table[key].notna().any() or key in quoted)
         ),
     ]
+    by_heading = {
+        (score.model, heading_of(METRIC_TABLE[score.metric])): score.value
+        for score in ranking.published
+        if score.metric in METRIC_TABLE
+    }
+    published = [["", *row] for row in _published_rows(by_heading, columns[2:])]
+    legend = _legend(ranking, columns, tested)
+    return TextTable(ranking.title, ranking.protocol, columns, legend, published)
 
 
-def legend_of(ranking: Ranking, columns: Sequence[LeaderboardColumn]) -> str:
-    """What the less plain columns mean."""
-    table, headings = ranking.table, {column.heading for column in columns}
-    baseline, score = ranking.baseline
-    to_beat = f"MAPE {score:.2f}%" if ranking.metric == "mape" else f"MAE {score:.4g}"
-    untested = len(ranking.ranked) > 1 and "p" not in headings
-    sentences = [
-        ("Seeds" in headings, "Figures are means over seeds, ± their standard deviation."),
-        ("Median %" in headings, "Median is the middle series' MAPE."),
-        ("Skill %" in headings, f"Skill is the share of {baseline}'s error ({to_beat}) removed."),
-        ("p" in headings, "p is from a Diebold-Mariano test against the best, Holm-adjusted."),
-        (untested, f"A Diebold-Mariano test needs {ranking.fewest_windows} windows or more."),
-        ("In 80%" in headings, "In 80% and In 95% are the shares of actuals inside those bands."),
-        ("Pinball" in headings, "Pinball is the 80% band's loss."),
-        ((table["status"] != "ok").any(), "Partial runs lack some forecasts, and are not ranked."),
+def overall_table(overall: Overall) -> TextTable:
+    table, tasks = overall.table, len(overall.rankings)
+    ranks, lacking = table["rank"].astype(float), (table["tasks"] < tasks).any()
+    ends = zip(*(_fixed(100 * table[key], 1) for key in ("skill_low", "skill_high")), strict=True)
+    wanted = [
+        ("Skill %", "skill", _fixed(100 * table["skill"], 1)),
+        (f"{CONFIDENCE}% interval", "skill_low", [f"[{low}, {high}]" for low, high in ends]),
+        ("Mean rank", "mean_rank", _fixed(table["mean_rank"], 2)),
+        ("Win rate %", "win_rate", _fixed(100 * table["win_rate"], 1)),
+        *([("Tasks", "tasks", [f"{count} of {tasks}" for count in table["tasks"]])] * int(lacking)),
     ]
-    return " ".join(sentence for applies, sentence in sentences if applies)
+    columns = _names(ranks, marked_labels(overall)) + [
+        TextColumn(heading, cells, list(table[key]), _where((ranks == 1) & (key == "skill")))
+        for heading, key, cells in wanted
+        if table[key].notna().any()
+    ]
+    used = [each for each in overall.rankings if each.task in overall.ratios]
+    unused = [each.task for each in overall.rankings if each not in used]
+    baselines = " or ".join(sorted({each.baseline[0] for each in used}, reverse=True))
+    few = f", and is too narrow with so few as {len(used)}" * (len(used) < FEW_TASKS)
+    sentences = [
+        (used, f"Skill is 1 minus the geometric mean over tasks of the error over {baselines}'s."),
+        (len(used) > 1, f"Its interval is from a bootstrap of the tasks{few}."),
+        (unused, f"Skill leaves out {listed(unused)}, where the baseline has no score above 0."),
+        (len(table) > 1, "Win rate is the share of rivals beaten in a task; a tie is half a win."),
+        (lacking, f"† {_LACKING}"),
+    ]
+    return TextTable("Overall", counted(tasks, "task"), columns, _applying(sentences))
+
+
+def matrix_table(overall: Overall, rankings: Sequence[Ranking] = ()) -> TextTable:
+    """A row for each model and a column for each task, or for each of `rankings`."""
+    rankings, names = rankings or overall.rankings, overall.table["label"]
+    one_metric = len({each.metric.name for each in rankings}) == 1
+    columns, quoted = [TextColumn("Model", marked_labels(overall))], {}
+    for each in rankings:
+        scores, losses = (frame[each.task][names] for frame in (overall.scores, overall.losses))
+        heading = each.task if one_metric else f"{each.task} ({_unitless(each.metric)})"
+        heading += " (task)" * (heading == "Model")
+        cells = _scores(scores, each.metric)
+        columns.append(TextColumn(heading, cells, list(scores), _where(losses == losses.min())))
+        quoted |= {
+            (score.model, heading): score.value
+            for score in each.published
+            if score.metric == each.metric.name
+        }
+    sentences = [
+        (any(MISSING in column.cells for column in columns), "A dash is a task that a row lacks."),
+        (quoted, "Published rows were not run here; each task's own table has their sources."),
+    ]
+    what = rankings[0].metric.title if one_metric else "each task's own metric"
+    published = _published_rows(quoted, columns[1:])
+    return TextTable("Scores by task", what, columns, _applying(sentences), published)
+
+
+def marked_labels(overall: Overall) -> list[str]:
+    rows = overall.table[["label", "missing"]].to_numpy()
+    return [label + " †" * bool(missing) for label, missing in rows]
+
+
+def heading_of(metric: Metric) -> str:
+    return metric.title.replace(",", "")
 
 
 def p_text(value: float) -> str:
     return MISSING if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def markdown_of(ranking: Ranking, brief: bool = False, most: int | None = None) -> str:
-    columns = columns_of(ranking, brief)
-    cells = zip(*([column.heading, *column.cells] for column in columns), strict=True)
-    header, *rows = (f"| {' | '.join(map(escaped, row))} |" for row in cells)
-    rule = "|--:|:--|" + "--:|" * (len(columns) - 2)
-    cut = f"These are the first {most} of {len(rows)} rows. " if most and len(rows) > most else ""
-    return "\n\n".join(
-        [
-            f"**{escaped(ranking.data)}**: {ranking.protocol}.",
-            "\n".join([header, rule, *rows[:most]]),
-            cut + escaped(legend_of(ranking, columns)),
-        ]
+_LACKING = (
+    "Lacks a task, and is not ranked. That task counts as a last place, with the worst error of "
+    "any row or of the baseline."
+)
+
+
+def _legend(ranking: Ranking, columns: Sequence[TextColumn], tested: bool) -> str:
+    """What the less plain columns mean."""
+    table, metric = ranking.table, ranking.metric
+    headings, name = {column.heading for column in columns}, _unitless(metric)
+    baseline, score = ranking.baseline
+    to_beat = f"{name} {score:.2f}%" if metric.title.endswith("%") else f"{name} {score:.4g}"
+    untested = len(ranking.ranked) > 1 and "p" not in headings
+    short = ranking.series_left_out
+    levels = {entry.runs[0].levels for entry in ranking.entries} - {()}
+    sources = dict.fromkeys(
+        f"{each.model}: {each.source.rstrip('.')}" for each in ranking.published
     )
+    sentences = [
+        (ranking.reason, f"Ranked by {name}, as {ranking.reason}."),
+        (metric.signed, f"Ranked by the size of {name}."),
+        (short, f"Every row leaves out {len(short):,} series: {listed(short, 12)}."),
+        ("Seeds" in headings, "Figures are means over seeds, ± their standard deviation."),
+        ("Median %" in headings, "Median is the middle series' MAPE."),
+        ("Skill %" in headings, f"Skill is the share of {baseline}'s error ({to_beat}) removed."),
+        (math.isnan(score), f"For skill by {name}, add a run of model={baseline}."),
+        (len(levels) > 1, "The rows have different quantiles, so their losses do not compare."),
+        ("p" in headings, "p is from a Diebold-Mariano test against the best, Holm-adjusted."),
+        ("p" in headings and tested, DEPARTURES),
+        (untested, f"A Diebold-Mariano test needs {ranking.fewest_windows} windows or more."),
+        ("In 80%" in headings, "In 80% and In 95% are the shares of actuals inside those bands."),
+        ("Pinball 80%" in headings, "Pinball 80% is the loss of that band's edges."),
+        ((table["status"] != "ok").any(), "Partial runs lack some forecasts, and are not ranked."),
+        (sources, f"Published rows were not run here ({'; '.join(sources)})."),
+    ]
+    return _applying(sentences)
 
 
-def latex_of(ranking: Ranking) -> str:
-    """A booktabs table, with the best score in bold."""
-    columns = columns_of(ranking, brief=True)
-    cells = [[_latex(cell) for cell in column.cells] for column in columns]
-    score = [column.heading.split()[0].lower() for column in columns].index(ranking.metric)
-    for row, rank in enumerate(columns[0].values):
-        if rank == 1:
-            cells[score][row] = rf"\textbf{{{cells[score][row]}}}"
-    caption = f"{ranking.data}: {ranking.protocol}. {legend_of(ranking, columns)}".strip()
-    return "\n".join(
-        [
-            r"\begin{table}[ht]",
-            r"\centering",
-            rf"\caption{{{_latex(caption)}}}",
-            rf"\begin{{tabular}}{{rl{'r' * (len(columns) - 2)}}}",
-            r"\toprule",
-            " & ".join(_latex(column.heading) for column in columns) + r" \\",
-            r"\midrule",
-            *(" & ".join(row) + r" \\" for row in zip(*cells, strict=True)),
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table}",
-        ]
-    )
+def _applying(sentences: Iterable[tuple[object, str]]) -> str:
+    return " ".join(sentence for applies, sentence in sentences if applies)
 
 
-_LATEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "|": r"\textbar{}",
-    "<": "$<$",
-    ">": "$>$",
-    "±": r"$\pm$",
-    MISSING: "--",
-}
+def _names(ranks: pd.Series, labels: Iterable[str]) -> list[TextColumn]:
+    return [TextColumn("#", _fixed(ranks, 0), list(ranks)), TextColumn("Model", list(labels))]
 
 
-def _latex(text: str) -> str:
-    plain = " ".join(text.split()).translate(str.maketrans(_LATEX))
-    return re.sub(r"^-(?=\d)", "$-$", plain)
+def _published_rows(
+    values: dict[tuple[str, str], float], columns: Sequence[TextColumn]
+) -> list[list[str]]:
+    """From values by model and heading. They keep the digits that were published."""
+    texts = {key: f"{value:,.10g}" for key, value in values.items()}
+    return [
+        [f"{model} (published)", *(texts.get((model, column.heading), "") for column in columns)]
+        for model in dict.fromkeys(model for model, _ in values)
+    ]
+
+
+def _unitless(metric: Metric) -> str:
+    return metric.title.removesuffix(", %")
+
+
+def _where(mask: pd.Series) -> frozenset[int]:
+    return frozenset(np.flatnonzero(mask).tolist())
 
 
 def _fixed(values: pd.Series, decimals: int) -> list[str]:
@@ -144,7 +208,12 @@ def _fixed(values: pd.Series, decimals: int) -> list[str]:
     return [text(value) if math.isfinite(value) else MISSING for value in values]
 
 
-def _aligned(values: pd.Series) -> list[str]:
-    """One number of decimals for the column, which gives its smallest four digits."""
-    smallest = values[values > 0].min()
+def _scores(
+    values: pd.Series, metric: Metric | None = None, like: pd.Series | None = None
+) -> list[str]:
+    """One number of decimals for the column, which gives its smallest value four digits."""
+    if metric and (metric.title.endswith("%") or metric.name == "mase"):
+        return _fixed(values, 2)
+    sizes = (values if like is None else like).abs()
+    smallest = sizes[sizes > 1e-9 * sizes.max()].min()  # not one that is zero but for rounding
     return _fixed(values, max(0, 3 - math.floor(math.log10(smallest))) if smallest < 1e9 else 0)

@@ -1,10 +1,18 @@
-"""A run's backtest as lines over time, and its learning curves."""
+"""A run's backtest as lines over time, and an entry's learning curves."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from beban.report.comparison.runs import Run, read_backtest
+from beban.evaluation.points import Points
+from beban.report.comparison.entries import Entry
+from beban.report.comparison.runs import Run, range_columns, read_backtest
+
+MOST_CURVE_POINTS = 400
+FAN = (0.5, 0.8, 0.95)  # the shares that a fan's bands hold, or the nearest that a run has
 
 
 def forecast_lines(run: Run, series: Sequence[str], most_points: int) -> list[pd.DataFrame]:
@@ -13,22 +21,54 @@ def forecast_lines(run: Run, series: Sequence[str], most_points: int) -> list[pd
     Of overlapping windows, those that follow end to end are taken, so that every step is seen.
     """
     frame, protocol = read_backtest(run.path), run.metrics["protocol"]
+    frame = frame[frame["series"].isin(series)]
     every = max(1, protocol["horizon"] // protocol["step"])
-    taken = frame["series"].isin(series) & (
-        (protocol["windows"] - 1 - frame["window"]) % every == 0
-    )
-    frame = frame[taken].drop_duplicates(["series", "time"], keep="last").sort_values("time")
+    frame = frame[(protocol["windows"] - 1 - Points.from_frame(frame).window) % every == 0]
+    frame = frame.drop_duplicates(["series", "time"], keep="last").sort_values("time")
     lines = dict(list(frame.groupby("series", observed=True)))
     return [lines[name].tail(most_points) for name in series]
 
 
-def learning_curves(run: Run) -> dict[str, dict[str, list[float]]]:
-    table = run.table("curves")
-    return {
-        str(name): {"x": curve["step"].tolist(), "y": rounded(curve["value"])}
-        for name, curve in (() if table is None else table.dropna().groupby("curve", sort=False))
+def fan_columns(line: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """The label and the two columns of each band of a fan, widest first."""
+    columns = range_columns(line)
+    levels = list(columns)
+    pairs = list(zip(levels[: len(levels) // 2], reversed(levels), strict=False))
+    if not pairs:
+        return []
+    nearest = {min(pairs, key=lambda pair: abs(pair[1] - pair[0] - share)) for share in FAN}
+    return [
+        (f"{100 * low:g} to {100 * high:g}%", columns[low], columns[high])
+        for low, high in sorted(pairs if len(pairs) <= len(FAN) else nearest)
+    ]
+
+
+def learning_curves(entry: Entry) -> tuple[dict[str, dict[str, Any]], bool]:
+    """Each curve's mean and range over the seeds, and whether they are of the scored fits.
+
+    An earlier release kept only those of the final fit.
+    """
+    for file in ("scored_curves", "curves"):
+        tables = {run: table for run in entry.runs if (table := run.table(file)) is not None}
+        if tables:
+            points = pd.concat(tables.values(), keys=range(len(tables)), names=["seed"])
+            curves = points.dropna(subset="value").reset_index().groupby("curve", sort=False)
+            return {str(name): _over_seeds(curve) for name, curve in curves}, file != "curves"
+    return {}, True
+
+
+def _over_seeds(curve: pd.DataFrame) -> dict[str, Any]:
+    # A seed that has stopped keeps its last value, so that the mean does not jump when it leaves.
+    values = curve.groupby(["step", "seed"])["value"].last().unstack().ffill()
+    places = np.linspace(0, len(values) - 1, min(len(values), MOST_CURVE_POINTS)).round()
+    values = values.iloc[places.astype(int)]
+    line: dict[str, Any] = {"x": values.index.tolist(), "y": rounded(values.mean(axis=1))}
+    if values.shape[1] > 1:
+        line["band"] = [rounded(values.min(axis=1)), rounded(values.max(axis=1))]
+    return line | {
+        "kept": sorted(curve["kept"].dropna().unique().tolist()) if "kept" in curve else []
     }
 
 
-def rounded(values: pd.Series) -> list[float]:
-    return [float(f"{value:.5g}") for value in values]
+def rounded(values: Iterable[float]) -> list[float | None]:
+    return [float(f"{value:.5g}") if math.isfinite(value) else None for value in values]

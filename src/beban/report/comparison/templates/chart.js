@@ -1,6 +1,7 @@
 // A line or dot chart in SVG, with zoom, a read-out and export. Text is only ever set as text.
 
 const INK = "#1c2128";
+const SHADE = 0.18; // a band's opacity
 const MOST_NAMED = 12; // lines in a legend or a read-out
 
 function element(tag, parent, properties = {}) {
@@ -22,8 +23,16 @@ const ruler = Object.assign(document.createElement("canvas").getContext("2d"), {
 });
 const widthOf = (text) => ruler.measureText(text).width;
 
+const outline = (runs, end = "") => runs.map((run) => `M${run.join("L")}${end}`).join("");
+
+function drawMark(parent, cx, cy, { colour, marks }) {
+  const look = marks === "rings" ? { r: 6, fill: "none", stroke: colour, "stroke-width": 1.6 } : { r: 3, fill: colour, opacity: 0.7 };
+  shape("circle", parent, { cx, cy, ...look, class: marks });
+}
+
 // A spec has: title, xLabel, yLabel; kind (a key of TICKS) or names, for dots over categories;
-// logY, fromZero, height; lines of label, colour, x, y and perhaps band (low and high) and bold.
+// logY, fromZero, height, span, rules (vertical lines); and lines. A line has label, colour, x, y
+// and perhaps bands (each with low, high and a label), bold, dashed, or marks: points or rings.
 class Chart {
   constructor(figure) {
     this.figure = figure;
@@ -54,11 +63,15 @@ class Chart {
   get span() {
     const { lines, kind, names } = this.spec;
     if (names) return [-0.5, names.length - 0.5];
-    const low = Math.min(...lines.map(({ x }) => (kind === "log" ? Math.max(1, x[0]) : x[0])));
+    if (this.spec.span) return this.spec.span;
+    const low = Math.min(...lines.map(({ x }) => (kind === "log" ? (x.find((at) => at > 0) ?? 1) : x[0])));
     const high = Math.max(...lines.map(({ x }) => x.at(-1)));
     if (!lines.length) return [1, 2];
     const margin = kind === "time" ? DAY : 0.5;
-    return low < high ? [low, high] : [low - margin, low + margin];
+    if (low >= high) return [low - margin, low + margin];
+    if (!lines[0].marks) return [low, high];
+    const { value } = scale(low, high, 0, 1, kind === "log");
+    return [value(-0.04), value(1.04)];
   }
 
   // Keeps the width of the view, and keeps it inside the data.
@@ -79,8 +92,8 @@ class Chart {
     const { lines, logY, fromZero } = this.spec;
     let [low, high] = [Infinity, -Infinity];
     for (const line of lines) {
-      const [first, last] = [indexOf(line.x, view[0]), indexOf(line.x, view[1] + 1e-6)];
-      for (const values of [line.y, ...(line.band ?? [])]) {
+      const [first, last] = [indexOf(line.x, view[0]), indexOf(line.x, view[1] + 1e-6 * Math.min(1, view[1] - view[0]))];
+      for (const values of [line.y, ...(line.bands ?? []).flatMap((band) => [band.low, band.high])]) {
         for (const value of values.slice(first, last)) {
           if (!Number.isFinite(value) || (logY && value <= 0)) continue;
           [low, high] = [Math.min(low, value), Math.max(high, value)];
@@ -89,7 +102,7 @@ class Chart {
     }
     if (low > high) return logY ? [1, 10] : [0, 1];
     if (logY) return [low, high].map((end, top) => end * Math.max(1.02, (high / low) ** 0.04) ** (top ? 1 : -1));
-    if (fromZero) return [0, 1.06 * high || 1];
+    if (fromZero && low >= 0) return [0, 1.06 * high || 1];
     const margin = 0.05 * (high - low || Math.abs(high) || 1);
     return [low - margin, high + margin];
   }
@@ -114,6 +127,11 @@ class Chart {
       x: left - 4, y: 0, width: box.right - left + 8, height: box.bottom + 4,
       viewBox: `${left - 4} 0 ${box.right - left + 8} ${box.bottom + 4}`,
     });
+    for (const line of spec.lines) this.drawBands(plot, line, view);
+    for (const at of spec.rules ?? []) {
+      const d = `M${this.x(at)} ${box.top}V${box.bottom}`;
+      if (Number.isFinite(this.x(at))) shape("path", plot, { d, stroke: INK, "stroke-dasharray": "2 3", class: "rule" });
+    }
     // The best goes on top, and the actuals beneath them all.
     const bold = spec.lines.filter((line) => line.bold);
     for (const line of [...bold, ...spec.lines.filter((line) => !line.bold).reverse()]) this.drawLine(plot, line, view);
@@ -138,7 +156,7 @@ class Chart {
     const every = Math.ceil((view[1] - view[0]) / (room / 13));
     const ticks = spec.names
       ? multiples(...view, every).map((at) => [at, shortened(spec.names[at], 22)])
-      : TICKS[spec.kind](...view, Math.max(2, room / 70));
+      : TICKS[spec.kind](...view, Math.max(2, room / (spec.kind === "time" ? 70 : 55)));
     const widest = Math.max(0, ...ticks.map(([, label]) => widthOf(label)));
     const crowded = spec.names && (widest + 6) * ticks.length > room;
     for (const [at, label] of ticks) {
@@ -156,24 +174,35 @@ class Chart {
     return y;
   }
 
-  drawLine(plot, line, view) {
-    const first = Math.max(0, indexOf(line.x, view[0]) - 1);
-    const last = Math.min(line.x.length, indexOf(line.x, view[1]) + 1);
-    const path = (runs, end = "") => runs.map((run) => `M${run.join("L")}${end}`).join("");
-    if (line.band) {
-      const [lows, highs] = line.band.map((values) => this.runs(line.x, values, first, last));
+  // The points of `line` in view, and one beyond each end.
+  within({ x }, view) {
+    return [Math.max(0, indexOf(x, view[0]) - 1), Math.min(x.length, indexOf(x, view[1]) + 1)];
+  }
+
+  drawBands(plot, line, view) {
+    for (const { low, high } of line.bands ?? []) {
+      const [lows, highs] = [low, high].map((values) => this.runs(line.x, values, ...this.within(line, view)));
       const outlines = lows.map((run, index) => [...run, ...(highs[index] ?? []).reverse()]);
-      shape("path", plot, { d: path(outlines, "Z"), fill: line.colour, opacity: 0.2, class: "band" });
+      shape("path", plot, { d: outline(outlines, "Z"), fill: line.colour, opacity: SHADE, class: "band" });
     }
+  }
+
+  drawLine(plot, line, view) {
+    if (line.marks) {
+      return line.x.forEach((at, index) => drawMark(plot, this.x(at), this.y(line.y[index]), line));
+    }
+    const [first, last] = this.within(line, view);
     const runs = this.runs(line.x, line.y, first, last);
     const look = { fill: "none", stroke: line.colour, "stroke-linejoin": "round", "stroke-linecap": "round" };
     const dense = last - first > this.width / 2;
     if (!this.spec.names) {
       const thickness = (line.bold ? 2 : 1.4) * (dense ? 0.5 : 1);
-      shape("path", plot, { ...look, d: path(runs), "stroke-width": thickness, class: "line" });
+      const dashes = line.dashed ? { "stroke-dasharray": "5 4" } : {};
+      shape("path", plot, { ...look, ...dashes, d: outline(runs), "stroke-width": thickness, class: "line" });
     }
+    if (line.guide) return;
     const dotted = this.spec.names || last - first <= 26 ? runs : runs.filter((run) => run.length === 1);
-    const dots = path(dotted.flat().map((point) => [point]), "h0.01");
+    const dots = outline(dotted.flat().map((point) => [point]), "h0.01");
     if (dots) shape("path", plot, { ...look, d: dots, "stroke-width": this.spec.names ? 7 : 4.5, class: "dots" });
   }
 
@@ -198,13 +227,19 @@ class Chart {
 
   drawLegend(svg, top) {
     const { lines } = this.spec;
-    const items = lines.slice(0, MOST_NAMED).map((line) => [line.label + (line.band ? ", with its 80% band" : ""), line.colour]);
+    const items = lines.slice(0, MOST_NAMED).map((line) => [line.label + (line.note ?? ""), line.colour, line]);
+    for (const { bands, colour } of lines) {
+      // A band lies over the wider ones, and is as dark as all of them together.
+      bands?.forEach(({ label }, layer) => label && items.push([label, colour, { shade: 1 - (1 - SHADE) ** (layer + 1) }]));
+    }
     if (lines.length > MOST_NAMED) items.push([`and ${lines.length - MOST_NAMED} more`, "none"]);
     let [x, y] = [this.box.left, top + 20];
-    for (const [label, colour] of items) {
+    for (const [label, colour, { shade, dashed, marks } = {}] of items) {
       const text = shortened(label, Math.floor((this.width - this.box.left - 30) / 6.5));
       if (x > this.box.left && x + 20 + widthOf(text) > this.width) [x, y] = [this.box.left, y + 17];
-      shape("path", svg, { d: `M${x} ${y - 4}h15`, stroke: colour, "stroke-width": 3 });
+      const look = { stroke: colour, "stroke-width": shade ? 9 : 3, opacity: shade ?? 1, "stroke-dasharray": dashed ? "6 3" : "none" };
+      if (marks) drawMark(svg, x + 9, y - 4, { colour, marks });
+      else shape("path", svg, { d: `M${x} ${y - 4}h15`, ...look });
       shape("text", svg, { x: x + 20, y }, text);
       x += 36 + widthOf(text);
     }
@@ -232,10 +267,12 @@ class Chart {
     [this.marker.hidden, tip.hidden] = [from < box.left - 1 || to > box.right + 1, dragging];
     tip.replaceChildren();
     element("b", tip, { textContent: spec.names?.[at] ?? spec.heading(at) });
-    for (const line of spec.lines.filter(({ x }) => x[0] <= at && at <= x.at(-1)).slice(0, MOST_NAMED)) {
+    const reaches = ({ x, marks, guide }) => !guide && (marks ? x.includes(at) : x[0] <= at && at <= x.at(-1));
+    for (const line of spec.lines.filter(reaches).slice(0, MOST_NAMED)) {
+      const there = line.marks ? line.y.filter((_, index) => line.x[index] === at) : [line.y[nearest(line.x, at)] ?? NaN];
       const row = element("div", tip);
       element("span", row, { textContent: line.label }).style.borderColor = line.colour;
-      element("b", row, { textContent: numberText(line.y[nearest(line.x, at)], 5) });
+      element("b", row, { textContent: numberText(Math.min(...there), 5) });
     }
     const side = pixel < this.width / 2 ? `left:${pixel + 14}px` : `right:${this.width - pixel + 14}px`;
     tip.style.cssText = `top:${box.top}px;${side}`;

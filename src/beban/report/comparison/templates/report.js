@@ -1,7 +1,5 @@
 // The page: each ranking's table decides what its charts draw.
 
-// Okabe and Ito's colours, which the colour-blind can tell apart, then a few more.
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31", "#9aa800", "#e7298a"];
 const SPARE = "#b4bbc4";
 const BREAKDOWNS = {
   step: { title: "Error by step ahead", kind: "whole", xLabel: "Step", heading: (at) => `Step ${at}` },
@@ -14,17 +12,20 @@ const BREAKDOWNS = {
 const unpacked = (text, Kind = Float32Array) =>
   new Kind(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
 
-function setUpTable(article, redraw) {
+function setUpTable(article, data, redraw) {
   const body = article.querySelector(".scores tbody");
   const colours = new Map(); // by entry; a row keeps its colour while it is ticked
   const entryOf = (row) => Number(row.dataset.entry);
   const changed = () => {
+    // The best rows own a colour in every task. Another borrows one while its owner is not ticked.
+    const reserved = [...body.rows].filter((row) => row.querySelector("input:checked")).map((row) => data.colours[entryOf(row)]);
+    for (const [entry, colour] of colours) if (!data.colours[entry] && reserved.includes(colour)) colours.delete(entry);
     for (const row of body.rows) {
       const [box, entry] = [row.querySelector("input"), entryOf(row)];
       if (!box?.checked) colours.delete(entry);
       else if (!colours.has(entry)) {
-        const taken = [...colours.values()];
-        colours.set(entry, COLOURS.find((colour) => !taken.includes(colour)) ?? SPARE);
+        const taken = [...colours.values(), ...reserved];
+        colours.set(entry, data.colours[entry] ?? COLOURS.findLast((colour) => !taken.includes(colour)) ?? SPARE);
       }
       if (box) box.style.accentColor = colours.get(entry) ?? "";
     }
@@ -66,6 +67,12 @@ function sortRows(body, heading) {
   body.append(...rows);
 }
 
+function overTime(x, data) {
+  const period = x.reduce((least, at, index) => Math.min(least, at - x[index - 1] || Infinity), Infinity);
+  const heading = (at) => timeText(at, x.some((each) => each % DAY));
+  return { kind: "time", xLabel: "Time", yLabel: data.target, gap: 1.5 * period, fine: period < 28 * DAY, heading };
+}
+
 function forecastChart(article, data) {
   const chart = new Chart(article.querySelector(".forecasts figure"));
   const choice = article.querySelector("select.series");
@@ -78,14 +85,12 @@ function forecastChart(article, data) {
     const lines = ticked
       .filter(([entry]) => series.lines[entry])
       .map(([entry, colour]) => {
-        const band = ticked.length === 1 ? series.bands[entry]?.map((end) => unpacked(end)) : null;
-        const known = band?.[0].some(Number.isFinite);
-        return { label: data.labels[entry], colour, x, y: unpacked(series.lines[entry]), band: known ? band : null };
+        const [low, high] = (ticked.length === 1 && series.bands[entry]?.map((end) => unpacked(end))) || [];
+        const band = low?.some(Number.isFinite) ? { bands: [{ low, high }], note: ", with its 80% band" } : {};
+        return { label: data.labels[entry], colour, x, y: unpacked(series.lines[entry]), ...band };
       });
-    const period = x.reduce((least, at, index) => Math.min(least, at - x[index - 1] || Infinity), Infinity);
     chart.show({
-      title: `Backtest of ${series.name}`, kind: "time", xLabel: "", yLabel: data.target, height: 360,
-      gap: 1.5 * period, fine: period < 28 * DAY, heading: (at) => timeText(at, x.some((each) => each % DAY)),
+      title: `Backtest of ${series.name}`, ...overTime(x, data), height: 360,
       lines: [{ label: "actual", colour: INK, bold: true, x, y: unpacked(series.actual) }, ...lines],
     });
     return x;
@@ -121,34 +126,102 @@ function errorCharts(article, data) {
   return (ticked) => charts.forEach((draw) => draw(ticked));
 }
 
+function quantileCharts(article, data) {
+  const section = article.querySelector(".quantiles");
+  const [fan, calibration] = [...section.querySelectorAll("figure")].map((figure) => new Chart(figure));
+  const choice = article.querySelector("select.series");
+  let ticked = [];
+  const drawFan = () => {
+    const series = data.forecasts[choice.selectedIndex];
+    const [entry, colour] = ticked.find(([each]) => series.fans[each]?.length) ?? [];
+    fan.figure.hidden = !colour;
+    if (!colour) return;
+    const bands = series.fans[entry].map(([label, low, high]) => ({ label, low: unpacked(low), high: unpacked(high) }));
+    const latest = (text, Kind) => unpacked(text, Kind).slice(-bands[0].low.length);
+    const x = latest(series.time, Float64Array);
+    const lines = [
+      { label: "actual", colour: INK, x, y: latest(series.actual) },
+      { label: data.labels[entry], colour, x, y: latest(series.lines[entry]), bands },
+    ];
+    fan.zoom = null;
+    fan.show({ title: `Fan of ${data.labels[entry]}: ${series.name}`, ...overTime(x, data), height: 300, lines });
+  };
+  choice.addEventListener("change", drawFan);
+  return (entries) => {
+    ticked = entries;
+    const lines = ticked
+      .filter(([entry]) => data.calibration[entry].x.length)
+      .map(([entry, colour]) => ({ label: data.labels[entry], colour, ...data.calibration[entry] }));
+    section.hidden = !lines.length;
+    drawFan();
+    calibration.show({
+      title: "Calibration", kind: "linear", span: [0, 100], height: 300, heading: (at) => `The ${at}% quantile`,
+      xLabel: "Quantile, %", yLabel: "Actuals at or below it, %",
+      lines: [...lines, { label: "calibrated", colour: SPARE, x: [0, 100], y: [0, 100], dashed: true, guide: true }],
+    });
+  };
+}
+
+// Rows are laid over each other on these, which mean the same for every network, and never on a loss.
+const VALIDATION = { validation_mape: "Validation MAPE, %", validation_mae: "Validation MAE" };
+const MOST_OWN = 6; // rows with charts of their own
+
 function learningCharts(article, data) {
   const section = article.querySelector(".curves");
   const logarithmic = section.querySelector("input");
-  const names = [...new Set(data.curves.flatMap(Object.keys))];
-  const charts = names.map(() => new Chart(element("figure", section.querySelector(".charts"))));
-  section.hidden = !names.length;
+  const [shared, own] = section.querySelectorAll(".charts");
+  const learns = (entry) => Object.keys(data.curves[entry]).length;
+  section.hidden = ![...data.curves.keys()].some(learns);
+  const lineOf = (entry, name, more) => {
+    const { x, y, band } = data.curves[entry][name];
+    return { x, y, bands: band && [{ low: band[0], high: band[1] }], ...more };
+  };
+  const add = (parent, spec) => new Chart(element("figure", parent)).show({
+    kind: logarithmic.checked ? "log" : "whole", xLabel: "Epoch or step", heading: (at) => `Step ${at}`,
+    logY: spec.lines.every(({ y, bands }) => (bands?.[0].low ?? y).every((value) => value > 0)), ...spec,
+  });
+  const labelOf = (entry) => data.labels[entry] + (data.scored[entry] ? "" : ", final fit");
+  const addOwn = ([entry, colour]) => {
+    const curves = data.curves[entry];
+    const names = Object.keys(curves).filter((name) => !/(validation_ma[pe]+|learning_rate|gradient_norm)$/.test(name));
+    // A validation curve shares the axis of its training curve.
+    const axisOf = (name) => name.replace("validation_", "");
+    for (const axis of new Set(names.map(axisOf))) {
+      const together = names.filter((name) => axisOf(name) === axis);
+      const lines = together.map((name) =>
+        lineOf(entry, name, { label: name === axis ? "training" : "validation", colour, dashed: name !== axis }));
+      const rules = [...new Set(together.flatMap((name) => curves[name].kept))];
+      const what = axis.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase());
+      add(own, { title: `${what} of ${labelOf(entry)}`, yLabel: what, height: 200, lines, rules });
+    }
+  };
   const draw = (ticked) => {
     // Where no ticked row learns by steps, the best few that do are worth more than a blank.
-    const learns = (entry) => Object.keys(data.curves[entry]).length;
     const borrowed = !ticked.some(([entry]) => learns(entry));
     const others = [...data.curves.keys()].filter(learns).slice(0, 5);
-    const shown = borrowed ? others.map((entry, place) => [entry, COLOURS.at(-1 - place)]) : ticked;
+    const shown = borrowed ? others.map((entry, place) => [entry, data.colours[entry] ?? COLOURS.at(-1 - place)]) : ticked;
     section.querySelector(".empty").hidden = !borrowed;
-    names.forEach((name, index) => {
+    for (const charts of [shared, own]) charts.replaceChildren();
+    for (const [name, title] of Object.entries(VALIDATION)) {
       const lines = shown
         .filter(([entry]) => data.curves[entry][name])
-        .map(([entry, colour]) => ({ label: data.labels[entry], colour, ...data.curves[entry][name] }));
-      charts[index].figure.hidden = !lines.length;
-      charts[index].zoom = null;
-      charts[index].show({
-        title: name.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase()),
-        kind: logarithmic.checked ? "log" : "whole", xLabel: "Epoch or iteration", yLabel: name,
-        logY: lines.every(({ y }) => y.every((value) => value > 0)), heading: (at) => `Step ${at}`, lines,
-      });
-    });
+        .map(([entry, colour]) => lineOf(entry, name, { label: labelOf(entry), colour }));
+      if (lines.length) add(shared, { title: title.replace(", %", ""), yLabel: title, lines });
+    }
+    shown.filter(([entry]) => learns(entry)).slice(0, MOST_OWN).forEach(addOwn);
     logarithmic.onchange = () => draw(ticked);
   };
   return draw;
+}
+
+function searchCharts(article, data) {
+  article.querySelectorAll(".charts.search").forEach((parent, search) => {
+    for (const spec of data.searches[search]) {
+      const lines = spec.lines.map((line) => ({ ...line, colour: line.marks === "rings" ? INK : "#5d6773" }));
+      const heading = (at) => `${spec.xLabel}=${numberText(at)}`;
+      new Chart(element("figure", parent)).show({ ...spec, height: 200, heading, lines });
+    }
+  });
 }
 
 const articles = [...document.querySelectorAll("article")];
@@ -160,8 +233,9 @@ function showRanking() {
   for (const each of articles) each.hidden = each !== article;
   if (article.dataset.ready) return;
   const data = JSON.parse(article.querySelector("script").textContent);
-  const parts = [forecastChart, errorCharts, learningCharts].map((part) => part(article, data));
-  setUpTable(article, (ticked) => parts.forEach((draw) => draw(ticked)));
+  const parts = [forecastChart, quantileCharts, errorCharts, learningCharts].map((part) => part(article, data));
+  searchCharts(article, data);
+  setUpTable(article, data, (ticked) => parts.forEach((draw) => draw(ticked)));
   article.dataset.ready = "true";
 }
 
