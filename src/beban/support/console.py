@@ -5,8 +5,7 @@ import re
 import sys
 from collections.abc import Sequence
 
-# What a terminal would obey: all control characters but the tab and the line feed.
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+from beban.support.text import printable
 
 
 def tolerate_any_encoding() -> None:
@@ -16,9 +15,9 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="replace")
 
 
-def printable(text: str) -> str:
-    """With control characters spelled out, as a name from a file may hold some."""
-    return _CONTROLS.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+def printable_lines(text: str) -> str:
+    """With what a terminal would obey spelled out, as a name from a file may hold some."""
+    return re.sub(r"\S+|[^ \t\n]", lambda found: printable(found[0]) or " ", text)
 
 
 def print_markdown(text: str) -> None:
@@ -28,12 +27,12 @@ def print_markdown(text: str) -> None:
     # Piped output is not wrapped or cut to the width of a terminal that is not there.
     console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
     with console.capture() as rendered:
-        console.print(Markdown(printable(text), hyperlinks=False))
+        console.print(Markdown(printable_lines(text), hyperlinks=False))
     print("\n".join(line.rstrip() for line in rendered.get().splitlines()))
 
 
 def print_notes(notes: Sequence[str], most: int = 12) -> None:
     for note in notes[:most]:
-        print(printable(note), file=sys.stderr)
+        print(printable_lines(note), file=sys.stderr)
     if len(notes) > most:
         print(f"There are {len(notes) - most} more notes.", file=sys.stderr)

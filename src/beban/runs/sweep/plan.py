@@ -91,7 +91,7 @@ def plan_jobs(
     swept: Sequence[tuple[str, ...]],
     grid: Sequence[tuple[str, ...]],
 ) -> SweepPlan:
-    """Compose each job of `grid`, named by its `swept`. A mistake that spoils them all is raised."""
+    """Compose each job of `grid`, named by its `swept`. A mistake that spoils all is raised."""
     if not OmegaConf.is_missing(shared.hydra.sweep, "subdir"):
         raise BebanError("hydra.sweep.subdir cannot be set: resuming finds each job by its name.")
     shared.hydra.mode = RunMode.MULTIRUN

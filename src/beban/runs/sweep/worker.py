@@ -48,7 +48,7 @@ class Worker:
     time_signal: int | None = None  # what the scheduler sends when time is up
 
     def __call__(self, config: DictConfig) -> float | None:
-        """The job's MAPE, for callbacks. A failure is raised as text, which any launcher carries."""
+        """The job's MAPE, for callbacks. A failure is raised as text, which always pickles."""
         try:
             with (
                 _time_limited(self.time_signal) as late,
