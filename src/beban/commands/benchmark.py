@@ -34,22 +34,21 @@ def benchmark_command(arguments: Sequence[str]) -> None:
             raise BebanError(f"Name a suite with suite=NAME: {listed(config_names('suite'), 30)}.")
         suite = read_suite(own["suite"])
         names = [name.strip() for name in own.get("tasks", "").strip("[]").split(",") if name]
-        tasks = suite.chosen(names)
-        if metric := own.get("metric"):
-            tasks = [task.model_copy(update={"metric": metric}) for task in tasks]
+        changes: dict[str, Any] = {"metric": own["metric"]} if own.get("metric") else {}
+        if changes_the_tasks(rest) and any(task.published for task in suite.chosen(names)):
+            print_notes(["The command changes the tasks, so no published scores are shown."])
+            changes |= {"published": ()}
+        tasks = [task.model_copy(update=changes) for task in suite.tasks]
         _require_metrics(tasks)
-    if changes_the_tasks(rest) and any(task.published for task in tasks):
-        print_notes(["The command changes the tasks, so their published scores are not shown."])
-        tasks = [task.model_copy(update={"published": ()}) for task in tasks]
-    plan = plan_suite(composer, shared, suite, tasks)
-    described = {task.name: task for task in (*suite.tasks, *tasks)}
+    chosen = suite.model_copy(update={"tasks": tasks}).chosen(names)
+    plan = plan_suite(composer, shared, suite, chosen)
 
     def write_suite(tally: Tally) -> None:
-        entries = [_entry(task, plan, tally) for task in described.values()]
+        entries = [_entry(task, plan, tally) for task in tasks]
         found = [each for each in entries if each["jobs"] or each["not_applicable"]]
         write_json(tally.out / SUITE_FILE, {"name": suite.name, "tasks": found})
 
-    run_sweep(plan, write_suite, own.get("metric"))
+    run_sweep(plan, write_suite)
 
 
 def _require_metrics(tasks: Sequence[SuiteTask]) -> None:

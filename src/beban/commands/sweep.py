@@ -14,11 +14,7 @@ from beban.support.console import printable_lines
 from beban.support.errors import BebanError, listed
 
 
-def run_sweep(
-    plan: SweepPlan,
-    before_comparing: Callable[[Tally], None] | None = None,
-    metric: str | None = None,
-) -> None:
+def run_sweep(plan: SweepPlan, before_comparing: Callable[[Tally], None] | None = None) -> None:
     out = plan.out or new_folder(plan.suite or "sweep")
     plan.shared.hydra.sweep.dir = path_text(out)
     callbacks, name = plan.context.callbacks, plan.shared.hydra.job.config_name

@@ -17,6 +17,16 @@ RPROP = "beban.methods.neural.stacked.rprop.Rprop"
 SWEEP = ["run", "-m", "data=file", "data.path=load.csv", "model.epochs=30", "seed=3"]
 # Importing this model is the end of its process, as running out of memory would be.
 DEADLY = "import os, signal\nos.kill(os.getpid(), signal.SIGKILL)\n"
+# In the folder of launch, like the model, and on no path.
+WITNESS = """
+import os, pathlib
+from hydra.experimental.callback import Callback
+
+class Witness(Callback):
+    def on_job_end(self, config, job_return, **others):
+        seen = os.environ["COLOUR"], os.environ.get("CUDA_VISIBLE_DEVICES"), job_return.return_value
+        pathlib.Path(config.hydra.runtime.output_dir, "seen").write_text(" ".join(map(str, seen)))
+"""
 # submitit waits 15 s for the result of a dead job, in case the file system is slow.
 COMMAND = """
 import sys
@@ -40,20 +50,25 @@ def environment(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_load(tmp_path / "load.csv")
     (tmp_path / "deadly.py").write_text(DEADLY)
+    (tmp_path / "witness.py").write_text(WITNESS)
     inherited = {key: value for key, value in os.environ.items() if key != "OMP_NUM_THREADS"}
-    return inherited | {"PYTHONPATH": str(tmp_path)}
+    return inherited | {"CUDA_VISIBLE_DEVICES": "7,8"}
 
 
 def check_launcher(tmp_path, environment, *launcher):
     targets = f"model._target_=deadly.Model,{RPROP}"
-    command = [sys.executable, "-c", COMMAND, *SWEEP, targets, *launcher, "out=parallel"]
+    hydra = "+hydra.callbacks.w._target_=witness.Witness", "+hydra.job.env_set.COLOUR=red"
+    command = [sys.executable, "-Pc", COMMAND, *SWEEP, targets, *hydra, *launcher, "out=parallel"]
     ended = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
     assert ended.returncode == 1 and "1 of 2 jobs failed" in ended.stderr, ended.stderr
     finished, died = records(tmp_path / "parallel").values()
     assert "worker died" in died["error"]
+    (seen,) = (tmp_path / "parallel").glob("*/seen")
+    colour, gpus, score = seen.read_text().split(" ")
+    assert (colour, float(score)) == ("red", finished["mape"])
+    assert gpus == "7,8" or "hydra/launcher=ray" in launcher  # which hands them out itself
     assert finished["threads"] <= max(1, os.cpu_count() // 2)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("beban.runs.record.figures", lambda charts: {})
         skip_comparison_figures(patch)
         assert main([*SWEEP, "out=serial"]) == 0
     assert finished["mape"] == pytest.approx(scores(tmp_path / "serial")["job"], rel=1e-6)

@@ -28,7 +28,7 @@ def plan_suite(
         raise BebanError("Name the models to compare, as in model=seasonal_naive,ols.")
     if fixed := [key for key in axes if key in ("data", "experiment")]:
         raise BebanError(f"A suite's tasks choose their data. Leave {fixed[0]}= out.")
-    own = {model: _applicable(composer, model, list(axes.values()), models) for model in models}
+    own = {model: _applicable(composer, model, list(axes.values())) for model in models}
     for axis in axes.values():
         if not any(axis in each for each in own.values()):
             _refuse_unused(composer, models, axis[0])
@@ -53,7 +53,7 @@ def _jobs_of(
     if any(_key(each) == "model" for each in task.overrides):
         raise BebanError(f"The task {task.name} chooses a model. List that under its rivals.")
     for model, mine in own.items():
-        fixed = [axis[0] for axis in _applicable(composer, model, given, list(own))]
+        fixed = [axis[0] for axis in _applicable(composer, model, given)]
         for swept, values in _combinations(mine):
             yield (label, model, *swept), _last_of_each_key([model, *fixed, *values])
     common = [axis for key, axis in axes.items() if key in _OF_THE_RUN or changes_the_tasks(axis)]
@@ -69,9 +69,7 @@ def _combinations(axes: Sequence[Axis]) -> Iterator[tuple[list[str], tuple[str, 
         yield [each for each, axis in zip(values, axes, strict=True) if len(axis) > 1], values
 
 
-def _applicable(
-    composer: Composer, model: str, axes: Sequence[Axis], models: Sequence[str]
-) -> list[Axis]:
+def _applicable(composer: Composer, model: str, axes: Sequence[Axis]) -> list[Axis]:
     groups = composer.compose([model]).hydra.runtime.choices
     parts = [axis for axis in axes if _key(axis[0]).startswith("model/")]
     chosen = [axis for axis in parts if _key(axis[0]) in groups or axis[0].startswith("+")]
@@ -80,7 +78,7 @@ def _applicable(
     settings = [OmegaConf.to_container(config.model) for config in configs]
     # A network of one's own is for `neural`: the named architectures stay what they are.
     replaced = any(_key(axis[0]) == f"{_NETWORK}._target_" for axis in axes)
-    keeps_network = replaced and _ANY_NETWORK in models and model != _ANY_NETWORK
+    keeps_network = replaced and model != _ANY_NETWORK
 
     def applies(axis: Axis) -> bool:
         key = path = _key(axis[0])
@@ -116,6 +114,8 @@ def _searches(axes: Sequence[Axis]) -> bool:
 
 
 def _refuse_unused(composer: Composer, models: Sequence[str], override: str) -> None:
+    if _key(override) == f"{_NETWORK}._target_":
+        raise BebanError(f"{override} is the network of {_ANY_NETWORK}. Add neural to the models.")
     names, cure = ", ".join(model.partition("=")[2] for model in models), ""
     for model in models:
         try:
