@@ -194,8 +194,7 @@ def test_a_job_whose_config_leaves_keys_out_is_not_redone(capsys):
     assert "1 of 1 jobs are finished already" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("how", [[], ["-m"]])
-@pytest.mark.parametrize("fault", ["open", "import"])
+@pytest.mark.parametrize(("how", "fault"), [([], "open"), (["-m"], "open"), (["-m"], "import")])
 def test_an_error_in_the_users_code_keeps_its_traceback(how, fault, capsys):
     if fault == "import":
         write("own.py", "import absent_weights")

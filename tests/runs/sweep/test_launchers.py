@@ -7,7 +7,8 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from sweep_helpers import records, scores, skip_comparison_figures, write_load
+from figureless import skip_figures
+from sweep_helpers import records, scores, write_load
 
 from beban.cli import main
 from beban.runs.sweep.launchers import launcher_for, thread_share
@@ -69,7 +70,7 @@ def check_launcher(tmp_path, environment, *launcher):
     assert gpus == "7,8" or "hydra/launcher=ray" in launcher  # which hands them out itself
     assert finished["threads"] <= max(1, os.cpu_count() // 2)
     with pytest.MonkeyPatch.context() as patch:
-        skip_comparison_figures(patch)
+        skip_figures(patch)
         assert main([*SWEEP, "out=serial"]) == 0
     assert finished["mape"] == pytest.approx(scores(tmp_path / "serial")["job"], rel=1e-6)
     assert (tmp_path / "parallel/report.html").exists()

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from sweep_helpers import records, scores, skip_comparison_figures, write_load
+from figureless import skip_figures
+from sweep_helpers import records, scores, write_load
 from tensorboard.backend.event_processing.io_wrapper import GetLogdirSubdirectories
 
 from beban.cli import main
@@ -22,9 +23,7 @@ FILE = ["data=file", "data.path=load.csv"]
 @pytest.fixture(autouse=True)
 def out(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    # Drawing is most of a small job's time, and is tested elsewhere.
-    monkeypatch.setattr("beban.runs.record.figures", lambda charts: {})
-    skip_comparison_figures(monkeypatch)
+    skip_figures(monkeypatch)
     write_load(tmp_path / "load.csv")
     return tmp_path / "sweep"
 
@@ -227,10 +226,9 @@ import beban.commands.run, beban.commands.sweep
 import beban.report.comparison.page, beban.runs.execution
 import pytest
 from beban.cli import main
-from sweep_helpers import skip_comparison_figures
+from figureless import skip_figures
 
-beban.runs.record.figures = lambda charts: {}
-skip_comparison_figures(pytest.MonkeyPatch())
+skip_figures(pytest.MonkeyPatch())
 for moment in map(int, sys.argv[1].split(",")):
     shutil.copytree("earlier", f"killed{moment}")
     if not (child := os.fork()):
