@@ -8,7 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from beban.data.assembly import assemble
+from beban.data.keys import DataKeys
 from beban.data.loading import read_data
+from beban.data.panel import fingerprint
+from beban.data.reading.reader import read_file
 
 nan = np.nan
 BULAN = (  # noqa: SIM905
@@ -24,6 +28,20 @@ def read(content, **keys):
         path = Path(folder) / "sample"
         path.write_bytes(content)
         return read_data(path, **keys)
+
+
+def read_with_decisions(path, **keys):
+    """A file's panel, its records, and what the reader decided."""
+    keys = DataKeys.from_keys({"path": str(path)} | keys)
+    records, decisions = read_file(keys)
+    return assemble(records, keys, decisions.notes()), records, decisions
+
+
+def reads_again(path, panel, decisions):
+    """With every inferred key given, the file must give the same panel."""
+    given = {key: value for key, value in decisions.keys.to_keys().items() if key != "path"}
+    again = read_with_decisions(path, **given | decisions.inferred_keys())[0]
+    assert (fingerprint(again), again.target_name) == (fingerprint(panel), panel.target_name)
 
 
 def text(*rows, delimiter=","):

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from beban.support.errors import BebanError, listed, suggestion
 
+_TYPOGRAPHY = str.maketrans("‘’´“”‐‑–—", "'''\"\"----")
+
 
 def words(text: str) -> list[str]:
     """Runs of letters and of digits, in lower case and without accents."""
@@ -13,6 +15,18 @@ def words(text: str) -> list[str]:
         decomposed = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
     return re.findall(r"[^\W\d_]+|\d+", text.casefold())
+
+
+def spaced(text: str) -> str:
+    """`SettlementPeriod` as two words."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+
+
+def spelling(text: str) -> str:
+    """What stays of a label whatever its case, its letters' width, and its dashes and quotes."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
+    return text.casefold()
 
 
 def plain(text: str) -> str:

@@ -162,7 +162,7 @@ def test_british_settlement_periods(day):
     ]
     content = text("SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD", *rows)
     by_clock(read(content, target="ND", timezone="Europe/London"), expected, "half-hourly")
-    assert noted(read(content, target="ND"), "Clock change", "data.timezone")
+    assert noted(read(content, target="ND"), "Clock change", "Europe/London", "data.timezone")
 
 
 def test_aemo_price_and_demand_is_labelled_by_ends():

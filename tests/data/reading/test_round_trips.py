@@ -1,4 +1,7 @@
-"""A random panel, written in a random dialect and layout, is read back with no keys."""
+"""A random panel, written in a random dialect and layout, is read back with no keys.
+
+It is read the same with the keys that were inferred.
+"""
 
 import csv
 import io
@@ -8,7 +11,7 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
-from data.samples import BULAN, holds, read, workbook
+from data.samples import BULAN, holds, read_with_decisions, reads_again, workbook
 
 SEEDS = int(os.environ.get("BEBAN_SEEDS", "150"))
 NAMES = ["Aceh", "Jawa Barat", "Papua Barat Daya", "D.I. Yogyakarta", "Zone 7", "Côte-d'Or", "A, B"]
@@ -184,8 +187,10 @@ def written(seed):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
-def test_what_is_written_is_read(seed):
+def test_what_is_written_is_read(seed, tmp_path):
     frequency, series, _, content = written(seed)
-    panel = read(content)
+    (path := tmp_path / "sample").write_bytes(content)
+    panel, _, decisions = read_with_decisions(path)
     assert sorted(panel.names) == sorted(series)
     holds(panel, frequency, series.index[0], {name: series[name] for name in panel.names})
+    reads_again(path, panel, decisions)

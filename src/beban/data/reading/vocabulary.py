@@ -42,7 +42,20 @@ TARGETS = (
 ACTUAL = _set("actual actuals realisasi aktual")
 PLANNED = _set(
     "forecast forecasted predicted prediction plan planned budget rencana prakiraan perkiraan "
-    "proyeksi prediksi ramalan"
+    "proyeksi prediksi ramalan pred fcst yhat fitted estimasi prognose prevision pronostico "
+    "previsao arima sarima lstm"
+)
+# What a worksheet keeps beside a forecast. The first set means nothing else; the second has
+# words that also name places (Upper Austria, MAD), and counts only beside a forecast.
+ERRORS = _set(
+    "error errors eror galat kesalahan residuals residu mape smape mase wape mae mse rmse "
+    "confidence bound bounds quantile percentile kepercayaan"
+)
+BESIDE_A_FORECAST = _set(
+    "lower upper lo hi low high lcl ucl lb ub ci pi limit interval band batas bawah atas p q "
+    "residual resid err e pe ape ae se mad mpe msd bias abs absolute absolut squared kuadrat "
+    "diff difference selisih deviation deviasi variance accuracy akurasi pencapaian trend level "
+    "seasonal musiman"
 )
 DERIVED = _set(
     "lag growth pertumbuhan price harga factor faktor ratio rasio shedding cumulative kumulatif ytd"
@@ -55,7 +68,7 @@ DRIVERS = PLANNED | _set(
     "population penduduk gdp gnp pdb pdrb inflation inflasi imports exports impor ekspor holiday "
     "holidays libur weekend weekday workday dayofweek dow days lag losses susut tersambung "
     "terpasang capacity kapasitas voltage tegangan frequency frekuensi lat lon latitude longitude "
-    "growth pertumbuhan share percent persen persentase flag"
+    "growth pertumbuhan share percent persen persentase flag offset dst tz"
 )
 
 IDENTIFIERS = _set("id code kode kd idpel nbr")
@@ -66,8 +79,17 @@ SERIES = _set(
     "sector sektor golongan kelompok category kategori system sistem location lokasi node item "
     "unique name nama entity"
 )
+# With SERIES, the things that are numbered as hours are: Trafo 1 to Trafo 24.
+EQUIPMENT = _set(
+    "trafo transformer plant pembangkit generator gen turbine bus line circuit house home "
+    "household rumah gedung floor room consumer user sensor device channel inverter mt ts s z "
+    "col column kolom var feature"
+)
 INDICATORS = _set("indicator indikator variable variabel measure metric parameter uraian")
 COUNTERS = _set("no nomor nr num number urut index idx id row rownames n")
+
+HOURS = _set("hour hours hr hrs h jam pukul pkl stunde uhr heure heures hora horas uur saat")
+HOUR_SIGNS = "시時时点點"  # Korean, Japanese and Chinese write one after the hour's number
 
 TIME_PARTS = {
     "year": _set("year yr yyyy tahun thn th jahr"),
@@ -76,7 +98,7 @@ TIME_PARTS = {
     "month": _set("month mon mo mm bulan bln monat"),
     "week": _set("week wk minggu pekan"),
     "day": _set("day dy dd hari tanggal tgl tag date"),
-    "hour": _set("hour hr hh h he jam pukul stunde time waktu"),
+    "hour": _set("hh he time waktu") | HOURS,
     "minute": _set("minute min menit"),
     "slot": _set("period periode interval slot block sp"),
 }
@@ -92,6 +114,13 @@ QUALIFIERS = (
     | STARTS
     | _set("of the ke no number id local utc gmt wib wita wit settlement trading data")
 )
+
+# Headings that tell where the clocks are, for a day on which several zones change theirs.
+ZONE_HINTS = {
+    "Europe/London": _set("settlement england wales scotland britain gb uk ireland bst gsp"),
+    "Europe/Berlin": _set("cet cest mez mesz stunde uhr uur heure heures"),
+    "Europe/Athens": _set("eet eest"),
+}
 
 _MONTH_LANGUAGES = ("pt", "es", "fr", "nl", "de", "ms", "id", "en")
 _OTHER_SPELLINGS = {"peb": 2, "pebruari": 2, "mrt": 3, "agt": 8, "ags": 8, "agst": 8, "nop": 11}

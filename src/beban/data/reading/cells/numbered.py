@@ -8,13 +8,20 @@ from functools import partial
 import numpy as np
 
 from beban.data.reading.cells.stamps import END, Stamp, moment_stamp, parse_stamp
+from beban.data.reading.vocabulary import HOUR_SIGNS, HOURS
 
 Reading = Callable[[str], Stamp | None]
 _EXCEL_EPOCH, _UNIX_EPOCH = dt.datetime(1899, 12, 30), dt.datetime(1970, 1, 1)
+_HOUR_WORDS = "|".join(sorted(HOURS))
 _SLOT = re.compile(
-    r"(?:(?:h|he|hr|hh|hour|hour ending|jam|jam ke|pukul|p|sp|period|periode|t|v|x|m|d|day|tgl)"
-    r"[ _.-]?)?(\d{1,4}(?:[.,]\d+)?) ?([abx*]|\(?dst\)?|h|wib|wita|wit)?",
+    rf"(?:(?:{_HOUR_WORDS}|he|hh|hour ending|jam ke|j|p|sp|period|periode|t|v|x|m|d|day|tgl)"
+    r"\.?[ _-]?)?(\d{1,4}(?:[.,]\d+)?) ?"
+    rf"([abx*]|\(?dst\)?|wib|wita|wit|{_HOUR_WORDS}|[{HOUR_SIGNS}])?",
 )
+PERIODS_A_DAY = (24, 48, 96, 144, 288)
+MOST_CELLS = 0.8  # the share of a column that must have a form for it to be the column's
+EVEN_SHARE = 0.75  # of the steps between numbers, for them to pass for times
+STEP_TOLERANCE = 0.11  # months differ in length by this much
 
 # Forms that are times only under a heading that says so, each with its plain spelling.
 _NAMED_FORMS = (
@@ -50,7 +57,7 @@ def clock_reading(texts: Sequence[str], hours: bool) -> Reading | None:
     elif 300 < top <= 2400 and values.min() <= 100 and (values % 100 < 60).all():
         scale = lambda value: value // 100 * 3600 + value % 100 * 60  # noqa: E731
     else:
-        per_day = next((n for n in (24, 48, 96, 144, 288) if -1 <= top - n <= n / 24), None)
+        per_day = next((n for n in PERIODS_A_DAY if -1 <= top - n <= n / 24), None)
         if per_day is None and not (hours and top < 24):
             return None
         scale = lambda value: value * 86400 / (per_day or 24)  # noqa: E731
@@ -69,7 +76,7 @@ def clock_reading(texts: Sequence[str], hours: bool) -> Reading | None:
 def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
     """How to read numbers as whole times. Unless `named` as times, they must be evenly spaced."""
     for pattern, template in _NAMED_FORMS if named else ():
-        if sum(bool(re.fullmatch(pattern, text)) for text in texts) > 0.8 * len(texts):
+        if sum(bool(re.fullmatch(pattern, text)) for text in texts) > MOST_CELLS * len(texts):
             return partial(_rewritten, pattern, template)
     values = np.array([number for text in texts if (number := number_in(text)) is not None])
     if len(values) < max(2, len(texts) / 2):
@@ -77,7 +84,7 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
     low, high = np.quantile(values, [0.05, 0.95], method="nearest")
     steps = np.diff(np.unique(values[:300]))
     usual = np.median(steps) if len(steps) else 0
-    even = len(steps) > 0 and np.mean(abs(steps - usual) <= 0.11 * usual) >= 0.75
+    even = len(steps) > 0 and np.mean(abs(steps - usual) <= STEP_TOLERANCE * usual) >= EVEN_SHARE
     if low >= 1800 and high < 2200:
         if not (values % 1).any():
             years = partial(_rewritten, r"(\d{4})[.,]0+", r"\1")
@@ -86,8 +93,8 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
         if (abs(twelfths - twelfths.round()) < 0.07).all():
             return _fraction_of_year if named or even else None
         return _year_dot_month if named and (values % 1 < 0.125).all() else None
-    compact = np.mean([bool(re.fullmatch(r"\d{6,14}", t) and parse_stamp(t)) for t in texts]) > 0.8
-    if compact and (named or even):
+    compact = [bool(re.fullmatch(r"\d{6,14}", text) and parse_stamp(text)) for text in texts]
+    if np.mean(compact) > MOST_CELLS and (named or even):
         return parse_stamp
     if named and low >= 11900 and high < 122200 and (abs(values % 10000 - 2000) < 60).all():
         return partial(_rewritten, r"(\d\d?)(\d{4})", r"\1/\2")  # 012024

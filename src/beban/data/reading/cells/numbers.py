@@ -9,6 +9,7 @@ import numpy as np
 
 from beban.data.keys import DataKeys
 from beban.data.panel import Values
+from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.grid import Column, tidy
 from beban.data.reading.vocabulary import MISSING, UNITS
 from beban.data.records import Indices, Mask
@@ -25,6 +26,8 @@ _NUMBER = re.compile(
 )
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
+LOWEST_BESIDE_SENTINEL = -100  # in a column that goes lower, -999 is a number
+LONGEST_NUMBER = 60  # characters
 _NAMES = {".": "dot", ",": "comma"}
 
 
@@ -63,7 +66,7 @@ def decimal_mark(text: str) -> str | None:
 
 
 def parse_number(text: str) -> Written | None:
-    if len(text) > 60:
+    if len(text) > LONGEST_NUMBER:
         return None
     if _PLAIN.fullmatch(text):
         grouped = "." not in text or _STYLES[","].fullmatch(text.lstrip("-"))
@@ -88,6 +91,13 @@ def parse_number(text: str) -> Written | None:
     return Written(values[0], values[1], currency + match["unit"].replace(" ", ""))
 
 
+def rough_values(column: Column) -> Values:
+    """Its numbers under the mark that reads the most cells: to compare columns, not to keep."""
+    places, texts = column.distinct
+    readings = np.array([(parse_number(tidy(text)) or (np.nan,) * 2)[:2] for text in texts])
+    return readings[places, np.isnan(readings).sum(axis=0).argmin()]
+
+
 def _grouped(match: re.Match[str], mark: str) -> bool:
     return not match["digits"].replace(mark, "").isdecimal()
 
@@ -100,7 +110,7 @@ class NumberReader:
     rows: Indices  # their row numbers
     delimiter: str | None
     keys: DataKeys
-    notes: list[str]
+    decisions: Decisions
 
     def __post_init__(self) -> None:
         self._parsed: dict[Column, tuple[Indices, list[str], list[Written | None]]] = {}
@@ -163,15 +173,21 @@ class NumberReader:
 
     def _mark(self, column: Column, readings: Values) -> str:
         if self.keys.decimal:
-            return "." if self.keys.decimal in ("dot", ".") else ","
+            mark = "." if self.keys.decimal in ("dot", ".") else ","
+            self.decisions.settle("decimal", _NAMES[mark], Rule.GIVEN)
+            return mark
         dots, commas = self._votes(column)
         if dots or commas:
-            if commas > dots:
-                self._note("Numbers have a decimal comma (data.decimal).")
-            return "," if commas > dots else "."
+            mark = "," if commas > dots else "."
+            note = "Numbers have a decimal comma (data.decimal)." if mark == "," else ""
+            self.decisions.settle("decimal", _NAMES[mark], Rule.MARK_PROVEN_BY_COLUMN, note)
+            return mark
         open_cells = np.flatnonzero(np.abs(readings[:, 0]) != np.abs(readings[:, 1]))
         open_cells = open_cells[~np.isnan(readings[open_cells, 0])]
-        if not len(open_cells) or (self.delimiter and (column.numbers % 1 > 0).any()):
+        if not len(open_cells):
+            return "."
+        if self.delimiter and (column.numbers % 1 > 0).any():
+            self.decisions.settle("decimal", "dot", Rule.MARK_PROVEN_BY_COLUMN)
             return "."
         self._shared = self._shared or self._from_whole_file(column, open_cells[0])
         return self._shared
@@ -183,17 +199,22 @@ class NumberReader:
             why = "has two readings, and other columns use both marks. Set data.decimal"
             raise self._error(column, texts[example], why)
         if dots or commas:
-            self._note(f"Numbers have a decimal {'comma' if commas else 'dot'} (data.decimal).")
-            return "," if commas else "."
+            mark = "," if commas else "."
+            note = f"Numbers have a decimal {_NAMES[mark]} (data.decimal)."
+            self.decisions.settle("decimal", _NAMES[mark], Rule.MARK_PROVEN_BY_FILE, note)
+            return mark
         sign = "." if "." in texts[example].casefold().replace("rp.", "") else ","
         other = "," if sign == "." else "."
         mark = other if self._parts_thousands(column, sign) else sign
         number = numbers[example]
         assert number is not None
-        self._note(
+        self.decisions.settle(
+            "decimal",
+            _NAMES[mark],
+            Rule.LIKELIER_MARK,
             f"Nothing settles the decimal mark: {tidy(texts[example])} was read as "
             f"{number[mark == ',']:.10g}. If it is {number[mark != ',']:.10g}, set "
-            f"data.decimal={_NAMES[',' if mark == '.' else '.']}."
+            f"data.decimal={_NAMES[',' if mark == '.' else '.']}.",
         )
         return mark
 
@@ -216,14 +237,11 @@ class NumberReader:
             marks = [parse_number(mark) for mark in self._marks]
             return np.where(np.isin(values, [mark.dot for mark in marks if mark]), np.nan, values)
         marked = np.isin(values, _SENTINELS)
-        if marked.any() and not (values[~marked] < -100).any():
-            self._note(f"{values[marked][0]:g} was read as a missing value (data.missing).")
+        if marked.any() and not (values[~marked] < LOWEST_BESIDE_SENTINEL).any():
+            note = f"{values[marked][0]:g} was read as a missing value (data.missing)."
+            self.decisions.note(Rule.SENTINEL, float(values[marked][0]), note)
             values[marked] = np.nan
         return values
-
-    def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
 
     def _error(self, column: Column, text: str, why: str) -> BebanError:
         row = self.rows[(column.texts == text).argmax()]

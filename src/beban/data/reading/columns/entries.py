@@ -1,6 +1,7 @@
 """One table as a long list of entries, each with its series, its time's parts and its values."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,17 @@ from beban.data import limits
 from beban.data.keys import DataKeys
 from beban.data.panel import FRAME_COLUMNS, Values
 from beban.data.reading.cells.numbers import NumberReader
+from beban.data.reading.columns.labels import with_numbered_series
 from beban.data.reading.columns.roles import Choice, choose_targets, named_choice
-from beban.data.reading.columns.series import check_one_unit, find_series, with_numbered_series
-from beban.data.reading.formats.grid import Column, Grid
+from beban.data.reading.columns.series import check_one_unit, find_series
+from beban.data.reading.columns.text import as_flags, category_codes, is_text
+from beban.data.reading.decisions import Decisions, Rule
+from beban.data.reading.formats.grid import Grid
 from beban.data.reading.layout.detection import Layout, find_layout
 from beban.data.reading.layout.table import find_table
 from beban.data.records import Indices, Mask
-from beban.support.errors import BebanError
+from beban.support.errors import BebanError, listed
 from beban.support.files import original_text
-
-_FLAGS = {"true": 1, "yes": 1, "ya": 1, "y": 1, "false": 0, "no": 0, "tidak": 0, "n": 0}
 
 
 @dataclass(frozen=True)
@@ -30,24 +32,87 @@ class Entries:
     rows: Indices
     target: Values
     covariates: dict[str, Values]
+    categories: dict[str, tuple[str, ...]]
     filled: Mask
+    headings: str  # the columns' names, which may say where the data is from
 
 
-def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
+def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
     own = tuple(column.text(0) for column in grid.columns[:4]) == FRAME_COLUMNS
     if own:
-        settled = {
-            "header": 1,
-            "layout": "down",
-            "missing": (),
-            **{n: n for n in FRAME_COLUMNS[:3]},
-        }
-        keys = DataKeys.from_keys(
-            keys.to_keys()
-            | {key: value for key, value in settled.items() if getattr(keys, key) is None}
-        )
-    layout = with_numbered_series(find_layout(find_table(grid, keys), keys, notes), keys)
-    targets = choose_targets(layout, keys, notes)
+        keys = _as_beban_writes(keys)
+    layout = with_numbered_series(find_layout(find_table(grid, keys), keys, decisions), keys)
+    targets = choose_targets(layout, keys, decisions)
+    covariates = _covariates(layout, targets, keys)
+    width = len(layout.across)
+    limits.CELLS.check(len(layout.rows) * width * len(targets) * (1 + len(covariates)), "The data")
+    series, labels = _series(layout, targets, own, keys, decisions)
+    picks = _picks(layout, targets, list(covariates.values()), series >= 0)
+    rows = np.concatenate(picks)
+    owners, names = _owners(targets, picks, series, labels)
+
+    evidence = [column for variable in layout.variables for column in variable.columns.values()]
+    numbers = NumberReader(evidence, layout.rows, grid.delimiter, keys, decisions)
+    cells = _Cells(layout, series >= 0, numbers)
+    target = [cells.numbers(one)[pick].ravel() for one, pick in zip(targets, picks, strict=True)]
+    read = {name: cells.covariate(choice) for name, choice in covariates.items()}
+    filled = np.zeros(len(rows) * width, bool)
+    if own:
+        filled = cells.numbers(named_choice(layout, "observed", "target", keys))[rows].ravel() == 0
+    return Entries(
+        names=names,
+        target_name=targets[0].name if len(targets) == 1 else "value",
+        series=owners.repeat(width),
+        stamps=_melted(layout, rows),
+        rows=layout.rows[rows].repeat(width),
+        target=np.concatenate(target),
+        covariates={name: values[rows].ravel() for name, (values, _) in read.items()},
+        categories={name: labels for name, (_, labels) in read.items() if labels},
+        filled=filled,
+        headings=" ".join(one.name for one in (*layout.others, *layout.labels, *targets)),
+    )
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Reads what a choice names, as [row, period across]."""
+
+    layout: Layout
+    kept: Mask  # the rows that belong to a series
+    reader: NumberReader
+
+    def numbers(self, choice: Choice) -> Values:
+        wanted = _rows_of(choice, self.layout) & self.kept
+        columns = choice.variable.columns.values()
+        return self._block(choice, (self.reader.values(as_flags(one), wanted) for one in columns))
+
+    def covariate(self, choice: Choice) -> tuple[Values, tuple[str, ...]]:
+        """Its numbers; or, if it is text, its codes and their labels."""
+        wanted = _rows_of(choice, self.layout) & self.kept
+        columns, missing = list(choice.variable.columns.values()), self.reader.keys.names("missing")
+        if not is_text(columns, wanted, missing):
+            return self.numbers(choice), ()
+        codes, labels = category_codes(columns, wanted, missing)
+        note = f"{choice.name} is text, and was read as the categories {listed(labels)}."
+        self.reader.decisions.note(Rule.TEXT_COVARIATE, choice.name, note)
+        return self._block(choice, codes), labels
+
+    def _block(self, choice: Choice, columns: Iterable[Values]) -> Values:
+        block = np.full((len(self.layout.rows), len(self.layout.across)), np.nan)
+        for period, values in zip(choice.variable.columns, columns, strict=True):
+            block[:, period] = values
+        return block
+
+
+def _as_beban_writes(keys: DataKeys) -> DataKeys:
+    """Nothing is guessed about a table that `beban inspect` wrote."""
+    settled = {"header": 1, "layout": "down", "missing": ()} | {n: n for n in FRAME_COLUMNS[:3]}
+    return keys.updated(
+        {key: value for key, value in settled.items() if getattr(keys, key) is None}
+    )
+
+
+def _covariates(layout: Layout, targets: list[Choice], keys: DataKeys) -> dict[str, Choice]:
     covariates = {
         name: named_choice(layout, name, key, keys)
         for key in ("known", "past")
@@ -56,108 +121,48 @@ def table_entries(grid: Grid, keys: DataKeys, notes: list[str]) -> Entries:
     for name in keys.names("known"):
         if covariates[name].name in [target.name for target in targets]:
             raise BebanError(f"{name} is the target, so take it out of data.known.")
-    evidence = [column for variable in layout.variables for column in variable.columns.values()]
-    reader = NumberReader(evidence, layout.rows, grid.delimiter, keys, notes)
-    width = len(layout.across)
-    limits.CELLS.check(len(layout.rows) * width * len(targets) * (1 + len(covariates)), "The data")
-    used = np.any([_rows_of(target, layout) for target in targets], axis=0)
-    if own:  # whatever they are called, these were series when they were written
-        series, labels = _every_series(layout.labels[0])
-    else:
-        series, labels = find_series(layout, used, targets[0].label, keys, notes)
+    return covariates
 
+
+def _series(
+    layout: Layout, targets: list[Choice], own: bool, keys: DataKeys, decisions: Decisions
+) -> tuple[Indices, list[str]]:
+    """Each row's place in a list of labels, or -1 for a row that is left out."""
+    if own:  # whatever they are called, these were series when they were written
+        series, texts = layout.labels[0].distinct
+        labels = [original_text(text) for text in texts]
+    else:
+        first, used = targets[0], np.any([_rows_of(one, layout) for one in targets], axis=0)
+        series, labels = find_series(layout, first.variable, used, first.label, keys, decisions)
     for target in targets:
         check_one_unit(layout, np.where(_rows_of(target, layout), series, -1))
+    return series, labels
 
-    def values(choice: Choice, rows: Indices) -> Values:
-        block = np.full((len(layout.rows), width), np.nan)
-        wanted = _rows_of(choice, layout) & (series >= 0)
-        for period, column in choice.variable.columns.items():
-            block[:, period] = reader.values(_as_flags(column), wanted)
-        return block[rows].ravel()
 
-    shared = np.any([used & False, *(_rows_of(one, layout) for one in covariates.values())], axis=0)
-    picks = [np.flatnonzero((_rows_of(one, layout) | shared) & (series >= 0)) for one in targets]
-    rows = np.concatenate(picks)
-    owners = np.concatenate([series[pick] * len(targets) + at for at, pick in enumerate(picks)])
-    present, owners = _renumbered(owners)
-    columns = _short_names(targets)
+def _picks(
+    layout: Layout, targets: list[Choice], covariates: list[Choice], kept: Mask
+) -> list[Indices]:
+    """For each target, the rows that hold it or a covariate."""
+    shared = np.any([kept & False, *(_rows_of(one, layout) for one in covariates)], axis=0)
+    return [np.flatnonzero((_rows_of(one, layout) | shared) & kept) for one in targets]
+
+
+def _owners(
+    targets: list[Choice], picks: list[Indices], series: Indices, labels: list[str]
+) -> tuple[Indices, list[str]]:
+    """A series for each label and target that occur together: each picked row's, and the names."""
+    count, columns = len(targets), _short_names(targets)
+    pairs = np.concatenate([series[pick] * count + at for at, pick in enumerate(picks)])
+    present = np.bincount(pairs) > 0
     names = [
-        _series_name(labels[owner // len(targets)], columns[owner % len(targets)], len(targets))
-        for owner in present
+        series_name(labels[pair // count], columns[pair % count], count)
+        for pair in np.flatnonzero(present)
     ]
-    filled = np.zeros(len(rows) * width, bool)
-    if own:
-        filled = values(named_choice(layout, "observed", "target", keys), rows) == 0
-    return Entries(
-        names=names,
-        target_name=targets[0].name if len(targets) == 1 else "value",
-        series=owners.repeat(width),
-        stamps=_melted(layout, rows),
-        rows=layout.rows[rows].repeat(width),
-        target=np.concatenate(
-            [values(one, pick) for one, pick in zip(targets, picks, strict=True)]
-        ),
-        covariates={name: values(choice, rows) for name, choice in covariates.items()},
-        filled=filled,
-    )
-
-
-def joined(sheets: dict[str, Entries], apart: bool) -> Entries:
-    """The entries of several sheets. Each continues the last, unless they may be `apart`."""
-    parts = list(sheets.values())
-    if len(parts) == 1:
-        return parts[0]
-    if all(part.names == [part.target_name] for part in parts):
-        parts = [replace(part, names=parts[0].names) for part in parts]
-    if len({frozenset(part.stamps) & {"month", "week", "day", "second"} for part in parts}) > 1:
-        raise BebanError("The sheets hold different kinds of period. Choose with data.sheet.")
-    times = pd.concat([part.stamps.drop_duplicates() for part in parts])
-    if apart and times.duplicated().mean() > 0.25 and set(parts[0].names) & set(parts[1].names):
-        parts = [
-            replace(part, names=[_series_name(sheet, name, len(part.names)) for name in part.names])
-            for sheet, part in zip(sheets, parts, strict=True)
-        ]
-    names = list(dict.fromkeys(name for part in parts for name in part.names))
-    places = {name: place for place, name in enumerate(names)}
-    return Entries(
-        names=names,
-        target_name=parts[0].target_name,
-        series=np.concatenate(
-            [np.array([places[name] for name in part.names])[part.series] for part in parts]
-        ),
-        stamps=pd.concat([part.stamps for part in parts], ignore_index=True),
-        rows=np.concatenate([part.rows for part in parts]),
-        target=np.concatenate([part.target for part in parts]),
-        covariates={
-            name: np.concatenate([part.covariates[name] for part in parts])
-            for name in parts[0].covariates
-        },
-        filled=np.concatenate([part.filled for part in parts]),
-    )
+    return (present.cumsum() - 1)[pairs], names
 
 
 def _rows_of(choice: Choice, layout: Layout) -> Mask:
     return np.ones(len(layout.rows), bool) if choice.rows is None else choice.rows
-
-
-def _every_series(column: Column) -> tuple[Indices, list[str]]:
-    places, texts = column.distinct
-    return places, [original_text(text) for text in texts]
-
-
-def _renumbered(owners: Indices) -> tuple[Indices, Indices]:
-    present = np.bincount(owners) > 0
-    return np.flatnonzero(present), (present.cumsum() - 1)[owners]
-
-
-def _as_flags(column: Column) -> Column:
-    """Yes and no as 1 and 0."""
-    if not column.sample or not all(text.casefold() in _FLAGS for text in column.sample):
-        return column
-    places, texts = column.distinct
-    flags = Column.of([_FLAGS.get(text.strip().casefold(), text) for text in texts])
-    return replace(flags.take(places), name=column.name)
 
 
 def _short_names(targets: list[Choice]) -> list[str]:
@@ -173,7 +178,7 @@ def _short_names(targets: list[Choice]) -> list[str]:
     return names if distinct else [target.name for target in targets]
 
 
-def _series_name(label: str, column: str, targets: int) -> str:
+def series_name(label: str, column: str, targets: int) -> str:
     return f"{label} / {column}" if label and targets > 1 else label or column
 
 

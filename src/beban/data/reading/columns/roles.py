@@ -7,11 +7,15 @@ import numpy as np
 
 from beban.data.keys import DataKeys
 from beban.data.names import matches, plain, words
+from beban.data.panel import Values
 from beban.data.reading import vocabulary as words_for
-from beban.data.reading.columns.series import label_codes
-from beban.data.reading.formats.grid import Column
+from beban.data.reading.cells.numbers import rough_values
+from beban.data.reading.columns.derived import forecasts_and_errors, observed, totals_among
+from beban.data.reading.columns.labels import REPEATED_SHARE, label_codes
+from beban.data.reading.decisions import Decisions, Rule
+from beban.data.reading.formats.grid import SAMPLE, Column
 from beban.data.reading.layout.detection import Layout, Variable
-from beban.data.reading.layout.table import NoTable
+from beban.data.reading.layout.header import NoTable
 from beban.data.reading.vocabulary import has, is_just, is_summary, mentions
 from beban.data.records import Mask
 from beban.support.errors import BebanError, listed, suggestion
@@ -27,7 +31,7 @@ class Choice:
     rows: Mask | None = None
 
 
-def choose_targets(layout: Layout, keys: DataKeys, notes: list[str]) -> list[Choice]:
+def choose_targets(layout: Layout, keys: DataKeys, decisions: Decisions) -> list[Choice]:
     """One target, or several that are a series each."""
     if names := keys.names("target"):
         return [named_choice(layout, name, "target", keys) for name in names]
@@ -58,12 +62,15 @@ def choose_targets(layout: Layout, keys: DataKeys, notes: list[str]) -> list[Cho
             break
     if len(choices) > 1:
         names = tuple(choice.name for choice in choices)
-        notes.append(f"Each of {listed(names)} is a series (data.target).")
+        note = f"Each of {listed(names)} is a series (data.target)."
+        decisions.settle("target", names, Rule.LIKE_COLUMNS, note)
     else:
-        notes.append(f"The target is {choices[0].name} (data.target).")
+        note = f"The target is {choices[0].name} (data.target)."
+        decisions.settle("target", choices[0].name, Rule.NAMED_LIKE_A_LOAD, note)
     chosen = [choice.variable for choice in choices]
     if unused := [one.name for one in variables if one not in chosen and _cells(one)]:
-        notes.append(f"Not used: {listed(unused)}. Name covariates in data.known or data.past.")
+        note = f"Not used: {listed(unused)}. Name covariates in data.known or data.past."
+        decisions.note(Rule.UNUSED_COLUMNS, tuple(unused), note)
     return choices
 
 
@@ -126,13 +133,26 @@ def _likeliest(variables: list[Variable], layout: Layout) -> list[Variable]:
         variables = [one for one in variables if one.levels] or variables
     repeats = len(variables) > 1 and bool(layout.labels) and _has_series(layout)
     names = _by_name([variable.name for variable in variables], repeats)
-    return [variable for variable in variables if variable.name in set(names)]
+    variables = [variable for variable in variables if variable.name in set(names)]
+    totals = totals_among([one.name for one in variables], lambda: _first_values(variables))
+    return [variable for at, variable in enumerate(variables) if at not in totals]
+
+
+def _first_values(variables: list[Variable]) -> Values:
+    periods = sorted(set.intersection(*(set(variable.columns) for variable in variables)))
+    head = slice(0, SAMPLE)
+    return np.array(
+        [
+            np.ravel([rough_values(one.columns[at].take(head)) for at in periods])
+            for one in variables
+        ]
+    )
 
 
 def _has_series(layout: Layout) -> bool:
     if layout.down.columns.empty:
         return len(layout.down) > 1
-    return bool(np.mean(layout.down.duplicated()) > 0.2)
+    return bool(np.mean(layout.down.duplicated()) > REPEATED_SHARE)
 
 
 def _by_name(names: list[str], has_series: bool) -> list[str]:
@@ -141,7 +161,9 @@ def _by_name(names: list[str], has_series: bool) -> list[str]:
         names = [name for name in names if "target" not in words(name)] or names
     elif exact := [name for name in names if plain(name) in ("target", "y")]:
         return exact[:1]
-    names = [name for name in names if not _is_driver(name)] or names
+    derived = forecasts_and_errors(names)
+    names = [name for name in names if name not in derived] or names
+    names = observed([name for name in names if not _is_driver(name)] or names)
     parts = [name for name in names if not is_summary(name)]
     totals = [name for name in names if name not in parts and has(name, words_for.TOTAL)]
     if len(parts) > 1 and has_series and len(totals) == 1:
@@ -167,7 +189,7 @@ def _by_name(names: list[str], has_series: bool) -> list[str]:
 def _is_driver(name: str) -> bool:
     """`Penjualan pelanggan (kWh)` is sales, whatever else it names; a forecast of them is not."""
     running = re.search(r"(?i)\bs[./]d\b|sampai dengan", name)
-    if running or "%" in name or has(name, words_for.DERIVED) or mentions(name, words_for.PLANNED):
+    if running or "%" in name or has(name, words_for.DERIVED):
         return True
     if is_just(name, words_for.POSITIONS):
         return True

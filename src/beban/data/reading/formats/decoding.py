@@ -1,7 +1,9 @@
 """From bytes to text."""
 
 import codecs
+import re
 
+from beban.data.reading.decisions import Decisions, Rule
 from beban.support.errors import BebanError
 
 _MARKS = (
@@ -13,13 +15,23 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp874", "cp932", "gb18030", "cp949", "cp950"]
+# A short header is too little for statistics, but its words for date and hour show the page.
+_TIME_WORDS = {
+    "cp949": r"날짜|일자|일시|시간|\d시|\d월",
+    "gb18030": r"日期|时间|\d[时点月]",
+    "cp950": r"日期|時間|\d[時點月]",
+    "cp932": r"日付|日時|時刻|年月|\d[時月]",
+}
+SAMPLE_LINES = 500
 
 
-def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(content: bytes, encoding: str | None, decisions: Decisions) -> str:
     """The text, with `\\n` for every line end."""
     chosen = encoding or _marked_encoding(content)
     try:
         text = content.decode(chosen or "utf-8")
+        rule = Rule.BYTE_ORDER_MARK if chosen else Rule.VALID_UTF8
+        decisions.settle("encoding", chosen or "utf-8", rule)
     except LookupError:
         raise BebanError(f"data.encoding={encoding} is unknown. Try utf-8 or cp1252.") from None
     except UnicodeError:
@@ -27,7 +39,11 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             raise BebanError(f"The file is not valid {chosen}. Set data.encoding.") from None
         chosen = _code_page(content)
         text = content.decode(chosen, errors="replace")
-        notes.append(f"The text is not UTF-8, and was read as {chosen} (data.encoding).")
+        note = f"The text is not UTF-8, and was read as {chosen} (data.encoding)."
+        if "\ufffd" in text:  # a named encoding must fit every byte
+            decisions.note(Rule.CODE_PAGE, chosen, note)
+        else:
+            decisions.settle("encoding", chosen, Rule.CODE_PAGE, note)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise BebanError(
@@ -54,7 +70,11 @@ def _code_page(content: bytes) -> str:
 
     # Digits say nothing of a code page, and would drown the few lines that do.
     lines = [line for line in content.splitlines() if not line.isascii()]
-    sample = b"\n".join(lines[:500])
+    sample = b"\n".join(lines[:SAMPLE_LINES])
+    for page, pattern in _TIME_WORDS.items():
+        text = sample.decode(page, errors="replace")
+        if "\ufffd" not in text and re.search(pattern, text):
+            return page
     high = [byte > 127 for byte in sample]
     in_runs = sum(map(all, zip(high, high[1:], high[2:], strict=False)))
     if in_runs < sum(high) / 4:  # accents here and there: too little to tell Latin pages apart

@@ -20,6 +20,10 @@ from beban.support.errors import BebanError
 SPACE = " "
 NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACE: "space"}
 HEAD = 2000  # lines read one by one; pandas reads the rest
+SNIFFED_LINES = 150  # by which the delimiter is chosen
+MARKED_SHARE = 0.7  # with another delimiter on more of the text than this, spaces are none
+SPACE_HANDICAP = 0.02
+FEWEST_DISTINCT = 100  # different cells that prove a column to be plain measurements
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
 _INEXACT = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _PLAIN_MISSING = ["", "NA", "N/A", "NaN", "nan", "null", "NULL", "-"]
@@ -45,6 +49,14 @@ def delimited_grid(text: str, keys: DataKeys) -> Grid:
     return replace(grid, delimiter=delimiter)
 
 
+def unpacked(grid: Grid, keys: DataKeys) -> Grid:
+    """A spreadsheet that expects another delimiter puts each whole line of a CSV in one cell."""
+    filled = [column for column in grid.columns if column.filled.any()]
+    if len(filled) != 1 or keys.delimiter or not re.search(r"[,;\t]", filled[0].sample[-1]):
+        return grid
+    return delimited_grid("\n".join(filled[0].texts), keys)
+
+
 def _given(name: str | None) -> str | None:
     delimiter = ({word: sign for sign, word in NAMES.items()} | {"\\t": "\t"}).get(name or "", name)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\n\r'):
@@ -57,7 +69,7 @@ def _given(name: str | None) -> str | None:
 
 def _sniff(text: str) -> str:
     """The delimiter that gives rows of one width, and leaves no other one inside the cells."""
-    lines = [line[:3000] for line in text[:500_000].split("\n")[:150] if line.strip()]
+    lines = [line[:3000] for line in text[:500_000].split("\n")[:SNIFFED_LINES] if line.strip()]
 
     if not lines:
         return ","
@@ -80,12 +92,13 @@ def _sniff(text: str) -> str:
         numeric = np.mean([Kind.NUMBER in map(kind_of, row[:60]) for row in rows[-40:]])
         fit = len(split) / len(rows) + even / 2 + 2 * np.mean(whole) + numeric / 2
         # Spaces also part the words of a date or a name, so they must be clearly better.
-        return float(fit - 0.02 * (delimiter == SPACE))
+        return float(fit - SPACE_HANDICAP * (delimiter == SPACE))
 
     # A comma between digits may be a decimal one; any other delimiter on most lines is meant.
     marked = [re.search(r"\S\t|[;|]|,[^\d\s]|[^\d\s],|,,", line) for line in lines]
     # Lines count by their length, or a few titles would outvote one wide row.
-    spaced = np.average([bool(mark) for mark in marked], weights=list(map(len, lines))) <= 0.7
+    share = np.average([bool(mark) for mark in marked], weights=list(map(len, lines)))
+    spaced = share <= MARKED_SHARE
     return max((sign for sign in NAMES if spaced or sign != SPACE), key=merit)
 
 
@@ -178,9 +191,11 @@ def _plain(sample: list[str], delimiter: str, mark: str) -> bool:
         return (
             proven
             and all(re.fullmatch(r"-?(0|[1-9]\d*)(,\d+)?", cell) for cell in cells)
-            and len(cells) >= 100
+            and len(cells) >= FEWEST_DISTINCT
         )
-    if len(cells) < 100 or all(re.fullmatch(r"(19|20)\d\d\.\d\d?|\d{15,}", cell) for cell in cells):
+    if len(cells) < FEWEST_DISTINCT or all(
+        re.fullmatch(r"(19|20)\d\d\.\d\d?|\d{15,}", cell) for cell in cells
+    ):
         return False
     if not all(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", cell) for cell in cells):
         return False

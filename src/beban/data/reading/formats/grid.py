@@ -1,6 +1,7 @@
 """Cells in rows and columns, whatever kind of file held them."""
 
 import datetime as dt
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -84,6 +85,7 @@ class Grid:
     delimiter: str | None = None  # None where the source is not text
     header_rows: int | None = None  # where the source knows
     widths: Indices | None = None  # the number of fields on the first lines of a text
+    dated: bool = False  # one of several sheets that are named by their periods
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[Any]], name: str = "") -> Self:
@@ -105,6 +107,7 @@ def check_size(rows: int, columns: int) -> None:
 def tidy(text: str) -> str:
     if not text.isascii():
         text = text.translate(dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\u00ad")))
+        text = unicodedata.normalize("NFC", text)  # macOS writes é as e and an accent
     if text.startswith('="') and text.endswith('"'):  # how exports keep Excel from converting
         text = text[2:-1]
     return " ".join(original_text(text).split())

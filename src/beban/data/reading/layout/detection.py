@@ -9,15 +9,21 @@ from beban.data.keys import DataKeys
 from beban.data.names import plain, words
 from beban.data.reading.cells.kinds import Kind, kind_of
 from beban.data.reading.cells.stamps import period_in
-from beban.data.reading.formats.grid import Column
+from beban.data.reading.decisions import Decisions, Rule
+from beban.data.reading.formats.grid import SAMPLE, Column
 from beban.data.reading.layout.headings import Across, periods_across
-from beban.data.reading.layout.row_times import check_no_wrap, row_times
+from beban.data.reading.layout.row_times import row_times
 from beban.data.reading.layout.table import Table
 from beban.data.reading.layout.time_cells import PARTS, TimeColumn
 from beban.data.reading.layout.time_columns import time_columns
+from beban.data.reading.layout.titles import check_no_wrap, corner_title
 from beban.data.reading.vocabulary import COUNTERS, IDENTIFIERS, SERIES, has, is_just
 from beban.data.records import Indices, Mask
 from beban.support.errors import BebanError, listed
+
+MOST_HOURS = 20  # with more times of day than this, the rows run through the day
+COUNTING_SHARE = 0.6  # of a row counter's steps are 1
+DISTINCT_SHARE = 0.9  # of a row counter's cells differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +45,7 @@ class Layout:
     others: list[Column]  # times and counters: used only if a key names them
 
 
-def find_layout(table: Table, keys: DataKeys, notes: list[str]) -> Layout:
+def find_layout(table: Table, keys: DataKeys, decisions: Decisions) -> Layout:
     across, times, timely = _axes(table, keys)
     spread = set(across.columns) if across else set()
     rest = [column for column in table.columns if column not in spread and column not in timely]
@@ -57,7 +63,9 @@ def find_layout(table: Table, keys: DataKeys, notes: list[str]) -> Layout:
         ]
     numeric = [column for column in rest if column not in labels]
     values = across.columns if across else numeric or labels + counters
-    stamps, data = row_times(table, times, values, across.parts if across else frozenset(), notes)
+    stamps, data = row_times(
+        table, times, values, across.parts if across else frozenset(), decisions
+    )
     if not data.any():
         raise BebanError("No row has both a time and a value. Check data.header and data.time.")
     rows = np.flatnonzero(data)
@@ -74,13 +82,14 @@ def find_layout(table: Table, keys: DataKeys, notes: list[str]) -> Layout:
         for name, columns in across.measures.items():
             own = {period: cut(column) for period, column in columns.items()}
             variables.append(Variable(name or "value", (name,), own))
-    notes.append(_describe(table, times, across, table.rows[rows]))
+    _record(table, times, across, table.rows[rows], decisions)
     named = [plain(name) for key in ("known", "past") for name in keys.names(key)]
     unused = [
         column.name for column in numeric if column.sample and plain(column.name) not in named
     ]
     if across and unused:
-        notes.append(f"Left out columns that are not among the periods: {listed(unused)}.")
+        note = f"Left out columns that are not among the periods: {listed(unused)}."
+        decisions.note(Rule.COLUMNS_WITHOUT_A_PERIOD, tuple(unused), note)
     used = [time.column for time in times]
     others = [*counters, *(column for column in timely if column not in used), *used]
     return Layout(
@@ -106,12 +115,16 @@ def _axes(table: Table, keys: DataKeys) -> tuple[Across | None, list[TimeColumn]
     forced = keys.layout == "across"
     # Values near 2000 can pass for years, but not in a column that is headed by a period.
     down = frozenset().union(*(time.parts for time in times if not _headed_by_period(time)))
-    titled = {part for title in table.titles for part in period_in(title)[0]}
+    titled = {
+        part for title in (*table.titles, corner_title(table)) for part in period_in(title)[0]
+    }
+    one_day = not down and "day" in titled
     if "day" in down or not down:
         down |= titled & {"year", "month"}
     if not forced and _run_through_the_day(times):
         return None, times, timely
-    across = periods_across(table.columns, down, forced)
+    across = periods_across(table.columns, down | {"day"}, False) if one_day else None
+    across = across or periods_across(table.columns, down, forced)
     if across is None and "second" in down and len(table.columns) > 24:
         across = periods_across(table.columns, down - {"second"}, forced)
     if across is None and down == {"second"}:  # hours down the side and days across
@@ -139,7 +152,7 @@ def _run_through_the_day(times: list[TimeColumn]) -> bool:
     """Whether the rows give dates and all hours: numbered columns are then series."""
     parts = frozenset().union(*(time.parts for time in times))
     clocks = {stamp.get("second") for time in times for stamp in time.sample}
-    return {"year", "day", "second"} <= parts and len(clocks) > 20
+    return {"year", "day", "second"} <= parts and len(clocks) > MOST_HOURS
 
 
 def _headed_by_period(time: TimeColumn) -> bool:
@@ -193,20 +206,27 @@ def _is_counter(column: Column, table: Table) -> bool:
     unnamed = not column.levels and column is table.columns[0]
     if not (unnamed or column.name == "#" or is_just(column.name, COUNTERS)):
         return False
-    cells = [column.text(row).rstrip(".") for row in np.flatnonzero(column.filled)[:600]]
+    cells = [column.text(row).rstrip(".") for row in np.flatnonzero(column.filled)[:SAMPLE]]
     numbers = np.array([int(cell) for cell in cells if cell.isdecimal() and len(cell) < 18])
     if len(numbers) < len(cells) / 2 or len(numbers) < 2:
         return False
     distinct = len(set(numbers)) == len(numbers)
     if has(column.name, IDENTIFIERS) and (not distinct or _comes_round_again(column)):
         return False
-    in_steps = np.mean(abs(np.diff(np.unique(numbers))) == 1) > 0.6 if len(set(numbers)) > 1 else 0
+    in_steps = (
+        np.mean(abs(np.diff(np.unique(numbers))) == 1) > COUNTING_SHARE
+        if len(set(numbers)) > 1
+        else 0
+    )
     return bool((in_steps and (distinct or not unnamed)) or (unnamed and distinct))
 
 
 def _comes_round_again(column: Column) -> bool:
     """With many series sorted by time, the first repeat lies far down."""
-    return len(pd.unique(column.numbers)) + len(pd.unique(column.texts)) < 0.9 * column.filled.sum()
+    return (
+        len(pd.unique(column.numbers)) + len(pd.unique(column.texts))
+        < DISTINCT_SHARE * column.filled.sum()
+    )
 
 
 def _sections(table: Table, data: Mask) -> list[Column]:
@@ -221,6 +241,32 @@ def _sections(table: Table, data: Mask) -> list[Column]:
     texts = pd.Series(captions, dtype=object).reindex(range(len(data))).ffill()
     texts = texts.fillna(table.titles[-1] if table.titles else "")
     return [Column(texts.to_numpy(object), np.full(len(data), np.nan), "section")]
+
+
+def _record(
+    table: Table,
+    times: list[TimeColumn],
+    across: Across | None,
+    rows: Indices,
+    decisions: Decisions,
+) -> None:
+    header = (table.header.start + 1, table.header.stop) if table.header else 0
+    decisions.settle(
+        "header", header, Rule.WORDS_ABOVE_NUMBERS, _describe(table, times, across, rows)
+    )
+    decisions.settle("time", tuple(time.column.name for time in times), Rule.TIME_IN_COLUMNS)
+    if across is None:
+        decisions.settle("layout", "down", Rule.TIME_IN_COLUMNS)
+        return
+    decisions.settle("layout", "across", Rule.PERIODS_IN_HEADER)
+    if across.guessed:
+        first, last = across.columns[0].levels[-1], across.columns[-1].levels[-1]
+        decisions.warn(
+            Rule.NUMBERED_LIKE_HOURS,
+            (first, last),
+            f"the columns {first} to {last} were read as the times of a day. Set "
+            "data.layout=down if each is a series, or data.layout=across to confirm.",
+        )
 
 
 def _describe(table: Table, times: list[TimeColumn], across: Across | None, rows: Indices) -> str:

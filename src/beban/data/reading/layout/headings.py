@@ -12,8 +12,12 @@ from beban.data.reading.cells.stamps import ROMAN, Stamp, parse_stamp, part_stam
 from beban.data.reading.formats.grid import Column
 from beban.data.reading.layout.time_cells import PARTS, stamp_frame
 from beban.data.reading.vocabulary import (
+    EQUIPMENT,
+    HOUR_SIGNS,
+    IDENTIFIERS,
     PLANNED,
     QUALIFIERS,
+    SERIES,
     TARGETS,
     TIME,
     TIME_PARTS,
@@ -25,6 +29,10 @@ from beban.data.reading.vocabulary import (
 _TIME_WORDS = TIME.union(*TIME_PARTS.values())
 _MEASURES = TIME_PARTS["hour"].union(*TARGETS)
 _COUNTED = re.compile(r"(\D+?)[ _-]?(\d\d?)")  # kwh_1, Beban Jam 2
+_AFFIXED = re.compile(r"(\D*)(\d\d?)(\D*)")
+_COUNTS_OF_A_DAY = [list(range(first, first + count)) for count in (24, 48, 96) for first in (0, 1)]
+FEWEST_TIMES_OF_DAY = 6  # a reading by day and one by night are two series
+FEWEST_HOURS, FEWEST_DAYS = 23, 28  # numbered columns, to be a day's hours or a month's days
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Heading:
 class Across:
     periods: pd.DataFrame  # a row of parts for each period
     measures: dict[str, dict[int, Column]]  # for each measure, its column in each period
+    guessed: bool = False  # only their count says that the columns are a day's periods
 
     @property
     def parts(self) -> frozenset[str]:
@@ -56,6 +65,9 @@ class Across:
 def periods_across(columns: list[Column], down: frozenset[str], forced: bool) -> Across | None:
     """The header's periods. `down` has the parts of the time that the rows could give."""
     headings = [heading for column in columns if (heading := _heading(column))]
+    guessed = False
+    if "day" in down and len(headings) < FEWEST_HOURS and (counted := _counted(columns, forced)):
+        headings, guessed = counted, not forced
     if len(headings) < 2:
         return None
     # Midnight is often written as a bare date, and a total is a coarser period among finer ones.
@@ -68,8 +80,12 @@ def periods_across(columns: list[Column], down: frozenset[str], forced: bool) ->
         if slots is None:
             return None
         stamps = [_merged(stamp, slot) for stamp, slot in zip(stamps, slots, strict=True)]
-    if all(set(stamp) == {"second"} for stamp in stamps) and len(stamps) < 6 and not forced:
-        return None  # a reading by day and one by night are two series
+    if (
+        all(set(stamp) == {"second"} for stamp in stamps)
+        and len(stamps) < FEWEST_TIMES_OF_DAY
+        and not forced
+    ):
+        return None
     keys = [tuple(sorted(stamp.items())) for stamp in _with_repeat_marked(stamps)]
     distinct = {key: place for place, key in enumerate(dict.fromkeys(keys))}
     if len(distinct) < 2:
@@ -91,7 +107,22 @@ def periods_across(columns: list[Column], down: frozenset[str], forced: bool) ->
     periods = stamp_frame([dict(key) for key in distinct])
     if "second" in periods:
         periods["second"] = periods["second"].fillna(0)
-    return Across(periods, measures) if longest > 1 else None
+    return Across(periods, measures, guessed) if longest > 1 else None
+
+
+def _counted(columns: list[Column], forced: bool) -> list[Heading]:
+    """Columns that count through a day's periods, with the same unknown word beside each number."""
+    groups: dict[tuple[str, str], list[Heading]] = {}
+    for column in columns:
+        if column.levels and (match := _AFFIXED.fullmatch(column.levels[-1])):
+            heading = Heading(column, {}, f"h{match[2]}", " ".join(column.levels[:-1]))
+            groups.setdefault((match[1], match[3]), []).append(heading)
+    for affixes, headings in groups.items():
+        things = has(" ".join(affixes), SERIES | IDENTIFIERS | EQUIPMENT)
+        numbers = [int(heading.slot[1:]) for heading in headings]
+        if numbers in _COUNTS_OF_A_DAY and (forced or not things):
+            return headings
+    return []
 
 
 def _with_repeat_marked(stamps: list[Stamp]) -> list[Stamp]:
@@ -174,15 +205,19 @@ def _slot_stamps(headings: list[Heading], down: frozenset[str], forced: bool) ->
     if "second" in known:
         return None
     if "day" in known:
-        hours = forced or all(re.match(r"(?i)h|jam|pukul|\d\d[.,]", text) for text in texts)
-        read = clock_reading(texts, hours) if hours or count >= 23 else None
+        hours = forced or all(
+            re.search(rf"(?i)^(h|jam|pukul|pkl|\d\d[.,])|[{HOUR_SIGNS}]", text) for text in texts
+        )
+        read = clock_reading(texts, hours) if hours or count >= FEWEST_HOURS else None
         return read and [read(text) or {} for text in texts]
     if not forced and not all(re.match(r"(?i)[\dmd]|tgl|period|[ivx]+$", text) for text in texts):
         return None  # X1 to X4 are variables, not quarters
     if "month" in known:
-        part = "day" if count >= 28 or forced else None
+        part = "day" if count >= FEWEST_DAYS or forced else None
     else:
         part = {12: "month", 4: "quarter", 52: "week", 53: "week"}.get(count)
-        part = part or ("month" if forced or headings[0].stamp else "day" if count >= 28 else None)
+        part = part or (
+            "month" if forced or headings[0].stamp else "day" if count >= FEWEST_DAYS else None
+        )
     stamps = [part_stamp(part, number) for number in numbers] if part else [None]
     return [stamp for stamp in stamps if stamp] if all(stamps) else None

@@ -3,17 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from beban.data.findings import WARNING
 from beban.data.reading.cells.kinds import Kind, kind_of
-from beban.data.reading.cells.stamps import Stamp, part_stamp, period_in
+from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.grid import Column
-from beban.data.reading.layout.table import NoTable, Table, second_table
+from beban.data.reading.layout.table import Table, second_table
 from beban.data.reading.layout.time_cells import PARTS, TimeColumn
+from beban.data.reading.layout.titles import inherit
 from beban.data.reading.vocabulary import SUMMARY, has, is_summary
 from beban.data.records import Mask
 from beban.support.errors import BebanError, listed
 
-_PRINTED = frozenset({"dicetak", "cetak", "printed", "diunduh", "downloaded", "updated", "access"})
+MERGED_SHARE = 0.8  # rows with no time, for each row with one, that show merged cells
+CLOSING_ROWS = 3  # the last rows of a table, which may be totals without saying so
 
 
 def row_times(
@@ -21,7 +22,7 @@ def row_times(
     times: list[TimeColumn],
     values: list[Column],
     across: frozenset[str],
-    notes: list[str],
+    decisions: Decisions,
 ) -> tuple[pd.DataFrame, Mask]:
     """The parts of each row's time, and which rows are data."""
     stamps = pd.DataFrame(index=range(len(table.rows)))
@@ -37,8 +38,8 @@ def row_times(
     data = _complete(stamps) & ~unread if times else valued.copy()
     if not data.all():
         stamps, data = _repeat_merged_cells(table, stamps, data, valued & ~unread)
-        _account_for(table, times, values, stamps, data, unread, notes)
-    stamps = _inherit(table, stamps, data, across, notes)
+        _account_for(table, times, values, stamps, data, unread, decisions)
+    stamps = inherit(table, stamps, data, across, decisions)
     return stamps, data
 
 
@@ -91,7 +92,7 @@ def _repeat_merged_cells(
     """A time written once for a block of rows, one row for each series."""
     blank = readable & stamps[[part for part in PARTS if part in stamps]].isna().all(axis=1)
     blank = blank.to_numpy() & np.maximum.accumulate(data)
-    if blank.sum() < 0.8 * data.sum() or len(table.columns) < 3:
+    if blank.sum() < MERGED_SHARE * data.sum() or len(table.columns) < 3:
         return stamps, data
     position = np.arange(len(data))
     source = np.where(blank, np.maximum.accumulate(np.where(data, position, 0)), position)
@@ -105,7 +106,7 @@ def _account_for(
     stamps: pd.DataFrame,
     data: Mask,
     unread: Mask,
-    notes: list[str],
+    decisions: Decisions,
 ) -> None:
     """Every row with numbers but no time is a summary, which is noted, or else a mistake."""
     last = np.flatnonzero(data)[-1] if data.any() else -1
@@ -122,7 +123,7 @@ def _account_for(
         cells = table.cells(row)
         footer |= bool(row > last and table.rows[row] > table.rows[row - 1] + 1)
         labelled = any(has(cell, SUMMARY) or is_summary(cell) for cell in cells)
-        closing = row > last and not unread[row] and row >= len(data) - 3
+        closing = row > last and not unread[row] and row >= len(data) - CLOSING_ROWS
         if not (labelled or footer or closing or (coarse[row] and not unread[row])):
             text = " ".join(filter(None, (time.column.text(row) for time in times)))
             what = f"{text[:40]!r} is not a time" if text else "there are values but no time"
@@ -130,84 +131,7 @@ def _account_for(
                 f"Row {table.rows[row]}: {what}. Correct it, end the table above it with "
                 "data.last_row, or choose another data.time."
             )
-        summaries.append(table.rows[row])
+        summaries.append(int(table.rows[row]))
     if summaries:
-        notes.append(
-            f"Left out as totals or notes, with no period of their own: row {listed(summaries)}."
-        )
-
-
-def _inherit(
-    table: Table, stamps: pd.DataFrame, data: Mask, across: frozenset[str], notes: list[str]
-) -> pd.DataFrame:
-    """A year or a date that a row leaves out comes from the rows, captions and titles above."""
-    present = across | set(stamps.columns)
-    finest = max((PARTS.index(part) for part in present if part in PARTS), default=None)
-    if finest is None:
-        raise NoTable(
-            "The table has no time axis: no column of dates, and no periods across its header. "
-            "If it has one, name it with data.time, or set data.header or data.layout."
-        )
-    wanted = ["year"] if "week" in present else [p for p in PARTS[:finest] if p != "week"]
-    lacking = [
-        part
-        for part in wanted
-        if part not in across and (part not in stamps or stamps[part][data].isna().any())
-    ]
-    if not lacking:
-        return stamps
-    captions = {-1: _title_period(table.titles, lacking)}
-    years = {_title_period([title], lacking).get("year") for title in table.titles} - {None}
-    if "year" in lacking and "year" not in stamps and len(years) > 1:
-        notes.append(
-            f"{WARNING}the titles name several years, and {captions[-1]['year']:.0f} was taken. "
-            "If that is wrong, add a column of years."
-        )
-    if table.sheet.isdecimal() and lacking[-1] != "year":  # a sheet for each day or month
-        captions[-1] = (part_stamp(lacking[-1], int(table.sheet)) or {}) | captions[-1]
-    for row in np.flatnonzero(~data):
-        captions[int(row)] = _title_period([" ".join(table.cells(row))], lacking)
-    context = pd.DataFrame.from_dict(captions, orient="index", dtype=float)
-    own = stamps.copy()
-    for part in (*lacking, *(["order"] if "day" in lacking else [])):
-        column = stamps.get(part, pd.Series(np.nan, stamps.index)).reindex(range(-1, len(data)))
-        if part in context:
-            column = column.fillna(context[part])
-        stamps[part] = column.ffill().iloc[1:]
-        if part != "order" and (unknown := stamps[part].isna().to_numpy() & data).any():
-            raise NoTable(
-                f"Row {table.rows[unknown.argmax()]} has no {part}. Add it as a column, to the "
-                "times, or in a title above the table; or set data.time or data.layout."
-            )
-    if titled := [part for part in lacking if part not in own]:
-        notes.append(f"The {' and '.join(titled)} came from the titles or the sheet's name.")
-    finer = {"year": "month", "month": "day"}.get(lacking[-1], "")
-    if finer in stamps:
-        inherited = data & own.get(lacking[-1], stamps[finer] * np.nan).isna().to_numpy()
-        check_no_wrap(stamps[data], finer, lacking, inherited[data])
-    return stamps
-
-
-def check_no_wrap(
-    stamps: pd.DataFrame, part: str, within: list[str], doubtful: Mask | bool = True
-) -> None:
-    """Refuse July to June under one year: which half belongs to that year is anyone's guess."""
-    groups = stamps.groupby(within)[part] if within else stamps[part].groupby(lambda _: 0)
-    steps = groups.diff()
-    wrapped = (stamps[part] < groups.transform("first")) & (steps < 0) & doubtful
-    if wrapped.any() and (steps > 0).sum() > 2 * (steps < 0).sum():
-        finer, coarser = {"month": ("month", "year"), "day": ("day", "month")}.get(
-            part, ("hour", "day")
-        )
-        raise BebanError(
-            f"The {finer}s run on into the next {coarser}, but only one {coarser} is given for "
-            f"them. Write each {finer} with its own {coarser}."
-        )
-
-
-def _title_period(lines: list[str], lacking: list[str]) -> Stamp:
-    """The nearest line counts most. A whole date above a table of months is when it was signed."""
-    stamps = [period_in(line)[0] for line in lines if not has(line, _PRINTED)]
-    if "day" not in lacking:
-        stamps.sort(key=lambda stamp: "day" not in stamp)
-    return {part: value for stamp in stamps for part, value in stamp.items()}
+        note = f"Left out as totals or notes, with no period of their own: row {listed(summaries)}."
+        decisions.note(Rule.ROWS_WITHOUT_A_PERIOD, tuple(summaries), note)

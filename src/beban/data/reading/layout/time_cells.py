@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from beban.data.names import plain, words
+from beban.data.names import plain, spaced, words
 from beban.data.reading import vocabulary as words_for
 from beban.data.reading.cells.kinds import Kind, kind_of
 from beban.data.reading.cells.numbered import Reading, clock_reading, date_reading, number_in
@@ -18,6 +18,9 @@ from beban.data.reading.vocabulary import QUALIFIERS, TIME_PARTS, has, is_just
 
 PARTS = ("year", "month", "week", "day", "second", "minute")  # from the coarsest
 UTC = frozenset({"utc", "gmt"})
+FAIR_SHARE = 0.05  # of a column's cells must give a part for the column to give it
+LONG_COLUMN = 1000  # cells, from which the quick way pays
+_MARKET = frozenset({"settlement", "trading", "sp"})
 _CLOCK = (
     r"(?:[T ](?P<hour>\d\d):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:Z|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d))?)?)?"
@@ -41,7 +44,7 @@ class TimeColumn:
     def parts(self) -> frozenset[str]:
         """The parts that a fair share of its cells give. A clock stuck at midnight says nothing."""
         counts = Counter(part for stamp in self.sample for part in stamp if part in PARTS)
-        parts = {part for part, count in counts.items() if count > len(self.sample) / 20}
+        parts = {part for part, count in counts.items() if count > FAIR_SHARE * len(self.sample)}
         if "day" in parts and not any(stamp.get("second") for stamp in self.sample):
             parts.discard("second")
         return frozenset(parts)
@@ -95,7 +98,7 @@ def recognise(column: Column) -> TimeColumn | None:
         readings.append(parse_stamp)
         if kinds[Kind.TIME] == len(texts) and all(len(text) > 9 for text in texts):
             return TimeColumn(column, parse_stamp)
-    names = [column.name, *column.levels, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name)]
+    names = [column.name, *column.levels, spaced(column.name)]
     # A bilingual heading, such as `Tahun Year`, has two words of one kind.
     for part, vocabulary in TIME_PARTS.items():
         besides = QUALIFIERS | ({"day"} if part == "hour" else frozenset())
@@ -131,7 +134,7 @@ def _is_fiscal_year(text: str) -> bool:
 def part_reading(part: str, column: Column, texts: list[str]) -> Reading | None:
     if part in ("hour", "slot"):
         distinct = [tidy(text) for text in column.distinct[1][:2000]]
-        if part == "slot" and len(distinct) > len(column) / 2:
+        if part == "slot" and len(distinct) > len(column) / 2 and not _starts_again(column):
             return None  # a period that never comes round again is a row's number
         return clock_reading(distinct, hours=part == "hour")
     short_years = part == "year" and not any(len(text) == 4 and text.isdecimal() for text in texts)
@@ -147,11 +150,17 @@ def part_reading(part: str, column: Column, texts: list[str]) -> Reading | None:
     return read
 
 
+def _starts_again(column: Column) -> bool:
+    """Whether a count of periods falls back, or is named as a market names a day's periods."""
+    steps = np.diff([int(text) for text in column.sample if re.fullmatch(r"\d{1,3}", text)])
+    return bool((steps > 0).any() and (steps < 0).any()) or has(spaced(column.name), _MARKET)
+
+
 def _uniform_stamps(column: Column) -> pd.DataFrame | None:
     """The quick way for a long column whose cells all have digits where its first has."""
     first = column.texts[0]
     match = next(filter(None, (shape.fullmatch(first) for shape in _UNIFORM)), None)
-    if len(column) < 1000 or not match or not (stamp := parse_stamp(first)):
+    if len(column) < LONG_COLUMN or not match or not (stamp := parse_stamp(first)):
         return None
     joined = ("\n".join(column.texts.tolist()) + "\n").encode()
     if len(joined) != len(column) * (len(first) + 1):

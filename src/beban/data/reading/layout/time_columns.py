@@ -21,6 +21,8 @@ from beban.data.reading.layout.time_cells import (
 from beban.data.reading.vocabulary import has
 from beban.support.errors import BebanError
 
+AGREEING_SHARE = 0.6  # of the rows, for two columns of times to tell one story
+
 
 def time_columns(
     columns: list[Column], keys: DataKeys, across: frozenset[str]
@@ -179,7 +181,7 @@ def _check_rival(chosen: TimeColumn, other: TimeColumn) -> None:
 
     rows = np.flatnonzero(chosen.column.filled & other.column.filled)[:300]
     pairs = [(period(chosen, row), period(other, row)) for row in rows]
-    if sum(one <= two or two <= one for one, two in pairs) >= 0.6 * len(rows):
+    if sum(one <= two or two <= one for one, two in pairs) >= AGREEING_SHARE * len(rows):
         return
     if twin:
         raise BebanError(f"Two tables stand side by side ({names}). Put one below the other.")

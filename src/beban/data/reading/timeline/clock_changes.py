@@ -7,7 +7,10 @@ import pandas as pd
 
 from beban.data.frequency import Frequency, Times
 from beban.data.keys import DataKeys
+from beban.data.names import spaced
 from beban.data.panel import Values
+from beban.data.reading.decisions import Decisions, Rule
+from beban.data.reading.vocabulary import ZONE_HINTS, has
 from beban.data.records import Indices, Mask
 from beban.support.errors import BebanError, listed
 
@@ -31,13 +34,14 @@ def zones(keys: DataKeys) -> list[ZoneInfo]:
 
 
 def on_local_clock(
-    times: Times, offsets: Values, series: Indices, keys: DataKeys, notes: list[str]
+    times: Times, offsets: Values, series: Indices, keys: DataKeys, decisions: Decisions
 ) -> Times:
     given = ~np.isnan(offsets)
     if keys.timezone:
         universal = times - np.nan_to_num(offsets).astype("timedelta64[s]")
         local = pd.DatetimeIndex(universal, tz="UTC").tz_convert(zones(keys)[0])
-        notes.append(f"Times were moved to the clock of {keys.timezone}.")
+        note = f"Times were moved to the clock of {keys.timezone}."
+        decisions.settle("timezone", keys.timezone, Rule.GIVEN, note)
         return np.where(given, _naive(local), times)
     if np.nanmax(offsets) - np.nanmin(offsets) > 3600:
         by_series = pd.Series(offsets).groupby(series)
@@ -47,12 +51,19 @@ def on_local_clock(
                 "Choose it with data.timezone, such as Asia/Jakarta."
             )
     if not offsets[given].any():
-        notes.append("Times are in UTC; data.timezone moves them to a local clock.")
+        note = "Times are in UTC; data.timezone moves them to a local clock."
+        decisions.note(Rule.UTC_OFFSETS, "UTC", note)
     return times
 
 
 def recount(
-    starts: Times, days: Times, series: Indices, step: float, keys: DataKeys, notes: list[str]
+    starts: Times,
+    days: Times,
+    series: Indices,
+    step: float,
+    headings: str,
+    keys: DataKeys,
+    decisions: Decisions,
 ) -> Times:
     """Where a day's periods are numbered through 23 or 25 hours, their times on the clock."""
     elapsed = starts - days
@@ -60,19 +71,46 @@ def recount(
     length = groups.transform("max").to_numpy() + step
     odd = np.isin(length, (23 * 3600, 25 * 3600)) & (days < days.max())
     odd |= length == 25 * 3600
+    if not odd.any():
+        return starts
+    readings: dict[str, tuple[int, Times]] = {}  # the rows that a zone explains, and their times
+    for zone in zones(keys):
+        midnight, next_midnight = (
+            pd.DatetimeIndex(days[odd] + later).tz_localize(zone, "NaT", "NaT") for later in (0, 1)
+        )
+        fits = (next_midnight - midnight).total_seconds() == length[odd]
+        moved = _naive(midnight + pd.to_timedelta(elapsed[odd]))
+        readings[zone.key] = int(fits.sum()), np.where(fits, moved, starts[odd])
+    most = max(count for count, _ in readings.values())
+    if not most:
+        return starts
+    fitting = {zone: times for zone, (count, times) in readings.items() if count == most}
     starts = starts.copy()
-    for day in np.unique(days[odd]):
-        for zone in zones(keys):
-            ends = pd.DatetimeIndex([day, day + 1]).tz_localize(zone, "NaT", "NaT")
-            here = odd & (days == day) & (length == (ends[1] - ends[0]).total_seconds())
-            if here.any():
-                starts[here] = _naive(ends[0] + pd.to_timedelta(elapsed[here]))
-                notes.append(
-                    f"Clock change: periods are counted from midnight, as in {zone} "
-                    "(data.timezone)."
-                )
-                break
+    starts[odd] = fitting[_choose_zone(fitting, step, headings, decisions)]
     return starts
+
+
+def _choose_zone(
+    fitting: dict[str, Times], step: float, headings: str, decisions: Decisions
+) -> str:
+    """Europe changes its clocks on one day but at three local hours, so the day is not enough."""
+    hinted = [zone for zone in fitting if has(spaced(headings), ZONE_HINTS.get(zone, frozenset()))]
+    # Of these markets, the British and the Irish number their half-hours.
+    british = [zone for zone in fitting if zone == "Europe/London" and step == 1800]
+    if step != 1800:  # others speak of settlement too
+        hinted = [zone for zone in hinted if zone != "Europe/London"]
+    chosen = (hinted or british or list(fitting))[0]
+    rivals = [zone for zone, times in fitting.items() if (times != fitting[chosen]).any()]
+    note = f"Clock change: periods are counted from midnight, as in {chosen} (data.timezone)."
+    decisions.settle("timezone", chosen, Rule.ZONE_FROM_CLOCK_CHANGE, note)
+    if rivals and len(hinted) != 1:
+        decisions.warn(
+            Rule.ZONE_UNSETTLED,
+            tuple(rivals),
+            f"the clocks changed on the same days in {listed([chosen, *rivals])}, but at different "
+            f"hours. {chosen} was taken: set data.timezone.",
+        )
+    return chosen
 
 
 def repeated_hours(times: Times, series: Indices, stamps: pd.DataFrame, keys: DataKeys) -> Mask:
@@ -101,14 +139,15 @@ def repeated_hours(times: Times, series: Indices, stamps: pd.DataFrame, keys: Da
 
 
 def note_skipped_hours(
-    times: Times, frequency: Frequency, keys: DataKeys, notes: list[str]
+    times: Times, frequency: Frequency, keys: DataKeys, decisions: Decisions
 ) -> None:
     ordered = np.sort(times.view(np.int64), kind="stable").view(times.dtype)
     period = np.timedelta64(frequency.minutes * 60, "s")
     missing = ordered[:-1][np.diff(ordered) == HOUR + period] + period
     if len(skipped := missing[_near_change(missing, keys, autumn=False)]):
         hours = np.datetime_as_string(skipped, unit="m")
-        notes.append(f"Clock change: the hour from {listed(hours)} is skipped.")
+        note = f"Clock change: the hour from {listed(hours)} is skipped."
+        decisions.note(Rule.SKIPPED_HOUR, tuple(hours.tolist()), note)
 
 
 def _near_change(times: Times, keys: DataKeys, autumn: bool) -> Mask:

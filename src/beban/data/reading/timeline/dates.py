@@ -3,19 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from beban.data.findings import WARNING
 from beban.data.frequency import Times
 from beban.data.keys import DataKeys
 from beban.data.panel import Values
 from beban.data.reading.cells.stamps import DAY_FIRST, DOTTED, full_year
+from beban.data.reading.decisions import Decisions, Rule
 from beban.data.records import Indices
 from beban.support.errors import BebanError
 
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+CLEARLY_MORE_EVEN = 1.5  # times as even as any other, for a date order to be taken unasked
 _NO_DAY = np.datetime64("NaT", "D")
 
 
-def find_days(stamps: pd.DataFrame, rows: Indices, keys: DataKeys, notes: list[str]) -> Times:
+def find_days(stamps: pd.DataFrame, rows: Indices, keys: DataKeys, decisions: Decisions) -> Times:
     """The day on which each period starts; NaT for a date that the calendar lacks."""
     year = stamps["year"].to_numpy()
     if "week" in stamps:
@@ -28,9 +29,11 @@ def find_days(stamps: pd.DataFrame, rows: Indices, keys: DataKeys, notes: list[s
     if not open_order.any():
         if _are_swapped_months(year, month, day):
             if keys.date_order != "ymd":
-                notes.append(
-                    f"{WARNING}1 to 12 January of each year were read as its months, which a "
-                    "spreadsheet had swapped with the day. data.date_order=ymd keeps the days."
+                decisions.warn(
+                    Rule.MONTHS_AS_JANUARY_DAYS,
+                    None,
+                    "1 to 12 January of each year were read as its months, which a "
+                    "spreadsheet had swapped with the day. data.date_order=ymd keeps the days.",
                 )
                 month, day = day, month
         else:
@@ -43,10 +46,11 @@ def find_days(stamps: pd.DataFrame, rows: Indices, keys: DataKeys, notes: list[s
         years = np.where(first < 50, full_year(0) + first, 1900 + first)
         readings["ymd"] = np.where(open_order, _days(years, month, year % 100), readings["dmy"])
     chosen = keys.date_order or _decide(readings, stamps, order, rows)
-    notes.append(f"Dates are read {_WORDS[chosen]} (data.date_order).")
+    note = f"Dates are read {_WORDS[chosen]} (data.date_order)."
+    decisions.settle("date_order", chosen, Rule.REGULAR_DATE_ORDER, note)
     if open_order.all():
         return readings[chosen]
-    return _unswapped(readings[chosen], _days(year, day, month), ~open_order, notes)
+    return _unswapped(readings[chosen], _days(year, day, month), ~open_order, decisions)
 
 
 def _are_swapped_months(year: Values, month: Values | int, day: Values | int) -> bool:
@@ -81,7 +85,8 @@ def _decide(readings: dict[str, Times], stamps: pd.DataFrame, order: Values, row
     rivals = [
         name
         for name in scores
-        if scores[name] * 1.5 >= scores[best] and (readings[name] != readings[best]).any()
+        if scores[name] * CLEARLY_MORE_EVEN >= scores[best]
+        and (readings[name] != readings[best]).any()
     ]
     if not rivals or min(failures.values()) == len(rows):
         return best
@@ -117,7 +122,7 @@ def _evenness(days: Times, within_days: bool) -> float:
     return len(steps) * np.gcd.reduce(steps) / steps.sum()
 
 
-def _unswapped(days: Times, swapped: Times, converted: np.ndarray, notes: list[str]) -> Times:
+def _unswapped(days: Times, swapped: Times, converted: np.ndarray, decisions: Decisions) -> Times:
     """A spreadsheet set to the other order converts days 1 to 12 wrongly and leaves the rest."""
     if np.isnat(swapped[converted]).any():
         return days
@@ -128,5 +133,6 @@ def _unswapped(days: Times, swapped: Times, converted: np.ndarray, notes: list[s
 
     if travel(mended) >= travel(days):
         return days
-    notes.append("Put back day and month where a spreadsheet had swapped them, on days 1 to 12.")
+    note = "Put back day and month where a spreadsheet had swapped them, on days 1 to 12."
+    decisions.note(Rule.HALF_CONVERTED_DATES, int(converted.sum()), note)
     return mended

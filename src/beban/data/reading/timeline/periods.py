@@ -5,45 +5,97 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from beban.data.findings import WARNING
-from beban.data.frequency import Frequency, Times
+from beban.data.frequency import Frequency, Times, named_frequency
 from beban.data.keys import DataKeys
 from beban.data.panel import Values
 from beban.data.reading.cells.stamps import END
-from beban.data.reading.timeline import clock_changes
+from beban.data.reading.decisions import Decisions, Rule
+from beban.data.reading.timeline import clock_changes, strays
 from beban.data.reading.timeline.spacing import DAY, find_spacing
 from beban.data.records import Indices, Mask
 from beban.support.errors import BebanError
 
 SECOND = np.timedelta64(1, "s")
+WEEK = 7 * 1440  # minutes
+IN_ORDER = 0.8  # the share of steps that go one way, in rows that are sorted by time
+LATE_SHARE = 0.9  # of the midnights must follow their date's evening, for all to be 24:00
+EVENING = 20 * 3600
+
+
+class Dated(NamedTuple):
+    """Records whose days are known. Each array has an entry per record."""
+
+    days: Times
+    stamps: pd.DataFrame
+    series: Indices
+    rows: Indices
+    measured: Mask  # has a value of the target
+    wanted: Mask  # the keys will keep it
+    headings: str
 
 
 class Timeline(NamedTuple):
     frequency: Frequency
     starts: Times
     repeated: Mask
+    on_grid: Mask  # the other records are to be left out
 
 
-def find_timeline(
-    days: Times,
-    stamps: pd.DataFrame,
-    series: Indices,
-    rows: Indices,
-    wanted: Mask,
-    keys: DataKeys,
-    notes: list[str],
-) -> Timeline:
-    """Only the `wanted` records, those that the keys will keep, decide the frequency."""
+def find_timeline(dated: Dated, keys: DataKeys, decisions: Decisions) -> Timeline:
+    times, ending = _clock_times(dated, keys, decisions)
+    stamps, series = dated.stamps, dated.series
+    kept = np.ones(len(times), bool)
+    if frequency := keys.period("frequency"):
+        starts = frequency.floor(times - SECOND if ending else times)
+    else:
+        kept = strays.on_grid(times, series, dated.rows, dated.measured, decisions)
+        frequency, starts = _periods(times, dated, kept, ending, keys)
+        _record_frequency(frequency, starts, times - SECOND if ending else times, kept, decisions)
+    if ending:
+        note = "Each time is read as the end of its period (data.stamps)."
+        decisions.settle("stamps", "end", Rule.LABELLED_BY_ENDS, note)
+    elif frequency.minutes == WEEK and "week" not in stamps and not (keys.stamps or keys.frequency):
+        weekday = pd.Timestamp(starts[kept][0]).day_name()
+        note = (
+            f"Each date, a {weekday}, is read as the first day of its week. "
+            "If it is the last, set data.stamps=end."
+        )
+        decisions.settle("stamps", "start", Rule.WEEK_STARTS_ON_ITS_DATE, note)
+    repeated = np.zeros(len(times), bool)
+    if frequency.sub_daily:
+        own = slice(None) if kept.all() else np.flatnonzero(kept)
+        if not ending and keys.stamps is None and _spans_whole_days(starts[own], frequency):
+            decisions.warn(
+                Rule.STOPS_AT_MIDNIGHT,
+                "start",
+                "the times stop at a midnight, as ends of periods do, but were read as "
+                "starts. Set data.stamps=end or data.stamps=start.",
+            )
+        repeated[own] = clock_changes.repeated_hours(
+            starts[own], series[own], stamps.iloc[own], keys
+        )
+        clock_changes.note_skipped_hours(starts[own], frequency, keys, decisions)
+    return Timeline(frequency, starts, repeated, kept)
+
+
+def _clock_times(dated: Dated, keys: DataKeys, decisions: Decisions) -> tuple[Times, bool]:
+    """Each record's time on the local clock, and whether those are the ends of periods."""
+    days, stamps, series, rows = dated[:4]
     times = days.astype("datetime64[s]")
     ending = keys.stamps == "end"
     if "second" in stamps:
-        seconds = _with_late_midnights(times, stamps["second"].fillna(0).to_numpy())
+        written = stamps["second"].fillna(0).to_numpy()
+        strays.warn_of_swapped_hours(days, written, series, decisions)
+        seconds = _with_late_midnights(times, written)
         ending = ending or (keys.stamps is None and _are_ends(stamps, seconds))
         times = times + seconds.astype("timedelta64[s]")
         if ending and "counted" in stamps:
             step = stamps["counted"].max()
             length = np.timedelta64(int(step), "s")
-            times = clock_changes.recount(times - length, days, series, step, keys, notes) + length
+            starts = clock_changes.recount(
+                times - length, days, series, step, dated.headings, keys, decisions
+            )
+            times = starts + length
         if (late := times > days + np.timedelta64(DAY, "s")).any():
             raise BebanError(
                 f"Row {rows[late.argmax()]} has a time past 24:00 on {days[late.argmax()]}. "
@@ -52,49 +104,48 @@ def find_timeline(
     elif "edge" in stamps and keys.stamps is None:
         ending = True
     if "offset" in stamps and stamps["offset"].notna().any():
-        times = clock_changes.on_local_clock(
-            times, stamps["offset"].to_numpy(), series, keys, notes
-        )
+        offsets = stamps["offset"].to_numpy()
+        times = clock_changes.on_local_clock(times, offsets, series, keys, decisions)
     elif "second" not in stamps:
         keys.refuse_changed("timezone", because="on dates with no time of day")
-    frequency, starts = _periods(times, stamps, series, rows, wanted, ending, keys)
-    repeated = np.zeros(len(times), bool)
-    if ending:
-        notes.append("Each time is read as the end of its period (data.stamps).")
-    if frequency.sub_daily:
-        if not ending and keys.stamps is None and _spans_whole_days(starts, frequency):
-            notes.append(
-                f"{WARNING}the times stop at a midnight, as ends of periods do, but were read as "
-                "starts. Set data.stamps=end or data.stamps=start."
-            )
-        repeated = clock_changes.repeated_hours(starts, series, stamps, keys)
-        clock_changes.note_skipped_hours(starts, frequency, keys, notes)
-    return Timeline(frequency, starts, repeated)
+    return times, ending
+
+
+def _record_frequency(
+    frequency: Frequency, starts: Times, within: Times, kept: Mask, decisions: Decisions
+) -> None:
+    """`data.frequency` means the calendar's periods, so it cannot say weeks from Sunday."""
+    sample = slice(None, None, 1 + len(starts) // strays.SAMPLE)
+    calendar = kept.all() and (frequency.floor(within[sample]) == starts[sample]).all()
+    if calendar and named_frequency(str(frequency)):
+        decisions.settle("frequency", str(frequency), Rule.COMMONEST_STEP)
+    else:
+        decisions.note(Rule.COMMONEST_STEP, str(frequency), "")
 
 
 def _periods(
-    times: Times,
-    stamps: pd.DataFrame,
-    series: Indices,
-    rows: Indices,
-    wanted: Mask,
-    ending: bool,
-    keys: DataKeys,
+    times: Times, dated: Dated, kept: Mask, ending: bool, keys: DataKeys
 ) -> tuple[Frequency, Times]:
-    if frequency := keys.period("frequency"):
-        return frequency, frequency.floor(times - SECOND if ending else times)
-    dated = any(part in stamps for part in ("day", "week", "second"))
-    months = None if dated else int(stamps["months"].min())
+    """If the records have no one frequency, those that the keys will keep decide it."""
+    stamps = dated.stamps
+    months = None if {"day", "week", "second"} & set(stamps) else int(stamps["months"].min())
     if months:
         keys.refuse_changed("stamps", because="where each label names a whole period")
+
+    def spacing(own: Mask) -> tuple[Frequency, Times]:
+        if own.all():
+            return find_spacing(times, dated.series, dated.rows, months)
+        frequency, found = find_spacing(times[own], dated.series[own], dated.rows[own], months)
+        starts = frequency.shift(found[0], frequency.periods(found[0], times))
+        starts[own] = found
+        return frequency, starts
+
     try:
-        frequency, starts = find_spacing(times, series, rows, months)
+        frequency, starts = spacing(kept)
     except BebanError:
-        if wanted.all() or not wanted.any():
+        if dated.wanted.all() or not (kept & dated.wanted).any():
             raise
-        frequency, kept = find_spacing(times[wanted], series[wanted], rows[wanted], months)
-        starts = frequency.shift(kept[0], frequency.periods(kept[0], times))
-        starts[wanted] = kept
+        frequency, starts = spacing(kept & dated.wanted)
     if ending and frequency.sub_daily:  # 00:59 has already become 00:00
         earlier = starts - np.timedelta64(frequency.minutes * 60, "s")
         starts = np.where(times - starts > 60 * SECOND, starts, earlier)
@@ -113,12 +164,13 @@ def _with_late_midnights(days: Times, seconds: Values) -> Values:
     changes = np.flatnonzero(np.append(True, (np.diff(seconds) != 0) | (days[1:] != days[:-1])))
     clock, date = seconds[changes], days[changes]
     rising = np.mean(np.diff(clock) > 0)
-    if 0.2 < rising < 0.8:
+    if 1 - IN_ORDER < rising < IN_ORDER:
         return seconds
-    if rising <= 0.2:
+    if rising < IN_ORDER:
         clock, date = clock[::-1], date[::-1]
-    late = (clock[1:] == 0) & (clock[:-1] >= 20 * 3600) & (date[1:] == date[:-1])
-    return np.where(midnight, DAY, seconds) if late.sum() > 0.9 * (clock == 0).sum() else seconds
+    late = (clock[1:] == 0) & (clock[:-1] >= EVENING) & (date[1:] == date[:-1])
+    habit = late.sum() > LATE_SHARE * (clock == 0).sum()
+    return np.where(midnight, DAY, seconds) if habit else seconds
 
 
 def _are_ends(stamps: pd.DataFrame, seconds: Values) -> bool:

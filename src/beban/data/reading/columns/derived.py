@@ -1,0 +1,74 @@
+"""What is worked out from a load, and is no series to forecast: forecasts, errors and totals."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from beban.data.names import plain, spaced, words
+from beban.data.panel import Values
+from beban.data.reading import vocabulary as words_for
+from beban.data.reading.vocabulary import has, is_just, mentions
+
+SUM_TOLERANCE = 0.02  # rounding and losses keep a total from being the exact sum
+AGREEING_SHARE = 0.9  # of a total's values must be the sum
+_ENDS_OF_A_BAND = frozenset({"lower", "upper", "bawah", "atas"})
+_WHOLE = frozenset({"area", "system", "sistem", "region", "wilayah", "national", "nasional", "all"})
+
+
+def forecasts_and_errors(names: Sequence[str]) -> set[str]:
+    """The names of forecasts, and of the bounds and errors that are kept beside them."""
+    found = {
+        name
+        for name in names
+        if mentions(name, words_for.PLANNED) or has(spaced(name), words_for.ERRORS)
+    }
+    neutral = words_for.UNITS.union(words_for.ACTUAL, *words_for.TARGETS)
+    beside_a_forecast = bool(found)
+    for name in names:
+        own = [word for word in words(spaced(name)) if not word.isdecimal()]
+        rest = [word for word in own if word not in words_for.BESIDE_A_FORECAST]
+        band = not _ENDS_OF_A_BAND.isdisjoint(own) and not neutral.isdisjoint(rest)
+        if len(rest) < len(own) and (beside_a_forecast or band):
+            of_another = beside_a_forecast and "".join(rest) in map(plain, names)
+            if of_another or neutral.issuperset(rest):
+                found.add(name)
+    return found
+
+
+def observed(names: list[str]) -> list[str]:
+    """Beside a column that is only called `Actual`, the others are models' forecasts of it."""
+    besides = words_for.UNITS.union({"data", "y", "x", "xt", "yt"}, *words_for.TARGETS)
+    return [name for name in names if is_just(name, words_for.ACTUAL, besides)] or names
+
+
+def totals_among(names: Sequence[str], values: Callable[[], Values]) -> list[int]:
+    """The places of names like `Total Java` that sum up others. `values` is [name, time]."""
+    named = [at for at, name in enumerate(names) if _says_total(name)]
+    parts = [at for at in range(len(names)) if at not in set(named)]
+    if not named or len(parts) < 2:
+        return []
+    shared = set.intersection(*(set(words(names[at])) for at in parts))
+    table = values()
+    totals = []
+    for at in named:
+        # A subtotal closes or opens its block of parts.
+        start = max((other for other in named if other < at), default=-1) + 1
+        stop = min((other for other in named if other > at), default=len(names))
+        blocks = (table[parts], table[start:at], table[at + 1 : stop])
+        of_all = is_just(names[at], words_for.TOTAL, _WHOLE | words_for.UNITS | shared)
+        if of_all or any(_adds_up(block, table[at]) for block in blocks):
+            totals.append(at)
+    return totals
+
+
+def _says_total(name: str) -> bool:
+    return has(name, words_for.TOTAL) or bool(re.match(r"(sub)?total", plain(name)))
+
+
+def _adds_up(parts: Values, total: Values) -> bool:
+    given = ~np.isnan(total)
+    if len(parts) < 2 or not given.any():
+        return False
+    sums = np.nansum(parts[:, given], axis=0)
+    return bool(np.isclose(sums, total[given], rtol=SUM_TOLERANCE).mean() >= AGREEING_SHARE)

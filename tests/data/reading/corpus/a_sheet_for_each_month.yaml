@@ -1,0 +1,6 @@
+# The month is the sheet's, and the year the title's.
+- frequency: monthly
+  start: 2022-01
+  series:
+    Hulu: [300, 392, 341, 433]
+    Hilir: [800, 892, 841, 933]

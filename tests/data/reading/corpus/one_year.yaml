@@ -1,0 +1,2 @@
+# One year is not a series.
+- {refused: one year is too little}

@@ -1,0 +1,2 @@
+# No formula has a stored value.
+- {refused: formulas with no stored value}

@@ -1,0 +1,28 @@
+# Equipment is numbered too.
+- frequency: daily
+  start: '2022-06-14'
+  series:
+    Feeder 1: [300, 363]
+    Feeder 2: [392, 455]
+    Feeder 3: [341, 404]
+    Feeder 4: [433, 353]
+    Feeder 5: [382, 445]
+    Feeder 6: [331, 394]
+    Feeder 7: [423, 343]
+    Feeder 8: [372, 435]
+    Feeder 9: [321, 384]
+    Feeder 10: [413, 333]
+    Feeder 11: [362, 425]
+    Feeder 12: [311, 374]
+    Feeder 13: [403, 466]
+    Feeder 14: [352, 415]
+    Feeder 15: [444, 364]
+    Feeder 16: [393, 456]
+    Feeder 17: [342, 405]
+    Feeder 18: [434, 354]
+    Feeder 19: [383, 446]
+    Feeder 20: [332, 395]
+    Feeder 21: [424, 344]
+    Feeder 22: [373, 436]
+    Feeder 23: [322, 385]
+    Feeder 24: [414, 477]
