@@ -46,6 +46,7 @@ def test_the_table_the_findings_and_the_plot(tmp_path):
 
 
 @pytest.mark.parametrize("step", ["15min", "h", "D", "W-SAT", "MS", "QS", "YS"])
+@pytest.mark.filterwarnings("ignore:gaps too long")
 def test_the_table_reads_back_as_the_same_panel(tmp_path, step):
     values = seasonal(30, series=3) - 150
     values[0, :4], values[1, 9], values[2, 10:20], values[:, -2:] = (np.nan,) * 4
@@ -58,6 +59,7 @@ def test_the_table_reads_back_as_the_same_panel(tmp_path, step):
     assert fingerprint(read_data(out / "data.csv", **keys)) == fingerprint(read_data(frame, **keys))
 
 
+@pytest.mark.filterwarnings("ignore:suspect values near zero")
 def test_a_users_text_stays_text(tmp_path):
     frame = pd.DataFrame({"series": np.repeat(AWKWARD, 3), "time": ["2001", "2002", "2004"] * 10})
     frame = frame.assign(target=np.arange(30.0) - 5, observed=1, **{"=cmd()": 2.5})

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from beban.support.errors import BebanError, listed, suggestion
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _TYPOGRAPHY = str.maketrans("‘’´“”‐‑–—", "'''\"\"----")
 
 
@@ -20,6 +21,11 @@ def words(text: str) -> list[str]:
 def spaced(text: str) -> str:
     """`SettlementPeriod` as two words."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+
+
+def narrow(text: str) -> str:
+    """Full-width digits and signs, as East Asian keyboards type them, in their usual form."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def spelling(text: str) -> str:

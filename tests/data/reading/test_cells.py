@@ -40,6 +40,7 @@ def timed(labels, header="time"):
     ],
     ids=lambda cells: str(cells[0]),
 )
+@pytest.mark.filterwarnings("ignore:suspect")
 def test_numbers(cells, values):
     holds(read(column(*cells)), "annual", "2001", values)
 
@@ -59,6 +60,7 @@ def test_a_doubtful_number_is_refused(cells, message):
         read(column(*cells))
 
 
+@pytest.mark.filterwarnings("ignore:suspect")
 def test_further_marks_for_a_missing_value():
     holds(
         read(column(5, "rusak", 6, 0, 7), missing=["Rusak", 0]),
@@ -79,6 +81,7 @@ def test_text_numbers_among_a_workbooks_own():
     holds(read(workbook(rows)), "annual", "2001", [1200.5, 1300, 1400.5])
 
 
+@pytest.mark.filterwarnings("ignore:suspect")
 def test_thousands_that_a_spreadsheet_took_for_decimals_are_warned_of():
     rows = [["year", "sales"], *enumerate([950, 987, 1.023, 1.1, 996, 1.2], 2001)]
     assert noted(read(workbook(rows)), "Warning", "suspect")
@@ -275,6 +278,7 @@ def test_dates_that_a_spreadsheet_half_converted():
     )
 
 
+@pytest.mark.filterwarnings("ignore:1 to 12 January")
 def test_months_that_a_spreadsheet_turned_into_days_of_january():
     cells = [dt.date(2019 + at // 12, 1, at % 12 + 1) for at in range(36)]
     holds(

@@ -65,11 +65,13 @@ def test_two_readings_a_day_are_two_series():
     holds(panel, "daily", "2020-01-01", {"10:00": [5, 6], "19:00": [9, 8]})
 
 
+@pytest.mark.filterwarnings("ignore:suspect values near zero")
 def test_zeros_for_the_months_to_come_are_warned_of():
     panel = read(text(["Tahun", *BULAN], [2020, *loads(12)], [2021, *loads(5), *[0] * 7]))
     assert noted(panel, "Warning", "2021-06-01 to 2021-12-01")
 
 
+@pytest.mark.filterwarnings("ignore:series far shorter")
 def test_a_misspelt_series_is_warned_of():
     rows = [
         [name, 1990 + at, load] for name in ("Aceh", "Bali") for at, load in enumerate(loads(20))
@@ -120,6 +122,7 @@ def test_a_title_copied_to_next_years_sheet_is_not_believed_twice():
         read(workbook(sheets))
 
 
+@pytest.mark.filterwarnings("ignore:the titles name several years")
 def test_the_date_of_signing_is_not_the_year_of_the_table():
     titles = ["Penjualan tahun 2023", "Jakarta 5 Januari 2024"]
     panel = read(text(*titles, "Bulan,kWh", *zip(BULAN, loads(12), strict=True)))

@@ -24,6 +24,7 @@ def test_smard(shared, keys):
     assert noted(panel, "Clock change", "2024-03-31T02:00")
 
 
+@pytest.mark.filterwarnings("ignore:suspect values near zero")
 def test_bank_indonesia(shared):
     panel = read_data(shared / "inputs/bi_inflation_monthly.xlsx")
     assert span(panel) == ("monthly", "2002-12-01", "2022-04-01")
@@ -39,6 +40,7 @@ def test_statistics_indonesia(shared):
     assert panel.target[panel.names.index("ACEH"), 0] == 1815.04
 
 
+@pytest.mark.filterwarnings("ignore:gaps too long")
 def test_gefcom(shared, tmp_path, capsys):
     path = shared / "inputs/gefcom2012_benchmark_day_by_24h.csv"
     panel = read_data(path)

@@ -290,6 +290,7 @@ def test_a_key_that_would_be_ignored_is_refused():
     ],
     ids=range(8),
 )
+@pytest.mark.filterwarnings("ignore:suspect values near zero")
 def test_a_cell_far_down_a_long_file_is_read_like_the_first(early, late, value):
     cells = [early(500 + at % 400) for at in range(2600)]
     cells[2500] = late

@@ -12,7 +12,7 @@ from beban.data.keys import DataKeys
 class Rule(Enum):
     """The grounds of a decision. Each has a case in tests/data/reading/corpus."""
 
-    GIVEN = auto()  # the user set the key
+    GIVEN = auto()  # by a key, or by the source itself
 
     BYTE_ORDER_MARK = auto()
     VALID_UTF8 = auto()

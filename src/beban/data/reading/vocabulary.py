@@ -49,7 +49,7 @@ PLANNED = _set(
 # words that also name places (Upper Austria, MAD), and counts only beside a forecast.
 ERRORS = _set(
     "error errors eror galat kesalahan residuals residu mape smape mase wape mae mse rmse "
-    "confidence bound bounds quantile percentile kepercayaan"
+    "confidence bound bounds quantile percentile kepercayaan keyakinan fehler erreur"
 )
 BESIDE_A_FORECAST = _set(
     "lower upper lo hi low high lcl ucl lb ub ci pi limit interval band batas bawah atas p q "

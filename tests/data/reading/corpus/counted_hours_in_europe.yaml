@@ -6,7 +6,7 @@
       2042, 2134, 2083, 2032, 2124, 2073, 2022, 2114, 2063, 2155, 2104, 2053]
   decisions:
   - - null
-    - [Europe/London, Europe/Athens, America/Mexico_City]
+    - [Europe/London, Europe/Athens, America/Mexico_City, Asia/Jerusalem]
     - ZONE_UNSETTLED
 - keys: {timezone: Europe/Athens}
   frequency: hourly

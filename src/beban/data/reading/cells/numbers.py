@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beban.data.keys import DataKeys
+from beban.data.names import narrow
 from beban.data.panel import Values
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.grid import Column, tidy
@@ -71,7 +72,7 @@ def parse_number(text: str) -> Written | None:
     if _PLAIN.fullmatch(text):
         grouped = "." not in text or _STYLES[","].fullmatch(text.lstrip("-"))
         return Written(float(text), float(text.replace(".", "")) if grouped else np.nan)
-    match = _NUMBER.fullmatch(tidy(text).casefold().lstrip("'"))
+    match = _NUMBER.fullmatch(narrow(tidy(text)).casefold().lstrip("'"))
     if not match:
         return None
     opened, closing = bool(match["open"]) or match["inner"] == "(", (match["close"] or "").strip()

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from functools import lru_cache
 
-from beban.data.names import words
+from beban.data.names import narrow, words
 from beban.data.reading import vocabulary
 from beban.data.reading.vocabulary import TIME_PARTS
 
@@ -49,7 +49,7 @@ _CLOCK_START = re.compile(
 
 def parse_stamp(text: str) -> Stamp | None:
     """The parts of a time, or of the start of a from-to range. Do not change the result."""
-    text = " ".join(text.casefold().split()).lstrip("'")
+    text = " ".join(narrow(text).casefold().split()).lstrip("'")
     if not text or len(text) > 90:
         return None
     if compact := re.fullmatch(r"(\d{8})[t _:]?(\d\d)(\d\d)?(\d\d)?(z?)", text):
@@ -237,6 +237,8 @@ def moment_stamp(moment: dt.datetime) -> Stamp:
 
 def period_in(text: str) -> tuple[Stamp, str]:
     """The one period that a title such as `Beban Maret 2023` names, and its other words."""
+    if (whole := parse_stamp(text) or {}).get("months") in (3, 6):  # Triwulan I 2023
+        return dict(whole), ""
     date = re.search(r"\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}", text)
     tokens = list(re.finditer(r"[^\W\d_]+|\d+", text))
     years = [token for token in tokens if re.fullmatch(r"(19|20)\d\d", token[0])]

@@ -13,15 +13,22 @@ from beban.data.reading.vocabulary import has, is_just, mentions
 SUM_TOLERANCE = 0.02  # rounding and losses keep a total from being the exact sum
 AGREEING_SHARE = 0.9  # of a total's values must be the sum
 _ENDS_OF_A_BAND = frozenset({"lower", "upper", "bawah", "atas"})
+_SYMBOLS, _OBSERVED_SYMBOLS = frozenset({"ft", "ape"}), frozenset({"x", "y", "xt", "yt"})
+_TOTALS = words_for.TOTAL | {"overall", "keseluruhan", "combined", "aggregate"}
 _WHOLE = frozenset({"area", "system", "sistem", "region", "wilayah", "national", "nasional", "all"})
 
 
 def forecasts_and_errors(names: Sequence[str]) -> set[str]:
     """The names of forecasts, and of the bounds and errors that are kept beside them."""
+    others = set(map(plain, names)) - words_for.UNITS
     found = {
         name
         for name in names
-        if mentions(name, words_for.PLANNED) or has(spaced(name), words_for.ERRORS)
+        if mentions(name, words_for.PLANNED)
+        or has(spaced(name), words_for.ERRORS)
+        or is_just(name, _SYMBOLS, _OBSERVED_SYMBOLS)
+        # A spreadsheet's forecast sheet has Something(Load), in whatever language.
+        or ((inner := re.fullmatch(r"[^(]+?\S\((.+)\)", name)) and plain(inner[1]) in others)
     }
     neutral = words_for.UNITS.union(words_for.ACTUAL, *words_for.TARGETS)
     beside_a_forecast = bool(found)
@@ -30,15 +37,25 @@ def forecasts_and_errors(names: Sequence[str]) -> set[str]:
         rest = [word for word in own if word not in words_for.BESIDE_A_FORECAST]
         band = not _ENDS_OF_A_BAND.isdisjoint(own) and not neutral.isdisjoint(rest)
         if len(rest) < len(own) and (beside_a_forecast or band):
-            of_another = beside_a_forecast and "".join(rest) in map(plain, names)
+            of_another = beside_a_forecast and "".join(rest) in others
             if of_another or neutral.issuperset(rest):
                 found.add(name)
     return found
 
 
+def marks_forecasts(labels: set[str]) -> bool:
+    """Whether a column says only which rows are actual and which are forecast."""
+    besides = frozenset({"data"})
+    past = [
+        is_just(label, words_for.ACTUAL | {"history", "historical"}, besides) for label in labels
+    ]
+    future = [is_just(label, words_for.PLANNED, besides) for label in labels]
+    return any(past) and any(future) and sum(past) + sum(future) == len(labels)
+
+
 def observed(names: list[str]) -> list[str]:
     """Beside a column that is only called `Actual`, the others are models' forecasts of it."""
-    besides = words_for.UNITS.union({"data", "y", "x", "xt", "yt"}, *words_for.TARGETS)
+    besides = words_for.UNITS.union({"data"}, _OBSERVED_SYMBOLS, *words_for.TARGETS)
     return [name for name in names if is_just(name, words_for.ACTUAL, besides)] or names
 
 
@@ -56,14 +73,14 @@ def totals_among(names: Sequence[str], values: Callable[[], Values]) -> list[int
         start = max((other for other in named if other < at), default=-1) + 1
         stop = min((other for other in named if other > at), default=len(names))
         blocks = (table[parts], table[start:at], table[at + 1 : stop])
-        of_all = is_just(names[at], words_for.TOTAL, _WHOLE | words_for.UNITS | shared)
+        of_all = is_just(names[at], _TOTALS, _WHOLE | words_for.UNITS | shared)
         if of_all or any(_adds_up(block, table[at]) for block in blocks):
             totals.append(at)
     return totals
 
 
 def _says_total(name: str) -> bool:
-    return has(name, words_for.TOTAL) or bool(re.match(r"(sub)?total", plain(name)))
+    return has(name, _TOTALS) or bool(re.match(r"(sub)?total", plain(name)))
 
 
 def _adds_up(parts: Values, total: Values) -> bool:

@@ -69,7 +69,7 @@ def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
         covariates={name: values[rows].ravel() for name, (values, _) in read.items()},
         categories={name: labels for name, (_, labels) in read.items() if labels},
         filled=filled,
-        headings=" ".join(one.name for one in (*layout.others, *layout.labels, *targets)),
+        headings=" ".join([*(one.name for one in layout.others + layout.labels), targets[0].name]),
     )
 
 

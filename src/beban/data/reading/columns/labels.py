@@ -8,6 +8,7 @@ import pandas as pd
 
 from beban.data.keys import DataKeys
 from beban.data.names import plain, spaced, spelling, words
+from beban.data.reading.columns.derived import marks_forecasts
 from beban.data.reading.formats.grid import Column, tidy
 from beban.data.reading.layout.detection import Layout
 from beban.data.reading.vocabulary import (
@@ -122,6 +123,7 @@ def separating(layout: Layout, used: Mask, indicator: Column | None) -> list[Col
             break
         chosen.append(best)
         key = keyed[best]
+    chosen += [one for one in coded if one not in chosen and marks_forecasts(set(one.sample))]
     if chosen:
         return sorted(
             chosen, key=lambda label: (label.name != "section", layout.labels.index(label))

@@ -102,6 +102,8 @@ def named_choice(layout: Layout, name: str, key: str, keys: DataKeys) -> Choice:
                         "those rows with data.only."
                     )
                 return Choice(texts[found[0]], values[0], label, codes == found[0])
+    if key != "target" and len(found := matches(name, names)) == 1:  # a column of text
+        return Choice(names[found[0]], variables[found[0]])
     if len(layout.across) > 1:
         names = [text for label in layout.labels for text in label_codes(label)[1]] or names
     raise BebanError(f"data.{key}: there is no column or row {name}. {suggestion(name, names)}")

@@ -55,7 +55,9 @@ def find_series(
         decisions.settle("series", by, Rule.LABELS_PART_THE_TIMES, note)
     if len(parts) == 1:
         return series, names
-    asked = {at for name in keys.names("only") for at in matches(name, names, partly=False)}
+    # With several targets, a series is called `label / target`.
+    only = [*keys.names("only"), *(name.rpartition(" / ")[0] for name in keys.names("only"))]
+    asked = {at for name in only if name for at in matches(name, names, partly=False)}
     derived = forecasts_and_errors(names)
     forecasts = [at for at, name in enumerate(names) if name in derived and at not in asked]
     if len(derived) == len(set(names) - {""}):

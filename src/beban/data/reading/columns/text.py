@@ -14,6 +14,7 @@ from beban.data.records import Mask
 NONE = "none"  # the category of the days with no event
 BLANK_SHARE = 0.3  # with more empty cells than this, a column names events, and nothing is missing
 _FLAGS = {"true": 1, "yes": 1, "ya": 1, "y": 1, "false": 0, "no": 0, "tidak": 0, "n": 0}
+_TICKS = {"x", "yes", "ya", "y", "true"}  # with no word for no, an empty cell is one
 _NOTHING = ("none", "nil", "tidak ada")
 
 
@@ -31,12 +32,13 @@ def is_text(columns: list[Column], wanted: Mask, missing: tuple[str, ...]) -> bo
     """Whether words outnumber numbers. A few words among numbers are mistakes."""
     marks = {mark.casefold() for mark in missing}
     rows = slice(None) if wanted.all() else np.flatnonzero(wanted)
-    kinds = Counter(
-        kind_of(text)
-        for column in columns
-        for text in as_flags(column.take(rows)).sample
-        if text.casefold() not in marks
-    )
+    parts = [column.take(rows) for column in columns]
+    ticks = {text.casefold() for part in parts for text in part.sample} - marks
+    blank = 1 - np.mean([part.filled for part in parts])
+    if ticks and ticks <= _TICKS and blank > BLANK_SHARE:
+        return True
+    cells = (text for part in parts for text in as_flags(part).sample)
+    kinds = Counter(kind_of(text) for text in cells if text.casefold() not in marks)
     return kinds[Kind.TEXT] + kinds[Kind.TIME] > kinds[Kind.NUMBER]
 
 

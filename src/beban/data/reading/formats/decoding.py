@@ -45,6 +45,8 @@ def decode(content: bytes, encoding: str | None, decisions: Decisions) -> str:
         else:
             decisions.settle("encoding", chosen, Rule.CODE_PAGE, note)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:  # as fixed-width exports pad a cell
+        text = re.sub(r'(?<!\0)\0++(?=[,;\t|"\r\n])', "", text)
     if "\0" in text:
         raise BebanError(
             "The file is neither text nor a workbook. Save it as CSV or xlsx, or set data.encoding."

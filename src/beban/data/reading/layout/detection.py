@@ -250,10 +250,12 @@ def _record(
     rows: Indices,
     decisions: Decisions,
 ) -> None:
-    header = (table.header.start + 1, table.header.stop) if table.header else 0
-    decisions.settle(
-        "header", header, Rule.WORDS_ABOVE_NUMBERS, _describe(table, times, across, rows)
-    )
+    note = _describe(table, times, across, rows)
+    if table.header_known:
+        decisions.note(Rule.GIVEN, len(table.header), note)
+    else:
+        header = (table.header.start + 1, table.header.stop) if table.header else 0
+        decisions.settle("header", header, Rule.WORDS_ABOVE_NUMBERS, note)
     decisions.settle("time", tuple(time.column.name for time in times), Rule.TIME_IN_COLUMNS)
     if across is None:
         decisions.settle("layout", "down", Rule.TIME_IN_COLUMNS)

@@ -83,7 +83,7 @@ class Head:
         if not self.data:
             raise NoTable(
                 f"There are no rows of numbers among the first {HEAD_ROWS}. "
-                "Set data.header to the header's row, or data.delimiter."
+                "If the file has values, set data.header to the header's row, or data.delimiter."
             )
         start = self._first_data_row()
         above = (row for row in range(start - 1, -1, -1) if self._heads(row, start))

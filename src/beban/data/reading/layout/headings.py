@@ -29,6 +29,7 @@ from beban.data.reading.vocabulary import (
 _TIME_WORDS = TIME.union(*TIME_PARTS.values())
 _MEASURES = TIME_PARTS["hour"].union(*TARGETS)
 _COUNTED = re.compile(r"(\D+?)[ _-]?(\d\d?)")  # kwh_1, Beban Jam 2
+_REMARK = re.compile(rf"\s*[(\[].*|[{HOUR_SIGNS}]")
 _AFFIXED = re.compile(r"(\D*)(\d\d?)(\D*)")
 _COUNTS_OF_A_DAY = [list(range(first, first + count)) for count in (24, 48, 96) for first in (0, 1)]
 FEWEST_TIMES_OF_DAY = 6  # a reading by day and one by night are two series
@@ -146,7 +147,7 @@ def _heading(column: Column) -> Heading | None:
             stamp = _merged(stamp, parse_stamp(level) or {})
         elif slot_number(level) is not None or level.casefold() in ROMAN:
             slot = level
-        elif whole := parse_stamp(level) or parse_stamp(re.sub(r"\s*[(\[].*", "", level)):
+        elif whole := parse_stamp(level) or parse_stamp(_REMARK.sub("", level)):
             stamp = _merged(stamp, whole)
         elif vocabulary.is_summary(level) and level == column.levels[-1]:
             return None

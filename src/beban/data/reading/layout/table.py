@@ -29,6 +29,7 @@ class Table:
     rows: Indices  # as a spreadsheet numbers them
     titles: list[str]  # the sheet's name and the lines above the body, from the top
     header: range
+    header_known: bool  # as in a frame
     sheet: str
     dated_sheet: bool  # one of several that are named by their periods
 
@@ -71,8 +72,10 @@ def find_table(grid: Grid, keys: DataKeys) -> Table:
     _check_widths(grid, header, columns_named, places)
     titles = [" ".join(dict.fromkeys(filter(None, row))) for row in head[: max(0, header.stop - 1)]]
     titles = [*filter(None, [grid.name, *titles])]
-    table = Table(columns_named, rows + 1, titles, header, grid.name, grid.dated)
-    if grid.header_rows:
+    table = Table(
+        columns_named, rows + 1, titles, header, bool(grid.header_rows), grid.name, grid.dated
+    )
+    if table.header_known:
         return table
     return _without_repeated_header(table, [cells(row) for row in header])
 

@@ -15,7 +15,6 @@ from beban.support.errors import BebanError
 
 _PRINTED = frozenset({"dicetak", "cetak", "printed", "diunduh", "downloaded", "updated", "access"})
 _CALENDAR = ["year", "month", "day"]
-_LENGTHS = {"year": 12, "month": 1}  # in months
 
 
 def inherit(
@@ -25,9 +24,10 @@ def inherit(
     present = across | set(stamps.columns)
     finest = max((PARTS.index(part) for part in present if part in PARTS), default=None)
     if finest is None:
-        wanted = _parts_from_outside(table, data)
-        if wanted[-1] in _LENGTHS:
-            stamps["months"] = _LENGTHS[wanted[-1]]
+        named = _period_from_outside(table, data)
+        wanted = _CALENDAR[: 3 if "day" in named else 2 if "month" in named else 1]
+        if "months" in named:
+            stamps["months"] = named["months"]
     else:
         wanted = ["year"] if "week" in present else [p for p in PARTS[:finest] if p != "week"]
     lacking = [
@@ -72,31 +72,43 @@ def inherit(
     return stamps
 
 
-def _parts_from_outside(table: Table, data: Mask) -> list[str]:
+def _period_from_outside(table: Table, data: Mask) -> Stamp:
     """Where rows give no time, each of several sheets or captioned blocks may be one period."""
     above = np.flatnonzero(~data[:-1] & data[1:])
     captions = [stamp for row in above if (stamp := period_in(" ".join(table.cells(row)))[0])]
     titled = _title_period(table.titles, _CALENDAR)
     if table.dated_sheet and not period_in(table.sheet)[0]:  # sheets 1, 2, 3 under a title
-        named = {"day": 1.0} if "month" in titled else {"month": 1.0} if titled else {}
+        finer = part_stamp("day" if "month" in titled else "month", 1)
+        named = finer if finer and titled else {}
     elif table.dated_sheet:
         named = period_in(table.sheet)[0]
     else:
         first = [titled] if titled and data[0] else []
         named = captions[0] if len({str(stamp) for stamp in first + captions}) > 1 else {}
-    if parts := [part for part in _CALENDAR if part in named]:
-        return _CALENDAR[: _CALENDAR.index(parts[-1]) + 1]
-    for level in (level for column in table.columns for level in column.levels):
-        if (stamp := parse_stamp(level)) and "year" in stamp:
-            period = "year" if stamp.get("months") == 12 else "period"
-            raise NoTable(
+    if not named:
+        raise _no_time_axis(table)
+    return named
+
+
+def _no_time_axis(table: Table) -> NoTable:
+    levels = [level for column in table.columns for level in column.levels]
+    for level in levels:
+        if "year" in (heading := parse_stamp(level) or {}):
+            period = "year" if heading.get("months") == 12 else "period"
+            return NoTable(
                 f"The table holds only one {period}, {level}, and one {period} is too little to "
                 f"forecast from. Add the others as columns, or as a sheet for each {period}."
             )
-    raise NoTable(
+    message = (
         "The table has no time axis: no column of dates, and no periods across its header. "
         "If it has one, name it with data.time, or set data.header or data.layout."
     )
+    if (
+        len(years := {period_in(line)[0].get("year") for line in table.titles + levels} - {None})
+        == 1
+    ):
+        message += f" If it is all of {years.pop():.0f}, one year is too little to forecast from."
+    return NoTable(message)
 
 
 def corner_title(table: Table) -> str:

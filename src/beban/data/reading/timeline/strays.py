@@ -16,7 +16,7 @@ from beban.data.reading.timeline.spacing import (
 from beban.data.records import Indices, Mask
 from beban.support.errors import listed
 
-FEWEST_VALUES = 9  # for the values alone, without the empty rows, to show the frequency
+FEWEST_VALUES = 6  # for the values alone, without the empty rows, to show the frequency
 MOST_EXTRA = 0.2  # the share of a series' readings that may be left out as extra
 SAMPLE = 5000  # records that are looked at first
 SHORTEST_MONTH = 28 * DAY

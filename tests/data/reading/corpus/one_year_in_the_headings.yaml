@@ -1,0 +1,2 @@
+# Two measures of one year.
+- {refused: one year is too little}
