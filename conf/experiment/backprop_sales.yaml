@@ -8,6 +8,7 @@ model:
   transform: none
   lags: 12
   covariates: []
+  activation: logistic
   output: logistic
   scaling: min_max
   init: normal
@@ -16,6 +17,8 @@ model:
   epochs: 100000
   threshold: 0.01
   validation: 0
+  members: 1
+  weight_decay: 0
 
 task:
   horizon: 24

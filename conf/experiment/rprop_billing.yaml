@@ -9,6 +9,8 @@ model:
   lags: 0
   scaling: symmetric
   validation: 0
+  members: 1
+  weight_decay: 0
 
 task:
   horizon: 1

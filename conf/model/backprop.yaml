@@ -3,16 +3,23 @@ _target_: beban:Backprop
 transform: auto
 lags: auto
 covariates: all
+stabilise: true # replace a fed-back forecast that explodes
 hidden: 8
-activation: logistic # scaled_tanh, tanh or logistic
+members: auto # networks that are averaged: 3, or 1 for sub-daily data
+activation: auto # scaled_tanh, tanh, logistic, relu, gelu, silu, or the import path of an nn.Module
 output: linear # or an activation
 scaling: standard # or min_max for [0, 1], or symmetric for [-1, 1]
+centre: auto # whether standard scaling subtracts the mean: not from differences
 init: uniform # or normal
-loss: mse # or half_sse
+loss: mse # half_sse, mae or huber
+huber_delta: 1.0
+weight_decay: auto # as in torch.optim.SGD; auto falls with the number of patterns
 epochs: 10000
 threshold: null # stop once no gradient is larger
 validation: 0.2 # the share of latest patterns that decides when to stop; 0 for none
 patience: 200 # epochs with no better validation error
+tolerance: 0.001 # the share by which that error must fall to count as better
+precision: float64 # or float32, which is faster
 learning_rate: 0.01
 momentum: 0.9
 update: batch # or pattern

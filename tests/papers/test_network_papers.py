@@ -8,6 +8,7 @@ from builders import seasonal
 import beban
 from beban.cli import main
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*reached model.epochs")
 SMALL_GRID = ["search.grid.hidden=[7,8]", "search.grid.initial_step=[0.05]", "search.repeats=2"]
 
 

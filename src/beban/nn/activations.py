@@ -6,7 +6,8 @@ from typing import ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-ActivationName = Literal["scaled_tanh", "tanh", "logistic"]
+ActivationName = Literal["scaled_tanh", "tanh", "logistic", "relu", "gelu", "silu"]
+Activation = ActivationName | type[nn.Module]
 
 
 class Logistic(nn.Module):
@@ -34,4 +35,15 @@ class ScaledTanh(Logistic):
         return 1.7159 * torch.tanh(2 / 3 * inputs)
 
 
-ACTIVATIONS = {"scaled_tanh": ScaledTanh, "tanh": Tanh, "logistic": Logistic}
+ACTIVATIONS: dict[str, type[nn.Module]] = {
+    "scaled_tanh": ScaledTanh,
+    "tanh": Tanh,
+    "logistic": Logistic,
+    "relu": nn.ReLU,
+    "gelu": nn.GELU,
+    "silu": nn.SiLU,
+}
+
+
+def make_activation(activation: Activation) -> nn.Module:
+    return (ACTIVATIONS[activation] if isinstance(activation, str) else activation)()

@@ -1,9 +1,14 @@
 """The Rprop variants that torch lacks. They differ in what a weight does when its gradient's sign
-changes: `torch.optim.Rprop` shrinks the step and skips the move."""
+changes: `torch.optim.Rprop` shrinks the step and skips the move.
+
+Their choices are made by clamping the agreement of two signs, which is −1, 0 or 1. On a CPU that
+is several times faster than masks, and it gives the factors exactly.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from importlib import import_module
+from inspect import unwrap
 from typing import Any
 
 import torch
@@ -11,8 +16,18 @@ from torch import Tensor
 from torch.optim.optimizer import Optimizer, ParamsT
 
 
+class EagerSGD(torch.optim.SGD):
+    """torch's own code, less the decorators that guard it from `torch.compile`. They import the
+    compiler, which takes longer than a small network takes to train. Step it under `no_grad`."""
+
+    add_param_group = unwrap(torch.optim.SGD.add_param_group)
+    step = unwrap(torch.optim.SGD.step)
+
+
 class _Resilient(Optimizer, ABC):
     """Takes the arguments of `torch.optim.Rprop`, and keeps the same state."""
+
+    add_param_group = unwrap(Optimizer.add_param_group)  # as in EagerSGD
 
     def __init__(
         self,
@@ -21,6 +36,8 @@ class _Resilient(Optimizer, ABC):
         etas: tuple[float, float] = (0.5, 1.2),
         step_sizes: tuple[float, float] = (1e-6, 50),
     ) -> None:
+        if not 0 < etas[0] < 1 < etas[1]:
+            raise ValueError(f"etas must be a factor below 1 and one above, not {etas}")
         super().__init__(params, {"lr": lr, "etas": etas, "step_sizes": step_sizes})
 
     @torch.no_grad()
@@ -48,8 +65,8 @@ class RpropMinus(_Resilient):
 
     def _move(self, weights: Tensor, sign: Tensor, last: Tensor, size: Tensor, group: dict) -> None:
         shrink, grow = group["etas"]
-        size.copy_(torch.where(sign * last < 0, size * shrink, size * grow))
-        size.clamp_(*group["step_sizes"])
+        factor = last.mul_(sign).add_(1).mul_(grow).clamp_(shrink, grow)
+        size.mul_(factor).clamp_(*group["step_sizes"])
         weights.addcmul_(sign, size, value=-1)
         last.copy_(sign)
 
@@ -60,13 +77,13 @@ class RpropPlus(_Resilient):
     def _move(self, weights: Tensor, sign: Tensor, last: Tensor, size: Tensor, group: dict) -> None:
         shrink, grow = group["etas"]
         smallest, largest = group["step_sizes"]
-        agreement = sign * last
-        changed = agreement < 0
-        size.copy_(torch.where(agreement > 0, (size * grow).clamp(max=largest), size))
+        agreement = last.mul_(sign)
+        size.mul_((agreement * grow).clamp_(min=1)).clamp_(max=largest)
         # After a change, this moves against the last move, by the step that it was made with.
         weights.addcmul_(sign, size, value=-1)
-        size.copy_(torch.where(changed, (size * shrink).clamp(min=smallest), size))
-        last.copy_(sign.masked_fill(changed, 0))
+        unchanged = agreement.add_(1).clamp_(max=1)
+        size.mul_(unchanged.clamp(min=shrink)).clamp_(min=smallest)
+        torch.mul(sign, unchanged, out=last)
 
 
 def preload_optimizers() -> None:

@@ -4,6 +4,7 @@ from builders import panel_of, seasonal
 
 import beban
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*reached model.epochs")
 networks = pytest.mark.parametrize("name", ["rprop", "backprop"])
 
 
@@ -13,6 +14,13 @@ def test_defaults_beat_seasonal_naive_on_us_monthly(name):
     naive = beban.backtest(panel, "seasonal_naive", **task).scores["mape"]
     assert naive == pytest.approx(2.96, abs=0.005)
     assert beban.backtest(panel, name, **task).scores["mape"] < naive
+
+
+@networks
+def test_defaults_beat_seasonal_naive_a_year_ahead(name):
+    panel, task = beban.read_data("us_monthly", end="2003-06"), {"windows": 12, "refit": True}
+    naive = beban.backtest(panel, "seasonal_naive", **task).scores["mape"]
+    assert beban.backtest(panel, name, **task).scores["mape"] < 0.95 * naive
 
 
 @networks
@@ -40,6 +48,8 @@ def test_covariates_alone_are_enough(name):
         ("rprop", {"activation": "tanh", "scaling": "symmetric", "output": "scaled_tanh"}),
         ("rprop", {"loss": "half_sse", "init": "normal", "threshold": 0.01}),
         ("rprop", {"output": "logistic", "scaling": "min_max"}),
+        ("rprop", {"activation": "relu", "loss": "mae"}),
+        ("backprop", {"activation": "gelu", "loss": "huber"}),
         ("backprop", {"update": "pattern", "epochs": 15}),
     ],
 )
@@ -50,10 +60,14 @@ def test_every_variant_learns_a_cycle(name, settings):
 
 
 def test_divergence_is_an_error_and_never_a_score():
-    with pytest.raises(beban.BebanError, match="backprop diverged"):
+    with (
+        pytest.warns(beban.BebanWarning, match="diverged"),
+        pytest.raises(beban.BebanError, match="backprop diverged"),
+    ):
         beban.backtest(panel_of(seasonal(96)), beban.build_method("backprop", learning_rate=30))
 
 
+@pytest.mark.filterwarnings("ignore:There are only 38 rows")
 def test_a_series_that_diverges_leaves_the_others_alone():
     values = seasonal(900, series=2, noise=0.05)
     values[1, :-40] = np.nan
@@ -93,6 +107,11 @@ def test_three_years_are_enough_for_the_default_backtest(name):
     [
         ({"validation": 0, "patience": 5}, "model.patience has no effect"),
         ({"output": "logistic"}, "model.scaling=min_max"),
+        ({"epochs": 10**20}, "model.epochs=.* less than or equal"),
+        ({"patience": 10**20}, "model.patience=.* less than or equal"),
+        ({"huber_delta": 2}, "no effect without model.loss=huber"),
+        ({"centre": False, "scaling": "min_max"}, "needs model.scaling=standard"),
+        ({"activation": "rleu"}, "'relu'"),
         ({"initial_step": 0}, "greater than 0"),
         ({"initial_step": 60}, "must lie within"),
         ({"learning_rate": 0.1}, "no setting model.learning_rate"),

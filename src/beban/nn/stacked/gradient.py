@@ -4,23 +4,75 @@ With activations gain·σ(slope·x) + offset, hidden s = σ(slope·W·x) and δ 
 
     ∂E/∂b = Σ δ        ∂E/∂v = Σ δ·(gain·s + offset)        ∂E/∂W = gain·slope·v·Σ δ·s·(1 − s)·x
 
+For ReLU, σ is max(0, ·), and s·(1 − s) becomes 1 where s > 0. Any other activation uses autograd.
 Sums run over patterns. The trials of a row share its inputs, so their W is one tall matrix.
 """
 
-import torch
-from torch import Tensor
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
+import torch
+from torch import Tensor, nn
+
+from beban.nn.activations import Logistic, ScaledTanh, Tanh
+from beban.nn.stacked.loss import PatternLoss
 from beban.nn.stacked.perceptron import Perceptron, layers
 
-_through_logistic = torch.ops.aten.sigmoid_backward.grad_input  # δ·s·(1 − s) in one pass
+
+class WrittenActivation(NamedTuple):
+    apply_: Callable[[Tensor], Tensor]  # σ, in place
+    backward: Callable[..., Tensor]  # δ·σ′ in one pass, from δ and s, into `grad_input`
+    gain: float = 1.0
+    slope: float = 1.0
+    offset: float = 0.0
+
+
+_aten = torch.ops.aten
+# Looked up by exact class, since a subclass may compute anything.
+WRITTEN: dict[type, WrittenActivation] = {
+    kind: WrittenActivation(
+        torch.sigmoid_, _aten.sigmoid_backward.grad_input, kind.gain, kind.slope, kind.offset
+    )
+    for kind in (Logistic, Tanh, ScaledTanh)
+}
+WRITTEN[nn.ReLU] = WrittenActivation(
+    torch.relu_, partial(_aten.threshold_backward.grad_input, threshold=0)
+)
+
+
+def gradient_of(
+    network: Perceptron, patterns: int, loss: PatternLoss
+) -> "ManualGradient | AutogradGradient":
+    activations = [each for each in (network.activation, network.output) if each is not None]
+    if all(type(each) in WRITTEN for each in activations):
+        return ManualGradient(network, patterns, loss)
+    return AutogradGradient(network, loss)
+
+
+class AutogradGradient:
+    """Is called as `ManualGradient` is, and takes any activation."""
+
+    def __init__(self, network: Perceptron, loss: PatternLoss) -> None:
+        self.network, self.loss = network, loss
+        self.gradient = network.weights.grad = torch.zeros_like(network.weights)
+
+    def __call__(self, inputs: Tensor, target: Tensor, sample_weight: Tensor) -> Tensor:
+        with torch.enable_grad():
+            outputs = self.network(inputs[:, 1:])
+        errors = outputs.detach() - target
+        delta = self.loss.slopes(errors) * sample_weight
+        self.gradient.copy_(torch.autograd.grad(outputs, self.network.weights, delta)[0])
+        return errors
 
 
 class ManualGradient:
     """Views and buffers are made once, since making them takes as long as the arithmetic."""
 
-    def __init__(self, network: Perceptron, patterns: int) -> None:
-        weights = network.weights.detach()
-        self.activation, self.output = network.activation, network.output
+    def __init__(self, network: Perceptron, patterns: int, loss: PatternLoss) -> None:
+        weights, self.loss = network.weights.detach(), loss
+        self.activation = WRITTEN[type(network.activation)]
+        self.output = None if network.output is None else WRITTEN[type(network.output)]
         self.gradient = network.weights.grad = torch.zeros_like(weights)
         self.first, second = layers(weights, network.inputs)
         self.to_first, to_second = layers(self.gradient, network.inputs)
@@ -41,15 +93,15 @@ class ManualGradient:
         self.sums_by_unit = self.sums.mT.unflatten(1, (trials, units))
 
     def __call__(self, inputs: Tensor, target: Tensor, sample_weight: Tensor) -> Tensor:
-        """Set the gradient of E = ½·Σ sample_weight·error². Returns errors [row, trial, pattern].
+        """Set the gradient of E = Σ sample_weight·ρ(error). Returns errors [row, trial, pattern].
 
         `inputs` is [row, 1 + input, pattern], led by ones; the others are [row, 1, pattern].
         """
-        gain, slope, offset = self.activation.gain, self.activation.slope, self.activation.offset
+        apply_, backward, gain, slope, offset = self.activation
         levels, delta = self.levels_by_member, self.delta_by_member
 
         torch.mul(self.first, slope, out=self.sloped)
-        torch.bmm(self.tall, inputs, out=self.levels).sigmoid_()
+        apply_(torch.bmm(self.tall, inputs, out=self.levels))
         bias = (
             self.bias.add(self.outgoing.sum(2, keepdim=True), alpha=offset) if offset else self.bias
         )
@@ -58,7 +110,7 @@ class ManualGradient:
 
         total = torch.sum(delta, dim=2, keepdim=True, out=self.to_bias)
         self.to_outgoing.copy_(torch.baddbmm(total, delta, levels.mT, beta=offset, alpha=gain))
-        _through_logistic(delta, levels, grad_input=levels)
+        backward(delta, levels, grad_input=levels)
         self.sums.baddbmm_(inputs, self.levels.mT, beta=0, alpha=gain * slope)
         torch.mul(self.sums_by_unit, self.outgoing_by_unit, out=self.to_first)
         return errors
@@ -66,14 +118,14 @@ class ManualGradient:
     def _errors(self, target: Tensor, sample_weight: Tensor) -> Tensor:
         """Also sets δ."""
         if self.output is None:
-            torch.mul(self.outputs.sub_(target), sample_weight, out=self.delta)
+            torch.mul(self.loss.slopes(self.outputs.sub_(target)), sample_weight, out=self.delta)
             return self.outputs
-        gain, slope, offset = self.output.gain, self.output.slope, self.output.offset
+        apply_, backward, gain, slope, offset = self.output
         if (gain, slope, offset) == (1, 1, 0):
-            level = self.outputs.sigmoid_()
+            level = apply_(self.outputs)
             errors = level - target
         else:
-            level = self.outputs.mul_(slope).sigmoid_()
+            level = apply_(self.outputs.mul_(slope))
             errors, sample_weight = gain * level + offset - target, gain * slope * sample_weight
-        _through_logistic(errors * sample_weight, level, grad_input=self.delta)
+        backward(self.loss.slopes(errors) * sample_weight, level, grad_input=self.delta)
         return errors

@@ -7,7 +7,7 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from beban.nn.activations import ACTIVATIONS, ActivationName
+from beban.nn.activations import Activation, ActivationName, make_activation
 
 OutputName = Literal["linear"] | ActivationName
 Start = Literal["uniform", "normal"]
@@ -21,13 +21,13 @@ class Perceptron(nn.Module):
     """
 
     def __init__(
-        self, weights: Tensor, inputs: int, activation: ActivationName, output: OutputName
+        self, weights: Tensor, inputs: int, activation: Activation, output: OutputName
     ) -> None:
         super().__init__()
         self.weights = nn.Parameter(weights)  # [row, trial, weight]
         self.inputs = inputs
-        self.activation = ACTIVATIONS[activation]()
-        self.output = None if output == "linear" else ACTIVATIONS[output]()
+        self.activation = make_activation(activation)
+        self.output = None if output == "linear" else make_activation(output)
 
     def forward(self, inputs: Tensor) -> Tensor:
         """From [row, input, pattern] to [row, trial, pattern]."""
@@ -65,6 +65,12 @@ def starting_weights(inputs: int, units: int, start: Start, seed: int) -> Tensor
     first /= math.sqrt(inputs)
     second /= math.sqrt(units)
     return weights
+
+
+def member_seeds(seed: int, members: int) -> list[int]:
+    """The first is `seed`. The rest are drawn, so that two seeds' ensembles share no member."""
+    generator = torch.Generator().manual_seed(seed)
+    return [seed, *torch.randint(2**32, (members - 1,), generator=generator, device="cpu").tolist()]
 
 
 def padded(networks: Sequence[Tensor], inputs: int) -> tuple[Tensor, Tensor]:

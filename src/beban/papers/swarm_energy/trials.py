@@ -13,8 +13,8 @@ from beban.core.fitting import Fitted, fit_trials
 from beban.core.history import History
 from beban.core.method import Trial
 from beban.data.panel import split_by_end
+from beban.evaluation.kept_fits import seconds_since
 from beban.evaluation.metrics import Values, mean_of_finite, percentage_errors
-from beban.evaluation.rolling import seconds_since
 from beban.methods.swarm.regression import SwarmRegression
 from beban.papers.contract import Study
 from beban.support.progress import progress

@@ -7,22 +7,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
-import torch
 from torch import nn
 from torch.optim import Optimizer
 
-from beban.methods.neural.stacked.network import Network
+from beban.core.history import Outline
+from beban.methods.neural.stacked.method import ActivationSetting, Epochs, Network
 from beban.nn.activations import ActivationName
-from beban.support.settings import Count, Positive, Share
+from beban.nn.optimizers import EagerSGD
+from beban.support.settings import Positive, Share
 
 
 @dataclass(frozen=True, kw_only=True)
 class Backprop(Network):
     name = "backprop"
-    batched = ("hidden", "learning_rate")
+    batched = ("hidden", "learning_rate", "weight_decay")
 
-    activation: ActivationName = "logistic"
-    epochs: Count = 10_000
+    activation: ActivationSetting = "logistic"
+    epochs: Epochs = 10_000
     learning_rate: Positive = 0.01
     momentum: Share = 0.9
     update: Literal["batch", "pattern"] = "batch"
@@ -31,10 +32,15 @@ class Backprop(Network):
     def per_pattern(self) -> bool:
         return self.update == "pattern"
 
+    def default_activation(self, outline: Outline) -> ActivationName:
+        """The steeper tanh learns sooner, but would diverge on a sum's or a pattern's gradient."""
+        steady = not self.per_pattern and self.loss != "half_sse"
+        return "scaled_tanh" if steady and self.on_differences(outline) else "logistic"
+
     @classmethod
     def optimizer(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
         rate = 1 if cls.rates(trials) else trials[0].learning_rate
-        return torch.optim.SGD([weights], lr=rate, momentum=trials[0].momentum, foreach=False)
+        return EagerSGD([weights], lr=rate, momentum=trials[0].momentum, foreach=False)
 
     @classmethod
     def rates(cls, trials: Sequence[Self]) -> list[float] | None:

@@ -13,8 +13,10 @@ from pydantic import Field
 from torch import nn
 from torch.optim import Optimizer
 
-from beban.methods.neural.stacked.network import Network
-from beban.nn.optimizers import RpropMinus, RpropPlus, start_steps
+from beban.core.history import Outline
+from beban.core.method import Needs
+from beban.methods.neural.stacked.method import Network
+from beban.nn.optimizers import RpropMinus, RpropPlus, preload_optimizers, start_steps
 from beban.support.errors import BebanError
 from beban.support.settings import Positive
 
@@ -24,7 +26,7 @@ VARIANTS = {"torch": torch.optim.Rprop, "paper": RpropMinus, "plus": RpropPlus}
 @dataclass(frozen=True, kw_only=True)
 class Rprop(Network):
     name = "rprop"
-    batched = ("hidden", "initial_step")
+    batched = ("hidden", "initial_step", "weight_decay")
 
     variant: Literal["torch", "paper", "plus"] = "torch"
     initial_step: Positive = 0.01
@@ -39,6 +41,11 @@ class Rprop(Network):
             raise BebanError(
                 "model.initial_step must lie within model.min_step and model.max_step."
             )
+
+    def needs(self, outline: Outline) -> Needs:
+        if self.variant == "torch":
+            preload_optimizers()
+        return super().needs(outline)
 
     @classmethod
     def optimizer(cls, trials: Sequence[Self], weights: nn.Parameter) -> Optimizer:
