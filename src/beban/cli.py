@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from beban.support.console import printable_lines, tolerate_any_encoding
+from beban.support.console import printable, tolerate_any_encoding
 from beban.support.errors import BebanError, plain_message, suggestion
 from beban.support.user_code import importable, user_traceback
 
@@ -59,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if (message := plain_message(error)) is None:
             raise
-        print(printable_lines(f"{user_traceback(error) or ''}Error: {message}"), file=sys.stderr)
+        print(printable(f"{user_traceback(error) or ''}Error: {message}"), file=sys.stderr)
         return 1
     return 0
 

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from beban.runs.command_line import CommandLine
 from beban.support.configs import config_description, config_folders, config_names
-from beban.support.console import printable_lines
+from beban.support.console import printable
 from beban.support.errors import BebanError
 
 
@@ -27,4 +27,4 @@ def list_command(arguments: Sequence[str]) -> None:
         for group in groups
         if group
     )
-    print(printable_lines("\n\n".join(blocks)))
+    print(printable("\n\n".join(blocks)))

@@ -10,7 +10,7 @@ from beban.runs.sweep.folder import claimed_sweep
 from beban.runs.sweep.plan import SweepPlan
 from beban.runs.sweep.schedule import run_jobs, unfinished_jobs
 from beban.runs.sweep.tally import Tally
-from beban.support.console import printable_lines
+from beban.support.console import printable
 from beban.support.errors import BebanError, listed
 
 
@@ -44,4 +44,4 @@ def run_sweep(plan: SweepPlan, before_comparing: Callable[[Tally], None] | None 
 
 def _print_tracebacks(files: list[Path], most: int = 3) -> None:
     for file in files[:most]:
-        print(printable_lines(f"\n{file}:\n{file.read_text(encoding='utf-8')}"), file=sys.stderr)
+        print(printable(f"\n{file}:\n{file.read_text(encoding='utf-8')}"), file=sys.stderr)

@@ -5,7 +5,11 @@ import re
 import sys
 from collections.abc import Sequence
 
-from beban.support.text import printable
+# What a terminal would obey: control characters but the tab and the line feed, and those that
+# reorder a line.
+_CONTROLS = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 
 
 def tolerate_any_encoding() -> None:
@@ -15,9 +19,9 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="replace")
 
 
-def printable_lines(text: str) -> str:
+def printable(text: str) -> str:
     """With what a terminal would obey spelled out, as a name from a file may hold some."""
-    return re.sub(r"\S+|[^ \t\n]", lambda found: printable(found[0]) or " ", text)
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def print_markdown(text: str) -> None:
@@ -27,12 +31,12 @@ def print_markdown(text: str) -> None:
     # Piped output is not wrapped or cut to the width of a terminal that is not there.
     console = Console(width=None if sys.stdout.isatty() else 200, highlight=False)
     with console.capture() as rendered:
-        console.print(Markdown(printable_lines(text), hyperlinks=False))
+        console.print(Markdown(printable(text), hyperlinks=False))
     print("\n".join(line.rstrip() for line in rendered.get().splitlines()))
 
 
 def print_notes(notes: Sequence[str], most: int = 12) -> None:
     for note in notes[:most]:
-        print(printable_lines(note), file=sys.stderr)
+        print(printable(note), file=sys.stderr)
     if len(notes) > most:
         print(f"There are {len(notes) - most} more notes.", file=sys.stderr)

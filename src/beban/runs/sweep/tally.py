@@ -12,7 +12,7 @@ from beban.runs.folder import is_finished
 from beban.runs.sweep.folder import TRACEBACK_FILE, record_in
 from beban.runs.sweep.plan import PlannedJob, SweepPlan
 from beban.runs.sweep.worker import record_unrun
-from beban.support.console import print_notes, printable_lines
+from beban.support.console import print_notes, printable
 from beban.support.errors import BebanError
 from beban.support.markdown import number
 from beban.support.progress import progress
@@ -119,7 +119,7 @@ class Tally:
     def _announce(self, job: PlannedJob, outcome: str) -> None:
         done = len(self.results) + len(self.failures) + len(self.not_applicable)
         line = f"[{done}/{len(self._jobs)}] {job.name}: {' '.join(outcome.split())}"
-        print(printable_lines(line), file=sys.stderr, flush=True)
+        print(printable(line), file=sys.stderr, flush=True)
         self._advance(1)
 
 
