@@ -127,6 +127,15 @@ def test_a_later_origin_is_never_used_and_an_earlier_one_is_told():
         assert_same(scored(both, HOURS, DAYS), frame)
 
 
+def test_forecasts_for_days_that_the_data_never_has_are_passed_over():
+    days = pd.bdate_range("2021-01-04", periods=100)
+    panel = beban.read_data(pd.DataFrame({"time": days, "load": seasonal(100, period=5)[0]}))
+    every_day = pd.date_range(days[-10], days[-1])
+    frame = pd.DataFrame({"time": every_day, "forecast": every_day.day})
+    result = scored(frame, panel, {"horizon": 5, "windows": 2})
+    assert list(result.frame["forecast"]) == list(days[-10:].day)
+
+
 def test_clock_changes_leave_the_run_whole():
     spring = panel_of(seasonal(24 * 14, period=24), HOURLY, start="2021-03-01")
     spring.observed[0, -22] = False
