@@ -92,7 +92,8 @@ def _label(model: str, own: Keys, everyone: Sequence[Keys]) -> tuple[str, Keys]:
     defaults = _defaults("model", model)
     shown = {key: _short(key, own, everyone) for key in own if _tells(key, own, everyone)}
     name, telling = model, dict(shown)
-    if "network" in own and (model == "neural" or own["network"] != defaults.get("network")):
+    network = own.get("network")
+    if network and (model == "neural" or network != defaults.get("network", network)):
         name = _short("network", own, everyone)
         shown["network"] = own["network"].removeprefix(_CLASS)
         telling.pop("network", None)
