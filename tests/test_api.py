@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,9 +26,35 @@ def test_a_search_and_its_backtest_are_those_of_the_command():
     pd.testing.assert_frame_equal(found.table, pd.read_csv("run/search.csv"))
     tested = beban.backtest(panel, found.method, windows=3, seed=found.seed)
     np.testing.assert_allclose(tested.frame["forecast"], pd.read_csv("run/backtest.csv").forecast)
+    naive = beban.backtest(panel, "naive", windows=3)
+    board = beban.compare("run", naive, metric="wape").leaderboard
+    assert list(board["wape"]) == pytest.approx([tested.scores["wape"], naive.scores["wape"]])
+    assert list(board["rank"]) == [1, 2]
     assert found.plot().axes[0].get_xlabel() == "lags"
     first_row = found._repr_markdown_().splitlines()[4]
     assert first_row.startswith(f"| {found.settings['lags']} | 4 | 0.0")
+
+
+def test_backtests_are_compared_by_their_settings_or_under_given_names():
+    def worst(actual, forecast):
+        return np.abs(forecast - actual).max()
+
+    methods = [beban.build_method("seasonal_naive", season=season) for season in (5, 12)]
+    results = [beban.backtest(PANEL, method) for method in methods]
+    comparison = beban.compare(results, metric=worst)
+    board = comparison.leaderboard
+    assert list(board["label"]) == ["seasonal_naive season=12", "seasonal_naive season=5"]
+    assert list(board["worst"]) == pytest.approx([each.errors.max() for each in results[::-1]])
+    assert board["skill"][0] == pytest.approx(0)
+    assert comparison.plot().axes
+    assert not list(Path().iterdir())
+
+    tasks = {"drift": [beban.backtest(PANEL, "drift", horizon=steps) for steps in (3, 6)]}
+    tasks["mine"] = [beban.backtest(PANEL, methods[1], horizon=steps) for steps in (3, 6)]
+    assert list(beban.compare(tasks, out="table").overall["model"]) == ["mine", "drift"]
+    assert list(pd.read_csv("table/overall.csv")["win_rate"]) == [1, 0]
+    with pytest.raises(beban.BebanError, match="not a DataFrame"):
+        beban.compare(results[0].frame)
 
 
 def test_quantiles_are_scored_searched_and_forecast():

@@ -4,23 +4,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from beban.api import SearchReport, backtest, fit, search
+    from beban.api import SearchReport, backtest, compare, fit, search
     from beban.core.registry import build_method
     from beban.data.loading import read_data
     from beban.data.panel import Panel
     from beban.evaluation.backtest import Backtest
     from beban.model import Model, load
+    from beban.report.comparison.result import Comparison
     from beban.support.errors import BebanError, BebanWarning
 
 __all__ = [
     "Backtest",
     "BebanError",
     "BebanWarning",
+    "Comparison",
     "Model",
     "Panel",
     "SearchReport",
     "backtest",
     "build_method",
+    "compare",
     "fit",
     "load",
     "read_data",
@@ -32,11 +35,13 @@ _HOMES = {
     "Backtest": "evaluation.backtest",
     "BebanError": "support.errors",
     "BebanWarning": "support.errors",
+    "Comparison": "report.comparison.result",
     "Model": "model",
     "Panel": "data.panel",
     "SearchReport": "api",
     "backtest": "api",
     "build_method": "core.registry",
+    "compare": "api",
     "fit": "api",
     "load": "model",
     "read_data": "data.loading",

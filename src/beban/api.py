@@ -1,7 +1,11 @@
 """Backtesting, fitting, searching and comparing from Python, with no Hydra and no run folder."""
 
-from collections.abc import Mapping, Sequence
+import os
+import weakref
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -15,13 +19,17 @@ from beban.evaluation.metrics import MetricFunction
 from beban.evaluation.search import Search, SearchResult, run_search
 from beban.evaluation.task import BacktestPlan, Seeded, Task
 from beban.model import Model, fit_model
+from beban.runs.from_python import BacktestRun, write_for_comparison
 from beban.support.compute import Compute
 from beban.support.errors import BebanError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from beban.report.comparison.result import Comparison
+
 Horizon = int | Literal["month"] | None
+Run = Backtest | str | os.PathLike[str]
 Quantiles = int | Sequence[float] | None
 
 
@@ -46,7 +54,8 @@ def backtest(
     if not plan.windows:
         raise BebanError("A backtest needs one or more windows.")
     trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
-    return run_backtest(panel, trial, plan, Compute(device=device))
+    result = run_backtest(panel, trial, plan, Compute(device=device))
+    return BacktestRun(**_fields_of(result), panel=panel, trial=trial)
 
 
 def fit(
@@ -120,7 +129,54 @@ def search(
     keys.check(method)
     trial = keys.first_trial(method, Seeded(seed=seed).seed, panel, plan)
     found = run_search(panel, trial, keys, plan, Compute(device=device))
-    return SearchReport(*(getattr(found, each.name) for each in fields(found)))
+    return SearchReport(**_fields_of(found))
+
+
+def compare(
+    *runs: Run | Iterable[Run] | Mapping[str, Backtest | Iterable[Backtest]],
+    metric: str | MetricFunction | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> "Comparison":
+    """Rank backtests, and the runs under folders. A mapping gives its backtests their names.
+
+    With `out`, the files of `beban compare` are written there.
+    """
+    from beban.runs.comparison import compare_folders
+
+    if not (named := list(_named(runs))):
+        raise BebanError("There is nothing to compare. Give backtests, or folders of runs.")
+    scratch, folders = TemporaryDirectory(), []
+    try:
+        for number, (label, run) in enumerate(named, 1):
+            if isinstance(run, BacktestRun):
+                folders.append(Path(scratch.name, f"backtest_{number}"))
+                write_for_comparison(run, folders[-1], label)
+            else:
+                folders.append(Path(run).expanduser())
+        comparison = compare_folders(folders, metric, Path(out).expanduser() if out else None)
+    except BaseException:
+        scratch.cleanup()
+        raise
+    weakref.finalize(comparison, scratch.cleanup)  # its plots read the files again
+    return comparison
+
+
+def _named(runs: Any, label: str | None = None) -> Iterator[tuple[str | None, Any]]:
+    if isinstance(runs, BacktestRun) or (isinstance(runs, str | os.PathLike) and not label):
+        yield label, runs
+    elif isinstance(runs, Mapping):
+        for name, each in runs.items():
+            yield from _named(each, str(name))
+    elif isinstance(runs, Iterable) and not isinstance(runs, str | pd.DataFrame):
+        for each in runs:
+            yield from _named(each, label)
+    else:
+        wanted = "backtests" if label else "backtests or folders of runs"
+        raise BebanError(f"compare takes {wanted}, not a {type(runs).__name__}.")
+
+
+def _fields_of(result: Backtest | SearchResult) -> dict[str, Any]:
+    return {each.name: getattr(result, each.name) for each in fields(result)}
 
 
 def _planned(
