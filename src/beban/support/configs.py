@@ -65,6 +65,8 @@ def merged(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     for dotted, value in changes.items():
         key, _, rest = str(dotted).partition(".")
         value, old = {rest: value} if rest else value, result.get(key)
+        if callable(value) and isinstance(old, Mapping) and "_target_" in old:
+            value = {"_target_": value}
         if isinstance(value, Mapping):
             alike = isinstance(old, Mapping) and value.get("_target_") in (
                 None,

@@ -1,9 +1,10 @@
 """Frozen dataclasses of settings, checked against their annotations."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from functools import cache
-from typing import Annotated, Any, ClassVar, Self, get_type_hints
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache, wraps
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_type_hints
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
@@ -11,6 +12,7 @@ from beban.support.configs import merged
 from beban.support.errors import BebanError, suggestion
 from beban.support.targets import imported
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 Count = Annotated[int, Field(ge=1)]
 Whole = Annotated[int, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -27,11 +29,7 @@ class Settings:
     def __post_init__(self) -> None:
         kind: type = type(self)
         for key, adapter in _adapters(kind).items():
-            value = getattr(self, key)
-            try:
-                object.__setattr__(self, key, adapter.validate_python(value))
-            except ValidationError as error:
-                raise BebanError(f"{self.key(key)}={value} is not valid: {_why(error)}.") from None
+            object.__setattr__(self, key, _valid(adapter, self.key(key), getattr(self, key)))
 
     @classmethod
     def key(cls, name: str) -> str:
@@ -73,12 +71,42 @@ class Settings:
                 raise BebanError(f"{self.key(field.name)} has no effect {because}. Leave it out.")
 
 
+def checked(section: str) -> Callable[[Function], Function]:
+    """Check a function's keyword arguments against their annotations, as settings are."""
+
+    def decorate(function: Function) -> Any:
+        @wraps(function)
+        def call(*leading: Any, **keys: Any) -> Any:
+            adapters = _adapters(function)
+            for key in keys.keys() & adapters.keys():
+                keys[key] = _valid(adapters[key], f"{section}.{key}", keys[key])
+            return function(*leading, **keys)
+
+        return call
+
+    return decorate
+
+
+def _valid(adapter: TypeAdapter[Any], key: str, value: Any) -> Any:
+    try:
+        return adapter.validate_python(value)
+    except ValidationError as error:
+        raise BebanError(f"{key}={value} is not valid: {_why(error)}.") from None
+
+
 @cache
-def _adapters(settings: type) -> dict[str, TypeAdapter[Any]]:
+def _adapters(settings: Any) -> dict[str, TypeAdapter[Any]]:
     hints = get_type_hints(settings, include_extras=True)
     # A column named 2019 arrives from the command line as a number.
-    config = ConfigDict(coerce_numbers_to_str=True, allow_inf_nan=False)
-    return {field.name: TypeAdapter(hints[field.name], config=config) for field in fields(settings)}
+    config = ConfigDict(
+        coerce_numbers_to_str=True, allow_inf_nan=False, arbitrary_types_allowed=True
+    )
+    if is_dataclass(settings):
+        names = [field.name for field in fields(settings)]
+    else:
+        parameters = inspect.signature(settings).parameters.values()
+        names = [each.name for each in parameters if each.default is not each.empty]
+    return {name: TypeAdapter(hints[name], config=config) for name in names}
 
 
 def _why(error: ValidationError) -> str:

@@ -55,6 +55,22 @@ class Factory:
         factory._check(key, given)
         return factory
 
+    @classmethod
+    def function_of(cls, config: Mapping[str, Any], key: str, given: int) -> Callable[..., Any]:
+        """A class is instantiated, and a plain function is bound to its arguments."""
+        target = imported(config.get("_target_"), f"{key}._target_")
+        return cls.of(config, key)() if inspect.isclass(target) else cls.of(config, key, given)
+
+    def modules(self) -> list[str]:
+        """Those that hold its target, and the targets among its arguments."""
+        values = (
+            item
+            for value in self.arguments.values()
+            for item in (value if isinstance(value, list | tuple) else [value])
+        )
+        inner = (each for value in values if isinstance(value, Factory) for each in value.modules())
+        return [self.target.__module__, *inner]
+
     @property
     def name(self) -> str:
         return str(getattr(self.target, "__name__", self.target))

@@ -1,0 +1,2 @@
+# Absolute error
+_target_: torch.nn.L1Loss

@@ -1,0 +1,2 @@
+# Absolute error as a share of the actual
+_target_: beban:MAPELoss

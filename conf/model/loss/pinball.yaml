@@ -1,0 +1,3 @@
+# The loss of one quantile
+_target_: beban:PinballLoss
+level: 0.5

@@ -1,0 +1,31 @@
+# Any nn.Module, trained on windows of all series: model.network._target_=mynet.Net
+defaults:
+  - optimizer: adamw
+  - scheduler: one_cycle
+  - loss: mae
+  - _self_
+
+_target_: beban:Neural
+name: neural # on the leaderboard
+transform: none
+network:
+  _target_: beban:MLP # add its arguments as +model.network.width=64
+context: auto # a week of hours, four weeks of days or two years; at least twice the steps
+scaler: standard # of each window; or robust, mean, last, series, none
+covariates: all
+calendar: true
+members: 1
+init_from: null # a run folder
+trainer:
+  steps: auto # grows with the data, up to most_steps
+  most_steps: 3000
+  batch_size: 256 # null is the full batch
+  validation: 0.1 # the latest share of each series; 0 for none
+  validate_every: auto # steps
+  patience: 20 # validations with no better loss; null never stops early
+  clip: 1.0 # the gradient's norm; null for none
+  precision: float32 # or bfloat16
+  vmap: auto # whether members train as one batch
+  checkpoint_seconds: 30 # null keeps none
+  histograms: false
+  graph: false

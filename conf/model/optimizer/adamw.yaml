@@ -1,0 +1,5 @@
+# Adam with decoupled weight decay
+_target_: torch.optim.AdamW
+lr: 0.003
+betas: [0.9, 0.999]
+weight_decay: 0.1

@@ -1,0 +1,1 @@
+"""Internal: `model=neural`, which trains any module."""

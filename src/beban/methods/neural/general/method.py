@@ -1,0 +1,265 @@
+"""`model=neural`: any module, trained on windows of all the series of a panel.
+
+forecast = location + scale · network(batch), where each window has its own location and scale.
+"""
+
+import inspect
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import torch
+from pydantic import Field
+from torch import nn
+
+from beban.core.history import History, Outline
+from beban.core.lags import chosen_covariates
+from beban.core.method import Forecaster, Method, Needs
+from beban.core.windows import WindowEncoder, WindowScaler, calendar_size
+from beban.methods.neural.general.fine_tuning import source_file, start_from
+from beban.methods.neural.general.forecaster import NeuralForecaster
+from beban.methods.neural.general.network import NetworkSpec, TensorArguments
+from beban.methods.neural.general.objective import Loss, Outputs, WindowObjective, least_context
+from beban.methods.neural.records import curves_of, fit_name
+from beban.nn.batch import Shape
+from beban.nn.learners import Learner, MappedLearner, can_be_mapped
+from beban.nn.optimization import Optimization
+from beban.nn.optimizers import preload_optimizers
+from beban.nn.seeding import member_seed, seeded
+from beban.nn.trainer import TrainConfig, Trainer, TrainRecord
+from beban.support.compute import threads_for
+from beban.support.errors import BebanError, listed, warn
+from beban.support.logger import current_logger
+from beban.support.markdown import escaped
+from beban.support.targets import Factory
+
+Config = dict[str, Any]
+PASSES = 60  # over the windows, that `steps=auto` makes
+FEWEST_STEPS = 300
+MOST_MAPPED = 50_000  # parameters of a member, beyond which one batch is no faster than a loop
+
+
+def _config(**default: Any) -> Any:
+    return field(default_factory=lambda: dict(default), hash=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Neural(Method):
+    pooled = True
+    random = True
+    learns_quantiles = True
+    any_range = True  # each window is scaled by itself
+
+    name: Annotated[str, Field(min_length=1)] = "neural"  # type: ignore[misc]
+    network: Config = _config(_target_="beban:MLP")
+    context: Literal["auto"] | Annotated[int, Field(ge=1, le=100_000)] = "auto"
+    scaler: WindowScaler = "standard"
+    covariates: Literal["all"] | tuple[str, ...] = "all"
+    calendar: bool = True
+    members: Annotated[int, Field(ge=1, le=1024)] = 1
+    init_from: str | None = None
+    optimizer: Config = _config(_target_="torch.optim.AdamW")
+    scheduler: Config | None = field(default=None, hash=False)
+    loss: Config = _config(_target_="torch.nn.L1Loss")
+    trainer: Config = _config()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(given := self.network.get("_target_"), nn.Module):
+            raise BebanError(
+                f"model.network takes a class, not an instance: {type(given).__name__}, or "
+                f"{{'_target_': {type(given).__name__}, ...}} with its arguments."
+            )
+        # Building the parts checks their keys before any work is done.
+        _ = self._factory, self._criterion
+        if self._optimization(1).needs_validation and not self._train_config.validation:
+            raise BebanError(
+                "This scheduler follows the validation loss. Set model.trainer.validation."
+            )
+
+    def needs(self, outline: Outline) -> Needs:
+        preload_optimizers()
+        known, past = self._covariates(outline)
+        context = self._context(outline)
+        return Needs(
+            minimum=least_context(context, outline.frequency.season) + outline.steps,
+            lookback=context,
+            known=known,
+            width=4 * (2 + len(known) + len(past)) + 2 * calendar_size(outline),
+        )
+
+    def lighter(self) -> Self:
+        config = self._train_config
+        steps = config.steps if config.steps == "auto" else config.steps // 3
+        shorter = {"steps": steps, "most_steps": config.most_steps // 3}
+        return replace(self, members=1, trainer=self.trainer | shorter)
+
+    def learn(self, history: History, seed: int) -> Forecaster:
+        outline, device = history.outline, history.device
+        covariates = self._covariates(outline)
+        spec = self._spec(outline, covariates, len(history))
+        encoder = WindowEncoder.fit(
+            history, spec.shape.context, self.scaler, covariates, self.calendar
+        )
+        outputs = Outputs.of(outline.quantiles, self._criterion)
+        loss = (
+            self._criterion.to(device)
+            if isinstance(self._criterion, nn.Module)
+            else self._criterion
+        )
+        objective = WindowObjective(
+            history, encoder, spec, loss, outputs, self._train_config.validation
+        )
+        config = self._resolved(len(objective))
+
+        seeds = [member_seed(seed, member) for member in range(self.members)]
+        networks = [spec.build(each) for each in seeds]
+        if self.init_from:
+            start_from(self.init_from, networks, self._factory, history)
+        if config.graph:
+            inputs = tuple(getattr(spec.sample(), name) for name in TensorArguments.FIELDS)
+            with seeded(seed, device):
+                current_logger().graph(TensorArguments(spec.build(seeds[0]).eval()), inputs)
+        size = max(
+            _parameters(networks[0]), (config.batch_size or len(objective)) * spec.shape.context
+        )
+        with seeded(seed, device), threads_for(size * self.members):
+            learners = self._learners([x.to(device) for x in networks], seeds, objective, config)
+            name = fit_name(self, seed, history, self._code())
+            record = Trainer(learners, objective, config, name).fit(bool(self.init_from))
+
+        weights = [each for learner in learners for each in learner.best_weights()]
+        sound = [
+            not stopped or step is not None
+            for stopped, step in zip(record.stopped, record.best_step, strict=True)
+        ]
+        return NeuralForecaster(
+            *(spec, encoder, outputs),
+            weights=tuple(each for each, kept in zip(weights, sound, strict=True) if kept),
+            report=self._report(record, len(objective), outline, any(sound)),
+            learning=curves_of(record, history),
+        )
+
+    @cached_property
+    def _factory(self) -> Factory:
+        return Factory.of(self.network, "model.network", given=1)
+
+    @cached_property
+    def _train_config(self) -> TrainConfig:
+        return TrainConfig.from_keys(self.trainer)
+
+    @cached_property
+    def _criterion(self) -> Loss:
+        return Factory.function_of(self.loss, "model.loss", given=2)
+
+    @cached_property
+    def _reads(self) -> dict[Outline, set[str]]:
+        return {}
+
+    def _optimization(self, steps: int) -> Optimization:
+        scheduled = self.scheduler and self.scheduler.get("_target_") is not None
+        return Optimization(
+            Factory.of(self.optimizer, "model.optimizer", given=1),
+            Factory.of(self.scheduler or {}, "model.scheduler", given=1) if scheduled else None,
+            steps,
+        )
+
+    def _context(self, outline: Outline) -> int:
+        if self.context != "auto":
+            return self.context
+        frequency = outline.frequency
+        seasons = 1 if frequency.sub_daily else 4 if frequency.per_day else 2
+        return max(seasons * frequency.season, 2 * outline.steps, 4)
+
+    def _spec(
+        self, outline: Outline, covariates: tuple[tuple[str, ...], tuple[str, ...]], series: int
+    ) -> NetworkSpec:
+        known, past = covariates
+        shape = Shape(
+            context=self._context(outline),
+            steps=outline.steps,
+            outputs=len(Outputs.of(outline.quantiles, self._criterion)),
+            known=len(known) + self.calendar * calendar_size(outline),
+            past=len(past),
+            series=series,
+        )
+        return NetworkSpec(self._factory, shape, self._train_config.precision)
+
+    def _covariates(self, outline: Outline) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Those that the module reads. It needs no future for the others."""
+        known, past = chosen_covariates(self.covariates, outline)
+        if not (known or past):
+            return known, past
+        if outline not in self._reads:
+            self._reads[outline] = self._spec(outline, (known, past), 1).fields_read()
+        read = self._reads[outline]
+        return known if "known" in read else (), past if "past" in read else ()
+
+    def _resolved(self, windows: int) -> TrainConfig:
+        config = self._train_config
+        size = config.batch_size and min(config.batch_size, max(2, windows))
+        usual = max(FEWEST_STEPS, math.ceil(PASSES * windows / (size or windows)))
+        steps = min(config.most_steps, usual) if config.steps == "auto" else config.steps
+        return replace(config, steps=steps, batch_size=size)
+
+    def _learners(
+        self,
+        networks: list[nn.Module],
+        seeds: list[int],
+        objective: WindowObjective,
+        config: TrainConfig,
+    ) -> list[Learner]:
+        optimization = self._optimization(int(config.steps))
+        generators = [torch.Generator().manual_seed(seed) for seed in seeds]
+        pays = _parameters(networks[0]) <= MOST_MAPPED if config.vmap == "auto" else config.vmap
+        if len(networks) > 1 and pays:
+            few = objective.starts.new_zeros(3)
+            if optimization.elementwise and can_be_mapped(
+                networks[0], lambda network: objective.loss(network, few)
+            ):
+                return [MappedLearner(networks, generators, optimization)]
+            if config.vmap is True:
+                raise BebanError(
+                    "model.trainer.vmap=true cannot be met: the network has dropout, running "
+                    "statistics or a layer that vmap lacks, or the optimizer or scheduler looks at "
+                    "all weights together. Leave it at auto."
+                )
+        pairs = zip(networks, generators, strict=True)
+        return [Learner(network, [generator], optimization) for network, generator in pairs]
+
+    def _code(self) -> list[object]:
+        """A checkpoint of other code, or of other starting weights, is not this fit's."""
+        marks: list[object] = []
+        with suppress(OSError, TypeError):  # a class of a notebook has no source file
+            marks.append(inspect.getsource(inspect.getmodule(self._factory.target) or Neural))
+        if self.init_from:
+            marks.append(source_file(self.init_from).stat().st_mtime_ns)
+        return marks
+
+    def _report(self, record: TrainRecord, windows: int, outline: Outline, sound: bool) -> str:
+        lines = [f"It trained for {record.step:,} steps on {windows:,} windows."]
+        if kept := [step for step in record.best_step if step is not None]:
+            lines.append(f"Validation chose the weights of step {listed(kept)}.")
+        elif self._train_config.validation and not record.diverged_at:
+            lines.append("The data is too short to hold any out for validation.")
+        if record.diverged_at:
+            rest = " Weights from before that are kept." if kept else ""
+            rest += " Members with none are left out." if sound and len(kept) < self.members else ""
+            lines.append(
+                f"The loss of {self._factory.name} turned NaN or infinite at step "
+                f"{record.diverged_at}.{rest} Lower model.optimizer.lr, or set model.trainer.clip."
+            )
+            warn(lines[-1])
+        given = sum(chosen_covariates(self.covariates, outline), ())
+        read = sum(self._covariates(outline), ())
+        if read:
+            lines.append(f"Covariates: {listed(read, 20)}.")
+        if ignored := [name for name in given if name not in read]:
+            lines.append(f"The network ignores the covariates {listed(ignored, 20)}.")
+        return escaped(" ".join(lines))
+
+
+def _parameters(network: nn.Module) -> int:
+    return sum(each.numel() for each in network.parameters())

@@ -1,0 +1,1 @@
+"""Internal: standard networks, each a plain module from a batch to [window, steps, outputs]."""

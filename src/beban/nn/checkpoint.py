@@ -1,0 +1,45 @@
+"""The state of one fit in one file, which is replaced whole."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from beban.support import storage
+from beban.support.errors import BebanError, warn
+
+
+class Checkpoint:
+    """With no path, it keeps nothing."""
+
+    def __init__(self, path: Path | None, seconds: float | None) -> None:
+        self._path = None if seconds is None else path
+        self._seconds, self._saved_at = seconds or 0, time.monotonic()
+
+    @property
+    def kept(self) -> bool:
+        return self._path is not None
+
+    @property
+    def due(self) -> bool:
+        return self.kept and time.monotonic() - self._saved_at >= self._seconds
+
+    def save(self, state: dict[str, Any]) -> None:
+        assert self._path is not None
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            storage.save(state, self._path)
+        except (OSError, storage.NotSavable) as error:
+            warn(f"Training goes on without checkpoints. {error}")
+            self._path = None
+        self._saved_at = time.monotonic()
+
+    def load(self) -> dict[str, Any] | None:
+        if self._path is None or not self._path.exists():
+            return None
+        try:
+            return dict(storage.load(self._path, torch.device("cpu")))
+        except BebanError as error:
+            warn(f"Training starts again from its first step. {error}")
+            return None
