@@ -36,7 +36,7 @@ def out(tmp_path, monkeypatch):
 def planned(monkeypatch):
     """The settings of each job of a command, which is not run."""
     plans = []
-    monkeypatch.setattr("beban.commands.benchmark.run_sweep", lambda plan, _: plans.append(plan))
+    monkeypatch.setattr("beban.commands.benchmark.run_sweep", lambda plan, *_: plans.append(plan))
 
     def jobs(*arguments):
         assert benchmark("tasks=year", *arguments) == 0

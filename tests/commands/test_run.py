@@ -51,7 +51,7 @@ def test_the_folder_holds_the_record(run):
     forecast = pd.read_csv(run / "forecast.csv")
     assert list(forecast) == ["series", "time", "step", "forecast", *BANDS]
     assert forecast["time"][0] == "2013-07-01"
-    assert forecast["hi_80"].notna().all() and forecast["hi_95"].isna().all()
+    assert forecast[BANDS].notna().all(axis=None)
     chosen = pd.read_csv(run / "search.csv").query("chosen == 1").iloc[0]
     assert f"A 12-{chosen['hidden']}-1 network" in (run / "summary.md").read_text()
 

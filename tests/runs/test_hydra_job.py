@@ -166,10 +166,24 @@ def test_a_primary_config_of_ones_own_reaches_bebans_groups():
     assert config["data"]["path"] == str(Path("a").absolute())
 
 
+def test_a_runs_config_is_text_to_hydra(monkeypatch):
+    monkeypatch.setenv("SECRET", "hidden")
+    assert main(["run", "model=naive", *FILE, "out=run"]) == 0
+    config = Path("run/config.yaml")
+    config.write_text(config.read_text().replace("target: null", "target: ${oc.env:SECRET}"))
+    assert composed(["--config-path=run"])["data"]["target"] == "${oc.env:SECRET}"
+
+
 def test_reusing_a_composition_gives_what_hydra_gives():
     loader = Composer(CommandLine()).loader
     for overrides in (
-        ["seed=3", "model=backprop", "model.hidden=2", "+search.grid.lags=[1,2]", "hydra.verbose=a"],
+        [
+            "seed=3",
+            "model=backprop",
+            "model.hidden=2",
+            "+search.grid.lags=[1,2]",
+            "hydra.verbose=a",
+        ],
         ["model=backprop", "~task.gap", "hydra.verbose=a", "hydra.sweep.subdir=b", "out=c"],
     ):
         theirs = ConfigLoaderImpl.load_configuration(loader, "config", overrides, RunMode.RUN)
@@ -217,7 +231,9 @@ def test_a_time_limit_fails_the_job_whatever_a_method_catches(caught, monkeypatc
     def timed_out(*details):
         raise RuntimeError("Job not requeued because: timed-out too many times.")
 
-    monkeypatch.setattr("beban.runs.sweep.launchers.Worker", partial(Worker, time_signal=signal.SIGUSR2))
+    monkeypatch.setattr(
+        "beban.runs.sweep.launchers.Worker", partial(Worker, time_signal=signal.SIGUSR2)
+    )
     before = signal.signal(signal.SIGUSR2, timed_out)
     try:
         assert main(["run", "-m", *PROBE, f"model.deed={caught}", "out=sweep"]) == 1

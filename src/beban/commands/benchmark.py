@@ -14,7 +14,7 @@ from beban.runs.sweep.suite_plan import changes_the_tasks, plan_suite
 from beban.runs.sweep.tally import Tally
 from beban.support.configs import config_names
 from beban.support.console import print_notes
-from beban.support.errors import BebanError, listed
+from beban.support.errors import BebanError, listed, suggestion
 from beban.support.files import write_json
 
 SUITE_FILE = "suite.json"
@@ -34,13 +34,11 @@ def benchmark_command(arguments: Sequence[str]) -> None:
             raise BebanError(f"Name a suite with suite=NAME: {listed(config_names('suite'), 30)}.")
         suite = read_suite(own["suite"])
         names = [name.strip() for name in own.get("tasks", "").strip("[]").split(",") if name]
-        changes: dict[str, Any] = {"metric": own["metric"]} if own.get("metric") else {}
-        if changes_the_tasks(rest) and any(task.published for task in suite.chosen(names)):
-            print_notes(["The command changes the tasks, so no published scores are shown."])
-            changes |= {"published": ()}
-        tasks = [task.model_copy(update=changes) for task in suite.tasks]
-        _require_metrics(tasks)
-    chosen = suite.model_copy(update={"tasks": tasks}).chosen(names)
+        _require_metrics(suite.tasks, own.get("metric"))
+    tasks, chosen = list(suite.tasks), suite.chosen(names)
+    if changes_the_tasks(rest) and any(task.published for task in chosen):
+        print_notes(["The command changes the tasks, so no published scores are shown."])
+        tasks = [task.model_copy(update={"published": ()}) for task in tasks]
     plan = plan_suite(composer, shared, suite, chosen)
 
     def write_suite(tally: Tally) -> None:
@@ -48,16 +46,22 @@ def benchmark_command(arguments: Sequence[str]) -> None:
         found = [each for each in entries if each["jobs"] or each["not_applicable"]]
         write_json(tally.out / SUITE_FILE, {"name": suite.name, "tasks": found})
 
-    run_sweep(plan, write_suite)
+    run_sweep(plan, write_suite, own.get("metric") or None)
 
 
-def _require_metrics(tasks: Sequence[SuiteTask]) -> None:
+def _require_metrics(tasks: Sequence[SuiteTask], metric: str | None) -> None:
     """Now, and not after hours of work."""
-    from beban.evaluation.metrics import resolve_metric
+    from beban.evaluation.metrics import METRIC_TABLE, resolve_metric
 
+    if metric:
+        resolve_metric(metric)
     for task in tasks:
         for name in filter(None, [task.metric, *(row["metric"] for row in task.published_rows())]):
-            resolve_metric(name)
+            if name not in METRIC_TABLE:
+                raise BebanError(
+                    f"The task {task.name} names the metric {name}. "
+                    f"{suggestion(name, METRIC_TABLE)} A function of your own goes in metric=."
+                )
 
 
 def _entry(task: SuiteTask, plan: SweepPlan, tally: Tally) -> dict[str, Any]:

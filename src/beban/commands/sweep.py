@@ -14,7 +14,11 @@ from beban.support.console import printable
 from beban.support.errors import BebanError, listed
 
 
-def run_sweep(plan: SweepPlan, before_comparing: Callable[[Tally], None] | None = None) -> None:
+def run_sweep(
+    plan: SweepPlan,
+    before_comparing: Callable[[Tally], None] | None = None,
+    metric: str | None = None,
+) -> None:
     out = plan.out or new_folder(plan.suite or "sweep")
     plan.shared.hydra.sweep.dir = path_text(out)
     callbacks, name = plan.context.callbacks, plan.shared.hydra.job.config_name
@@ -31,7 +35,7 @@ def run_sweep(plan: SweepPlan, before_comparing: Callable[[Tally], None] | None 
                 run_jobs(plan, out, waiting, tally)
         if before_comparing:
             before_comparing(tally)
-        compare_sweep(out, tally.rows())
+        compare_sweep(out, tally.rows(), metric)
         callbacks.on_multirun_end(config=plan.shared, config_name=name)
     print(f"Curves: tensorboard --logdir {out}")
     if tally.failures:

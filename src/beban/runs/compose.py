@@ -8,6 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
@@ -18,6 +19,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from beban.runs.command_line import CONFIG_OPTIONS, CommandLine
 from beban.runs.config_errors import plain_errors
+from beban.runs.folder import METRICS_FILE, config_text, is_begun, read_run_config
 from beban.runs.hydra_internals import config_loader, show
 from beban.support.configs import config_folders
 from beban.support.errors import BebanError
@@ -34,6 +36,8 @@ class Composer:
         self.name = line.options.get("--config-name", "config").removesuffix(".yaml")
         if primary and not (primary / f"{self.name}.yaml").is_file():
             raise BebanError(f"There is no {self.name}.yaml in {primary}. Name a run's folder.")
+        if primary and self.name == "config" and _is_run(primary):
+            self.name, primary = _stored(read_run_config(primary)), None
         self.loader = config_loader(primary, self._more)
         self.options, self.overrides = line.options, [quoted(each) for each in line.overrides]
 
@@ -69,6 +73,17 @@ class Composer:
         """hydra.verbose needs somewhere to write."""
         logged = [*overrides, "hydra/job_logging=stdout"]
         return self.loader.load_configuration(self.name, logged, RunMode.RUN)
+
+
+def _is_run(folder: Path) -> bool:
+    return (folder / METRICS_FILE).is_file() or is_begun(folder)
+
+
+def _stored(settings: dict[str, Any]) -> str:
+    """A run's settings as a config. Hydra resolves nothing in them, as they may be anybody's."""
+    own = {key: value for key, value in settings.items() if key not in ("hydra", "defaults")}
+    ConfigStore.instance().store("saved_run", OmegaConf.create(config_text(own)))
+    return "saved_run"
 
 
 def composed(arguments: Sequence[str]) -> dict[str, Any]:

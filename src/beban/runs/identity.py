@@ -3,17 +3,17 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from beban.data.forecast_files import forecast_digest
-from beban.runs.folder import CONFIG_FILE
+from beban.runs.folder import read_run_config
 from beban.support.configs import composed_config, config_names, read_config
 from beban.support.saved_names import with_permanent_targets
 
 _NO_BEARING = ("out", "memory_mb")
+_FORMER_DEFAULTS = {"backprop": {"activation": "logistic"}}
 
 
 def identity(config: Mapping[str, Any], fingerprint: str) -> str:
@@ -25,31 +25,40 @@ def identity(config: Mapping[str, Any], fingerprint: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def identity_of_run(path: Path, record: Mapping[str, Any]) -> str:
-    """A finished run's identity today: keys added since it ran count as their defaults."""
-    try:
-        text = (path / CONFIG_FILE).read_text(encoding="utf-8")
-        config = yaml.safe_load(text.replace(r"\${", "${"))
-        if forecast_digest(config["model"]):  # of the file as it was then
-            return str(record.get("identity"))
-        return identity(_completed(config, record["model"]), record["fingerprint"])
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError):
-        return str(record.get("identity"))
-
-
 def identities_of_run(path: Path, record: Mapping[str, Any]) -> set[str]:
-    """With the one that it had, for a config that leaves keys out, as a user's own may."""
-    return {identity_of_run(path, record), str(record.get("identity"))}
+    """A finished run's identity, then and today. Keys added since count as their defaults."""
+    found = {str(record.get("identity"))}
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        config = read_run_config(path)
+        if not forecast_digest(config["model"]):  # which counts as the file was then
+            defaults = _defaults(record["model"])
+            for reading in (config, _without_former_defaults(config, record["model"])):
+                found.add(identity(_completed(reading, defaults), record["fingerprint"]))
+    return found
 
 
-def _completed(config: dict[str, Any], model: str) -> dict[str, Any]:
+def _defaults(model: str) -> dict[str, Any]:
     defaults = read_config("", "config") | {"data": read_config("data", "_keys")}
     del defaults["defaults"]
     if model in config_names("model"):
         defaults["model"] = composed_config("model", model)
-    search = config["search"]
-    if "space" not in search and search.get("metric") == "mape":  # the default of its release
-        config = config | {"search": search | {"metric": defaults["search"]["metric"]}}
+    return defaults
+
+
+def _without_former_defaults(config: dict[str, Any], model: str) -> dict[str, Any]:
+    """So that the command which began a sweep under the first release also finishes it."""
+    if "space" in config["search"]:  # every later config has it
+        return config
+    former = {"search": {"metric": "mape"}, "model": _FORMER_DEFAULTS.get(model, {})}
+    return config | {
+        group: {
+            key: value for key, value in config[group].items() if (key, value) not in old.items()
+        }
+        for group, old in former.items()
+    }
+
+
+def _completed(config: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     # One level down only: below that lie a user's own keys, which have no defaults.
     return defaults | {
         key: defaults[key] | value

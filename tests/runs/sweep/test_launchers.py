@@ -24,8 +24,11 @@ import os, pathlib
 from hydra.experimental.callback import Callback
 
 class Witness(Callback):
+    def on_job_start(self, config, **others):
+        self.colour = os.environ["COLOUR"]
+
     def on_job_end(self, config, job_return, **others):
-        seen = os.environ["COLOUR"], os.environ.get("CUDA_VISIBLE_DEVICES"), job_return.return_value
+        seen = self.colour, os.environ.get("CUDA_VISIBLE_DEVICES"), job_return.return_value
         pathlib.Path(config.hydra.runtime.output_dir, "seen").write_text(" ".join(map(str, seen)))
 """
 # submitit waits 15 s for the result of a dead job, in case the file system is slow.
