@@ -1,11 +1,12 @@
 """The look that all figures share: type, colours, dates and labels."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
@@ -34,6 +35,17 @@ _STYLE: dict = {
 }
 
 
+class _SpacedDates(AutoDateLocator):
+    """Days are counted anew in each month, which can put the 31st right before the 1st."""
+
+    def __call__(self) -> Sequence[float]:
+        ticks = np.asarray(super().__call__())
+        if len(ticks) < 3:
+            return list(ticks)
+        gaps = np.diff(ticks, append=np.inf)
+        return list(ticks[gaps > 0.75 * np.median(gaps[:-1])])
+
+
 @contextmanager
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -49,7 +61,7 @@ def colours_of(names: Iterable[str]) -> dict[str, str]:
 
 def label_dates(axes: Axes, most: int = 8) -> None:
     """Each tick has its year: matplotlib's one label at the end misleads across a new year."""
-    locator = AutoDateLocator(minticks=2, maxticks=most)
+    locator = _SpacedDates(minticks=2, maxticks=most)
     year, month, day, time = "%Y", "%b %Y", "%d %b %y", "%H:%M"
     formats, at_starts = [year, month, day, time, time, time], [year, month, day, day, time, time]
     axes.xaxis.set_major_locator(locator)

@@ -124,14 +124,14 @@ def _draw_scores(axes: Axes, ranking: Ranking, colours: Colours) -> None:
     axes.barh(places, np.minimum(scores, limit), 0.66, color=fills, zorder=2)
     seen = np.flatnonzero((spreads > 0) & (ends <= limit))
     axes.errorbar(scores[seen], seen, xerr=spreads[seen], fmt="none", ecolor=INK, capsize=2)
-    behind = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
+    behind = {"facecolor": "white", "edgecolor": "none", "pad": 1.2}
     for place, (score, end) in enumerate(zip(scores, ends.clip(0, limit), strict=True)):
         text = f"{score:,.{2 if score < 100 else 0}f}" if 1 <= score < 1e7 else f"{score:.3g}"
         text += " →" if score > limit else ""
         axes.text(end + 0.02 * limit, place, text, va="center", fontsize=8, bbox=behind)
     label = f"Size of {metric.title.lower()}" if metric.signed else metric.title
     if np.isfinite(to_beat):
-        axes.axvline(to_beat, color=INK, linestyle="--", linewidth=0.8, zorder=2.5)
+        axes.axvline(to_beat, color=INK, linestyle="--", linewidth=0.8, zorder=2.1)
         label += f" (dashed: {baseline})"
     _name_rows(axes, [entry.label for entry in entries])
     axes.locator_params(axis="x", nbins=4)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markdown_it import MarkdownIt
 from markupsafe import Markup
@@ -62,8 +63,8 @@ def inert_html(markdown: str) -> str:
 
 def _overall(overall: Overall, colours: Mapping[str, str]) -> dict[str, Any]:
     table = overall.table
-    # The bars reach from the worst skill, or -100%, to the best.
-    ends = table[["skill_low", "skill", "skill_high"]].assign(zero=0.0).clip(lower=-1)
+    # On a log scale of the ratio, where half the baseline's error is as far as twice it.
+    ends = -np.log(1 - table[["skill_low", "skill", "skill_high"]].assign(zero=0.0))
     low, high = ends.min(axis=None), ends.max(axis=None)
     places = (100 * (ends - low) / (high - low or 1)).round(1)
     skill = (1 - overall.ratios).reindex(index=table["label"], columns=overall.scores.columns)

@@ -11,6 +11,7 @@ from beban.evaluation.significance import DEPARTURES
 from beban.report.comparison.leaderboard import Ranking
 from beban.report.comparison.markup import MISSING, TextColumn, TextTable
 from beban.report.comparison.overall import CONFIDENCE, Overall
+from beban.report.comparison.suites import PublishedScore
 from beban.support.errors import listed
 from beban.support.text import counted
 
@@ -86,11 +87,13 @@ def overall_table(overall: Overall) -> TextTable:
     ]
     used = [each for each in overall.rankings if each.task in overall.ratios]
     unused = [each.task for each in overall.rankings if each not in used]
-    baselines = " or ".join(sorted({each.baseline[0] for each in used}, reverse=True))
+    names = sorted({each.baseline[0] for each in used}, reverse=True)
+    baselines = ", or where there is no season ".join(names)
     few = f", and is too narrow with so few as {len(used)}" * (len(used) < FEW_TASKS)
     sentences = [
-        (used, f"Skill is 1 minus the geometric mean over tasks of the error over {baselines}'s."),
-        (len(used) > 1, f"Its interval is from a bootstrap of the tasks{few}."),
+        (used, "Skill is 1 minus the geometric mean over tasks of the error over the baseline's."),
+        (used, f"The baseline is {baselines}."),
+        (len(used) > 1, f"The interval is from a bootstrap of the tasks{few}."),
         (unused, f"Skill leaves out {listed(unused)}, where the baseline has no score above 0."),
         (len(table) > 1, "Win rate is the share of rivals beaten in a task; a tie is half a win."),
         (lacking, f"† {_LACKING}"),
@@ -103,20 +106,19 @@ def matrix_table(overall: Overall, rankings: Sequence[Ranking] = ()) -> TextTabl
     rankings, names = rankings or overall.rankings, overall.table["label"]
     one_metric = len({each.metric.name for each in rankings}) == 1
     columns, quoted = [TextColumn("Model", marked_labels(overall))], {}
+    sources: list[PublishedScore] = []
     for each in rankings:
         scores, losses = (frame[each.task][names] for frame in (overall.scores, overall.losses))
         heading = each.task if one_metric else f"{each.task} ({_unitless(each.metric)})"
         heading += " (task)" * (heading == "Model")
         cells = _scores(scores, each.metric)
         columns.append(TextColumn(heading, cells, list(scores), _where(losses == losses.min())))
-        quoted |= {
-            (score.model, heading): score.value
-            for score in each.published
-            if score.metric == each.metric.name
-        }
+        alike = [score for score in each.published if score.metric == each.metric.name]
+        quoted |= {(score.model, heading): score.value for score in alike}
+        sources += alike
     sentences = [
         (any(MISSING in column.cells for column in columns), "A dash is a task that a row lacks."),
-        (quoted, "Published rows were not run here; each task's own table has their sources."),
+        (quoted, _sources(sources)),
     ]
     what = rankings[0].metric.title if one_metric else "each task's own metric"
     published = _published_rows(quoted, columns[1:])
@@ -151,9 +153,6 @@ def _legend(ranking: Ranking, columns: Sequence[TextColumn], tested: bool) -> st
     untested = len(ranking.ranked) > 1 and "p" not in headings
     short = ranking.series_left_out
     levels = {entry.runs[0].levels for entry in ranking.entries} - {()}
-    sources = dict.fromkeys(
-        f"{each.model}: {each.source.rstrip('.')}" for each in ranking.published
-    )
     sentences = [
         (ranking.reason, f"Ranked by {name}, as {ranking.reason}."),
         (metric.signed, f"Ranked by the size of {name}."),
@@ -169,9 +168,17 @@ def _legend(ranking: Ranking, columns: Sequence[TextColumn], tested: bool) -> st
         ("In 80%" in headings, "In 80% and In 95% are the shares of actuals inside those bands."),
         ("Pinball 80%" in headings, "Pinball 80% is the loss of that band's edges."),
         ((table["status"] != "ok").any(), "Partial runs lack some forecasts, and are not ranked."),
-        (sources, f"Published rows were not run here ({'; '.join(sources)})."),
+        (ranking.published, _sources(ranking.published)),
     ]
     return _applying(sentences)
+
+
+def _sources(scores: Sequence[PublishedScore]) -> str:
+    models: dict[str, dict[str, None]] = {}
+    for score in scores:
+        models.setdefault(score.source.rstrip("."), {})[score.model] = None
+    credits = (f"{', '.join(names)}: {source}." for source, names in models.items())
+    return " ".join(["Published rows were not run here.", *credits])
 
 
 def _applying(sentences: Iterable[tuple[object, str]]) -> str:
