@@ -9,6 +9,7 @@ only: [] # the series to keep
 resample: null # hourly, daily, weekly, monthly, quarterly, annual, or minutes such as 30min
 aggregate: sum # how to resample: sum, mean or peak
 max_gap: null # the longest gap that is filled, in periods
+closed: auto # times of the week that never have a value are no periods; none makes them gaps
 
 # For data=file only.
 path: null

@@ -7,6 +7,7 @@ from builders import seasonal
 
 from beban import read_data
 from beban.cli import main
+from beban.data import findings
 from beban.data.panel import fingerprint
 
 AWKWARD = ["=1+1", "@SUM(A1)", "-x", "+62 21x", "../up", "<b>bold</b>", "Total", "NA", "007", "7"]
@@ -78,3 +79,21 @@ def test_nothing_is_overwritten(tmp_path, capsys):
     assert inspect(f"out={tmp_path}") == 1
     assert "holds a data.csv already" in capsys.readouterr().err
     assert (tmp_path / "data.csv").read_text() == "mine"
+
+
+def test_categories_and_closed_days_read_back(tmp_path):
+    days = pd.bdate_range("2024-01-01", periods=40)
+    event = np.where(np.arange(40) % 9 == 4, "fair", "")
+    frame = pd.DataFrame({"date": days, "load": seasonal(40)[0], "event": event})
+    out = written(tmp_path, frame, "data.known=[event]")
+    panel, back = (read_data(source, known=["event"]) for source in (frame, out / "data.csv"))
+    assert panel.categories == {"event": ("fair", "none")}
+    assert (panel.target.shape, fingerprint(back)) == ((1, 40), fingerprint(panel))
+    assert read_data(frame, closed="none").target.shape == (1, 54)
+
+
+def test_suspect_values_are_looked_for_once(tmp_path, monkeypatch):
+    calls, find = [], findings._suspect_values
+    monkeypatch.setattr(findings, "_suspect_values", lambda panel: calls.append(1) or find(panel))
+    assert inspect(f"out={tmp_path}") == 0
+    assert len(calls) == 1

@@ -12,7 +12,7 @@ from beban.data.loading import panel_from_config
 from beban.data.panel import Panel, spans
 from beban.report.data_plot import data_charts, sparkline
 from beban.runs.timed_csv import write_timed_csv
-from beban.support.console import print_markdown
+from beban.support.console import print_markdown, printable
 from beban.support.errors import BebanError
 from beban.support.files import atomic, write_csv
 from beban.support.markdown import table
@@ -30,7 +30,7 @@ def inspect_data(config: Mapping[str, Any], out: Path | None) -> None:
     panel = panel_from_config(config)
     if out:
         _write(panel, out)
-    print("\n".join(panel.notes))
+    print(printable("\n".join(panel.notes)))
     print_markdown(_series_table(panel))
     if (more := len(panel.names) - MOST_SERIES) > 0:
         print(f"There are {more:,} more series.")

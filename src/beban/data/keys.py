@@ -35,6 +35,7 @@ class DataKeys(Settings):
     resample: str | None = None
     aggregate: Literal["sum", "mean", "peak"] = "sum"
     max_gap: Whole | None = None
+    closed: Literal["auto", "none"] = "auto"
 
     path: str | None = None
     sheet: Names = None

@@ -157,9 +157,15 @@ def has(text: str, vocabulary: frozenset[str]) -> bool:
 
 def mentions(text: str, vocabulary: frozenset[str]) -> bool:
     """As `has`, and also inside a name that is run together, such as TOTALDEMAND."""
-    inner = (word for word in vocabulary if len(word) > 5 or word in ("load", "sales", "price"))
-    joined = plain(text)
-    return has(text, vocabulary) or any(word in joined for word in inner)
+    parts = words(text)
+    joined = "".join(parts)
+    return not vocabulary.isdisjoint(parts) or any(word in joined for word in _inner(vocabulary))
+
+
+@cache
+def _inner(vocabulary: frozenset[str]) -> list[str]:
+    """The words that are too long, or too plain, to be inside another by chance."""
+    return [word for word in vocabulary if len(word) > 5 or word in ("load", "sales", "price")]
 
 
 def is_just(text: str, vocabulary: frozenset[str], besides: frozenset[str] = frozenset()) -> bool:

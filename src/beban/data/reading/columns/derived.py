@@ -14,33 +14,51 @@ SUM_TOLERANCE = 0.02  # rounding and losses keep a total from being the exact su
 AGREEING_SHARE = 0.9  # of a total's values must be the sum
 _ENDS_OF_A_BAND = frozenset({"lower", "upper", "bawah", "atas"})
 _SYMBOLS, _OBSERVED_SYMBOLS = frozenset({"ft", "ape"}), frozenset({"x", "y", "xt", "yt"})
+_NEUTRAL = words_for.UNITS.union(words_for.ACTUAL, *words_for.TARGETS)
+_WORKSHEET = _NEUTRAL.union(
+    words_for.PLANNED,
+    words_for.ERRORS,
+    words_for.BESIDE_A_FORECAST,
+    words_for.TOTAL,
+    {"day", "hour", "week", "ahead", "point", "hasil", "data", "peramalan", "percentage"},
+)
 _TOTALS = words_for.TOTAL | {"overall", "keseluruhan", "combined", "aggregate"}
 _WHOLE = frozenset({"area", "system", "sistem", "region", "wilayah", "national", "nasional", "all"})
 
 
-def forecasts_and_errors(names: Sequence[str]) -> set[str]:
-    """The names of forecasts, and of the bounds and errors that are kept beside them."""
-    others = set(map(plain, names)) - words_for.UNITS
-    found = {
-        name
-        for name in names
-        if mentions(name, words_for.PLANNED)
-        or has(spaced(name), words_for.ERRORS)
-        or is_just(name, _SYMBOLS, _OBSERVED_SYMBOLS)
+def forecasts_and_errors(names: Sequence[str], of_rows: bool = False) -> set[str]:
+    """The names of forecasts, and of the bounds and errors that are kept beside them.
+
+    Rows mostly name places and customers, such as Mae Moh or Rate Plan A. So every word of a
+    row's name must be a worksheet's, or be in the name of another row.
+    """
+    split = {name: _letters(name) for name in names if not name.isdecimal()}
+    planned = {name for name in split if mentions(name, words_for.PLANNED)}
+    errors = {name for name, own in split.items() if not words_for.ERRORS.isdisjoint(own)}
+    others = {"".join(own) for own in split.values()} - words_for.UNITS
+    usual = _WORKSHEET.union(*(split[name] for name in split.keys() - planned - errors))
+    found = {name for name in planned | errors if usual.issuperset(split[name])}
+    for name, own in split.items():
         # A spreadsheet's forecast sheet has Something(Load), in whatever language.
-        or ((inner := re.fullmatch(r"[^(]+?\S\((.+)\)", name)) and plain(inner[1]) in others)
-    }
-    neutral = words_for.UNITS.union(words_for.ACTUAL, *words_for.TARGETS)
+        inner = re.fullmatch(r"[^(]+?\S\((.+)\)", name)
+        symbolic = not _SYMBOLS.isdisjoint(own) and set(own) <= _SYMBOLS | _OBSERVED_SYMBOLS
+        if symbolic or (inner and plain(inner[1]) in others):
+            found.add(name)
+    if not of_rows and (found or planned):
+        found |= planned | errors
     beside_a_forecast = bool(found)
-    for name in names:
-        own = [word for word in words(spaced(name)) if not word.isdecimal()]
+    for name, own in split.items():
         rest = [word for word in own if word not in words_for.BESIDE_A_FORECAST]
-        band = not _ENDS_OF_A_BAND.isdisjoint(own) and not neutral.isdisjoint(rest)
+        band = not _ENDS_OF_A_BAND.isdisjoint(own) and not _NEUTRAL.isdisjoint(rest)
         if len(rest) < len(own) and (beside_a_forecast or band):
             of_another = beside_a_forecast and "".join(rest) in others
-            if of_another or neutral.issuperset(rest):
+            if of_another or _NEUTRAL.issuperset(rest):
                 found.add(name)
     return found
+
+
+def _letters(name: str) -> list[str]:
+    return [word for word in words(spaced(name)) if not word.isdecimal()]
 
 
 def marks_forecasts(labels: set[str]) -> bool:
@@ -62,7 +80,7 @@ def observed(names: list[str]) -> list[str]:
 def totals_among(names: Sequence[str], values: Callable[[], Values]) -> list[int]:
     """The places of names like `Total Java` that sum up others. `values` is [name, time]."""
     named = [at for at, name in enumerate(names) if _says_total(name)]
-    parts = [at for at in range(len(names)) if at not in set(named)]
+    parts = sorted(set(range(len(names))) - set(named))
     if not named or len(parts) < 2:
         return []
     shared = set.intersection(*(set(words(names[at])) for at in parts))
@@ -80,7 +98,7 @@ def totals_among(names: Sequence[str], values: Callable[[], Values]) -> list[int
 
 
 def _says_total(name: str) -> bool:
-    return has(name, _TOTALS) or bool(re.match(r"(sub)?total", plain(name)))
+    return has(name, _TOTALS) or name.casefold().startswith(("total", "subtotal"))
 
 
 def _adds_up(parts: Values, total: Values) -> bool:

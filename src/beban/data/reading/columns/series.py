@@ -58,7 +58,7 @@ def find_series(
     # With several targets, a series is called `label / target`.
     only = [*keys.names("only"), *(name.rpartition(" / ")[0] for name in keys.names("only"))]
     asked = {at for name in only if name for at in matches(name, names, partly=False)}
-    derived = forecasts_and_errors(names)
+    derived = forecasts_and_errors(names, of_rows=True)
     forecasts = [at for at, name in enumerate(names) if name in derived and at not in asked]
     if len(derived) == len(set(names) - {""}):
         forecasts = []
