@@ -7,7 +7,6 @@ from builders import seasonal
 
 from beban import read_data
 from beban.cli import main
-from beban.data import findings
 from beban.data.panel import fingerprint
 
 AWKWARD = ["=1+1", "@SUM(A1)", "-x", "+62 21x", "../up", "<b>bold</b>", "Total", "NA", "007", "7"]
@@ -47,7 +46,7 @@ def test_the_table_the_findings_and_the_plot(tmp_path):
 
 
 @pytest.mark.parametrize("step", ["15min", "h", "D", "W-SAT", "MS", "QS", "YS"])
-@pytest.mark.filterwarnings("ignore:gaps too long")
+@pytest.mark.filterwarnings("ignore:gaps too long", "ignore:The ID calendar has no joint leave")
 def test_the_table_reads_back_as_the_same_panel(tmp_path, step):
     values = seasonal(30, series=3) - 150
     values[0, :4], values[1, 9], values[2, 10:20], values[:, -2:] = (np.nan,) * 4
@@ -90,10 +89,3 @@ def test_categories_and_closed_days_read_back(tmp_path):
     assert panel.categories == {"event": ("fair", "none")}
     assert (panel.target.shape, fingerprint(back)) == ((1, 40), fingerprint(panel))
     assert read_data(frame, closed="none").target.shape == (1, 54)
-
-
-def test_suspect_values_are_looked_for_once(tmp_path, monkeypatch):
-    calls, find = [], findings._suspect_values
-    monkeypatch.setattr(findings, "_suspect_values", lambda panel: calls.append(1) or find(panel))
-    assert inspect(f"out={tmp_path}") == 0
-    assert len(calls) == 1

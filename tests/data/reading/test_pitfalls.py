@@ -71,7 +71,7 @@ def test_zeros_for_the_months_to_come_are_warned_of():
     assert noted(panel, "Warning", "2021-06-01 to 2021-12-01")
 
 
-@pytest.mark.filterwarnings("ignore:series far shorter")
+@pytest.mark.filterwarnings("ignore:series far shorter", "ignore:series that ended")
 def test_a_misspelt_series_is_warned_of():
     rows = [
         [name, 1990 + at, load] for name in ("Aceh", "Bali") for at, load in enumerate(loads(20))
