@@ -6,6 +6,7 @@ import pytest
 from builders import panel_of, seasonal
 
 import beban
+from beban.cli import main
 from beban.data.frequency import DAILY
 
 
@@ -76,3 +77,37 @@ def test_a_damaged_file_is_named(saved, kept):
 
 def test_the_public_names_resolve():
     assert all(getattr(beban, name).__name__ == name for name in beban.__all__)
+
+
+def test_a_lone_series_is_refused_under_another_name_unless_that_is_a_heading():
+    frame = pd.DataFrame({"time": pd.date_range("2020", periods=24, freq="MS"), "load": range(24)})
+    model = beban.fit(beban.read_data(frame.assign(area="north"), series="area"), "naive")
+    assert set(model.predict(frame)["series"]) == {"north"}
+    with pytest.raises(beban.BebanError, match="not fitted on south"):
+        model.predict(beban.read_data(frame.assign(area="south"), series="area"))
+
+
+def test_a_series_that_the_run_left_out_is_left_out_of_newer_data(tmp_path):
+    values = seasonal(72, series=2)
+    values[1, :60] = np.nan
+    panel_of(values).to_frame()[["series", "time", "target"]].to_csv(
+        tmp_path / "in.csv", index=False
+    )
+    source, run = f"data.path={tmp_path / 'in.csv'}", tmp_path / "run"
+    assert main(["run", "model=drift", "data=file", source, f"out={run}"]) == 0
+    assert json.loads((run / "metrics.json").read_text())["left_out"] == ["s1"]
+    assert main(["forecast", str(run), source, f"out={tmp_path}"]) == 0
+    assert (tmp_path / "forecast.csv").read_text() == (run / "forecast.csv").read_text()
+
+
+def test_plots_and_displays_show_the_numbers(saved):
+    panel = panel_of(seasonal(36, series=3))
+    model, backtest = beban.load(saved), beban.backtest(panel, "drift", quantiles=9)
+    (axes,) = model.plot(series="s1").axes
+    actual, forecast = (line.get_ydata() for line in axes.lines)
+    np.testing.assert_array_equal(actual[np.isfinite(actual)], panel.target[1])
+    np.testing.assert_array_equal(forecast, model.predict().query("series == 's1'")["forecast"])
+    assert len(axes.collections) == 2 and len(backtest.plot().axes) == 3
+    assert f"| MAE | {backtest.scores['mae']:.4g} |" in backtest._repr_markdown_()
+    assert model.describe("s0") in model._repr_markdown_()
+    assert not hasattr(model, "network")

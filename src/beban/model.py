@@ -12,9 +12,10 @@ from torch import nn
 
 from beban.core.fitting import Fitted, needs_of, require_length
 from beban.core.history import History, Indices, Outline
+from beban.core.matching import conformed
 from beban.core.method import Trial
 from beban.data.frequency import Times
-from beban.data.panel import Panel, require_unbroken, spans, split_by_end
+from beban.data.panel import Panel, require_unbroken, select, spans, split_by_end
 from beban.evaluation import charts
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest
 from beban.evaluation.calibration import baseline_errors, own_errors, with_later_errors
@@ -80,6 +81,7 @@ class Model:
     floored: NDArray[np.bool_] | None = field(default=None, repr=False)  # [series]: never negative
     recent: Values | None = field(default=None, repr=False)  # [series, time], for plots
     target_name: str | None = field(default=None, repr=False)
+    left_out: tuple[str, ...] = field(default=(), repr=False)  # series too short to fit
     fit_seconds: float = field(default=0.0, repr=False)
 
     def predict(self, data: Panel | pd.DataFrame | None = None) -> pd.DataFrame:
@@ -239,13 +241,18 @@ class Model:
         if not isinstance(data, Panel):
             from beban.data.loading import read_data
 
-            known = [name for name in outline.known if name not in outline.calendar]
-            data = read_data(data, known=known, past=list(outline.past))
+            data = read_data(data, known=outline.columns("known"), past=outline.columns("past"))
+        data = conformed(replace(data, holidays=self.holidays or data.holidays), outline)
         if data.frequency != outline.frequency:
             raise BebanError(
                 f"The model was fitted on {outline.frequency} data, and this is {data.frequency}. "
                 "Give data of that frequency, or aggregate it with data.resample."
             )
+        kept = [row for row, name in enumerate(data.names) if name not in self.left_out]
+        if 0 < len(kept) < len(data.names):
+            skipped = listed(name for name in data.names if name in self.left_out)
+            warn(f"Left out {skipped}, too short when the model was fitted. Run it again for them.")
+            data = select(data, kept, 0, spans(data)[1][kept].max())
         # A lone series may take its name from a column heading, which says little.
         headed = self.target_name in (None, self.series[0]) or data.names == (data.target_name,)
         names = self.series if headed and len(self.series) == len(data.names) == 1 else data.names
@@ -255,7 +262,7 @@ class Model:
                 "Keep those with data.only, or run it on the new data."
             )
         require_unbroken(data)
-        return replace(data, names=names, holidays=self.holidays or data.holidays)
+        return replace(data, names=names)
 
     def _check_new(self, part: Part, history: History) -> None:
         needs, counts = part.fitted.needs, history.counts
@@ -275,6 +282,7 @@ def fit_model(
     plan: BacktestPlan,
     compute: Compute,
     backtest: Backtest | None = None,
+    left_out: tuple[str, ...] = (),
 ) -> Model:
     """Fit on all of `panel`. A backtest's errors give the bands; without one, an earlier fit's."""
     require_unbroken(panel)
@@ -316,6 +324,7 @@ def fit_model(
         floored=~(panel.target < 0).any(axis=1),
         recent=np.where(positions < 0, np.nan, recent),
         target_name=panel.target_name,
+        left_out=left_out,
         fit_seconds=seconds,
     )
 

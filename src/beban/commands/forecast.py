@@ -66,6 +66,5 @@ def _new_data(
     if saved["name"] == asked["name"]:
         kept = {key: value for key, value in saved.items() if key not in ("start", "end")}
     else:
-        known = [name for name in outline.known if name not in outline.calendar]
-        kept = {"known": known, "past": list(outline.past), "only": saved["only"]}
+        kept = {kind: outline.columns(kind) for kind in ("known", "past")} | {"only": saved["only"]}
     return asked | {key: value for key, value in kept.items() if key not in given}

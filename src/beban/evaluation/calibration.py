@@ -61,8 +61,7 @@ def own_errors(
     """From one more fit, on windows that end at the first origin. None if it cannot be made."""
     if not plan.calibration or (plan.windows >= MANY_WINDOWS and not plan.quantiles):
         return None
-    method = getattr(trial.method, "lighter", lambda: trial.method)()
-    starts, stops = spans(panel)
+    method, (starts, stops) = trial.method.lighter(), spans(panel)
     length = int((stops - starts).min()) - plan.held_out
     # With no rows to spare, a fit passes through its training values and errs wildly after.
     least = needs_of(method, Outline.of(panel, plan.steps, plan.quantiles)).minimum

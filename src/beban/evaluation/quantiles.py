@@ -2,9 +2,10 @@
 
     |error| = level · by_slot[time of day] · by_step[step] · volatility · z
 
-The level follows the forecast's size, and the volatility is a moving mean of the latest windows'
-errors. What is left, z, is alike for all steps and windows, so they share its quantiles. This is
-filtered historical simulation, with the spread taken to be symmetric about the forecast.
+The level is the forecast's size, or the usual load at that time of day where that explains the
+errors better. The volatility is a moving mean of the latest windows' errors. What is left, z,
+is alike for all steps and windows, so they share its quantiles. This is filtered historical
+simulation, with the spread taken to be symmetric about the forecast.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +25,7 @@ ENOUGH_WINDOWS = 4  # of a model's own, to do without the baseline's errors
 HALF_LIFE = 4.0  # of the volatility, in horizons; in days, where a horizon is shorter
 STEADINESS = 2.0  # the weight, in the same unit, that holds the volatility to its long-run mean
 LEVEL_FLOOR = 0.25  # of a series' mean size: errors do not vanish where the forecast does
+IDLE = 0.05  # of a series' mean size: a slot below it, as a solar plant's night, gives no z
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ class Spread:
 
     frequency: Frequency
     gap: int
-    size: Values  # [series], the mean absolute value
+    follows: Values  # [series, 1, 1]: 1 where the level follows the forecast, and otherwise 0
+    base: Values  # [series, period of the day], the rest of the level
     by_slot: Values  # [series, period of the day]
     by_step: Values  # [series, step], times the volatility
     ranked: Values  # [series, sample] z, sorted, then NaN
@@ -92,13 +95,14 @@ class Spread:
     def of(cls, errors: PastErrors, origin: np.datetime64) -> Self:
         errors = errors.known_at(origin)
         frequency, gap, (series, _, horizon) = errors.frequency, errors.gap, errors.actual.shape
-        size = mean_of_finite(np.abs(errors.actual), axis=(1, 2))
-        size = np.where(size == 0, 1, size)
-        signed = (errors.actual - errors.forecast) / _level(errors.forecast, size)
         slots = _slots(frequency, window_times(frequency, errors.origins, gap, horizon))
-        cells = slots + np.arange(series)[:, None, None] * max(1, frequency.per_day)
-        by_slot, varies = _slot_profile(np.abs(signed), cells, max(1, frequency.per_day))
-        signed = np.where(varies.ravel()[cells], signed / by_slot.ravel()[cells], np.nan)
+        day = max(1, frequency.per_day)
+        cells = slots + np.arange(series)[:, None, None] * day
+        follows, base, busy = _levels(errors, cells, day)
+        signed = errors.actual - errors.forecast
+        signed /= follows * np.abs(errors.forecast) + base.ravel()[cells]
+        by_slot = _slot_profile(np.abs(signed), cells, day)
+        signed = np.where(busy.ravel()[cells], signed / by_slot.ravel()[cells], np.nan)
 
         # Windows that overlap share their errors, and together weigh as one.
         ages = errors.ages(origin)
@@ -115,7 +119,7 @@ class Spread:
         products = mean_of_finite(signed[..., 1:] * signed[..., :-1], axis=(1, 2))
         persistence = np.nan_to_num(products / mean_of_finite(signed**2, axis=(1, 2)))
         return cls(
-            *(frequency, gap, size, by_slot, by_step * volatility[:, -1:]),
+            *(frequency, gap, follows, base, by_slot, by_step * volatility[:, -1:]),
             ranked=np.sort(np.where(z > 0, z, np.nan).reshape(series, -1), axis=1),
             count=np.maximum(
                 2, windows * unit**0.5 if frequency.sub_daily else windows * horizon**0.5
@@ -136,7 +140,8 @@ class Spread:
         further = (seen > 0) & (steps > seen) & self.frequency.sub_daily
         growth = np.where(further, np.sqrt((1 - decay**steps) / (1 - decay**seen)), 1)
         by_slot = self.by_slot[rows, slots]
-        scale = _level(forecast, self.size) * by_slot * self.by_step[:, None] * growth
+        level = self.follows * np.abs(forecast) + self.base[rows, slots]
+        scale = level * by_slot * self.by_step[:, None] * growth
         return np.where((by_slot == 0) & np.isfinite(forecast), 0, scale)
 
     def multiples(self, levels: ArrayLike) -> Values:
@@ -164,8 +169,25 @@ def sorted_quantiles(ranked: Values, levels: ArrayLike) -> Values:
     return np.asarray(low + (position - below) * (high - low))
 
 
-def _level(forecast: Values, size: Values) -> Values:
-    return np.abs(forecast) + LEVEL_FLOOR * size[:, None, None]
+def _levels(
+    errors: PastErrors, cells: NDArray[np.int64], slots: int
+) -> tuple[Values, Values, NDArray[np.bool_]]:
+    """`Spread.follows` and `Spread.base`, and the slots [series, slot] that are not idle."""
+    size = mean_of_finite(np.abs(errors.actual), axis=(1, 2))[:, None]
+    sums, counts = _slot_sums(np.abs(errors.actual), cells, slots)
+    usual, floor = np.where(counts, sums / counts, size), LEVEL_FLOOR * np.where(size == 0, 1, size)
+    missed = np.abs(errors.actual - errors.forecast)
+    busy = usual >= IDLE * size
+
+    def misfit(level: Values) -> Values:
+        """Laplace's negative log-likelihood."""
+        scale = level * _slot_profile(missed / level, cells, slots).ravel()[cells]
+        terms = np.where(busy.ravel()[cells], np.log(scale) + missed / scale, np.nan)
+        return mean_of_finite(terms, axis=(1, 2))[:, None]
+
+    by_forecast = misfit(np.abs(errors.forecast) + floor[..., None])
+    steady = misfit((usual + floor).ravel()[cells]) < by_forecast
+    return np.where(steady, 0.0, 1.0)[..., None], np.where(steady, usual, 0) + floor, busy
 
 
 def _slots(frequency: Frequency, times: Times) -> NDArray[np.int64]:
@@ -174,23 +196,23 @@ def _slots(frequency: Frequency, times: Times) -> NDArray[np.int64]:
     return frequency.periods(times.astype("datetime64[D]"), times) % frequency.per_day
 
 
-def _slot_profile(
-    errors: Values, cells: NDArray[np.int64], slots: int
-) -> tuple[Values, NDArray[np.bool_]]:
-    """Each slot's mean error, helped by its neighbours', and whether it has errors to speak of.
-
-    A slot that has none, as the night has for solar power, would thin out the others' z.
-    """
-    known, series = np.isfinite(errors), len(errors)
+def _slot_sums(values: Values, cells: NDArray[np.int64], slots: int) -> tuple[Values, Values]:
+    """The sum and the count of the numbers in each slot, [series, slot]."""
+    known, series = np.isfinite(values), len(values)
     sums, counts = (
         np.bincount(cells.ravel(), each.ravel(), series * slots).reshape(series, slots)
-        for each in (np.where(known, errors, 0), known)
+        for each in (np.where(known, values, 0), known)
     )
+    return sums, counts
+
+
+def _slot_profile(errors: Values, cells: NDArray[np.int64], slots: int) -> Values:
+    """Each slot's mean error, helped by its neighbours' and a little by all."""
+    sums, counts = _slot_sums(errors, cells, slots)
     apart = np.abs(np.arange(slots)[:, None] - np.arange(slots))
     kernel = np.exp(-1.2 * np.minimum(apart, slots - apart) * 24 / slots)
     overall = sums.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
-    profile = (sums @ kernel + overall) / (counts @ kernel + 1)
-    return profile, sums > 0.25 * profile * counts
+    return np.asarray((sums @ kernel + overall) / (counts @ kernel + 1))
 
 
 def _step_profile(errors: Values, gap: int, windows: Values) -> Values:

@@ -9,6 +9,7 @@ from pydantic import Field, StrictBool
 
 from beban.data.frequency import MONTHLY, Frequency, Times
 from beban.data.panel import Panel, require_unbroken, spans
+from beban.data.selection import without_short_series
 from beban.support.errors import BebanError, suggestion
 from beban.support.settings import Count, Settings, Whole
 
@@ -140,6 +141,9 @@ class Task(Settings):
         windows = self.windows
         if windows is None:
             windows = windows_within(length, self.gap + horizon, step, most)
+            # Leave a season to learn from, where the data holds one beside a window.
+            if (spare := length - frequency.season - self.gap - horizon) >= 0:
+                windows = min(windows, spare // step + 1)
         plan = BacktestPlan(
             *(horizon, windows, step, self.gap, int(refits if self.refit is None else self.refit)),
             quantiles=self._levels(),
@@ -157,7 +161,7 @@ class Task(Settings):
         self, panel: Panel, refits: bool = False
     ) -> tuple[Panel, BacktestPlan, tuple[str, ...]]:
         """The series that are long enough, their plan, and the names of the others."""
-        left_out: tuple[str, ...] = ()
+        panel, left_out = without_short_series(panel, self.plan(panel).held_out)
         require_unbroken(panel)
         return panel, self.plan(panel, refits), left_out
 

@@ -12,6 +12,7 @@ from beban.data.loading import panel_from_config
 from beban.data.panel import Panel, spans
 from beban.evaluation.backtest import Backtest, run_backtest, run_backtests
 from beban.evaluation.kept_fits import SilentLogger
+from beban.evaluation.planning import planned
 from beban.evaluation.search import Search, SearchResult, run_search
 from beban.evaluation.task import BacktestPlan, Seeded, Task
 from beban.methods.baselines.naive import Naive, SeasonalNaive
@@ -56,7 +57,7 @@ class Job:
         compute.torch_device()
         panel = panel_from_config(config["data"])
         with collected_warnings() as notes:
-            panel, plan, left_out = task.applied(panel, method.refits)
+            panel, plan, left_out = planned(task, panel, method, not (search.wanted or paper))
         if paper and not plan.windows:
             raise BebanError("An experiment is scored out of sample, so task.windows cannot be 0.")
         return cls(
@@ -87,7 +88,7 @@ def run_job(job: Job) -> Outcome:
             backtest = run_backtest(panel, trial, plan, compute)
         baselines = naive_backtests(panel, plan, compute)
     with logging_to(PrefixedLogger(current_logger(), FINAL)):
-        model = fit_model(panel, trial, plan, compute, backtest)
+        model = fit_model(panel, trial, plan, compute, backtest, job.left_out)
     try:
         forecast = model.predict()
     except FutureNotGiven as error:
