@@ -1,4 +1,3 @@
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -80,10 +79,9 @@ def test_a_model_that_reads_no_covariate_needs_no_earlier_year():
 
 @pytest.mark.parametrize(("days", "gap"), [(181, 0), (181, 16), (170, 0)])
 def test_months_are_windows(days, gap):
-    hours = np.arange(24.0 * days)
-    panel = panel_of(1 + hours, HOURLY, known={"heat": np.sin(hours)})
-    method = replace(METHOD, lags=(1, 2))
-    frame = beban.backtest(panel, method, horizon="month", windows=5, gap=gap).frame
+    heat = np.random.default_rng(0).normal(size=24 * days)
+    panel = panel_of(50 + 2 * heat, HOURLY, known={"heat": heat})
+    frame = beban.backtest(panel, METHOD, horizon="month", windows=5, gap=gap).frame
     assert list(frame["time"]) == list(pd.date_range("2010-02-01", panel.times[-1], freq="h"))
     firsts = frame["time"].dt.to_period("M").dt.start_time
     assert (frame["origin"] == firsts - pd.Timedelta(hours=1 + gap)).all()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from beban.core.fitting import require_length
+from beban.core.fitting import needs_of, require_length
 from beban.core.history import History
 from beban.core.method import Curve, Trial
 from beban.data.frequency import Frequency, Times
@@ -179,7 +179,8 @@ def run_backtests(
     if skip:
         histories = [history.rewind(np.arange(len(history)), skip) for history in histories]
     archive, wanted = ScenarioArchive.of(panel, plan), _wanted(plan)
-    if archive:  # before any fit: the first window has the least to draw on
+    read = needs_of(trials[0].method, histories[0].outline).known
+    if archive and set(read) & set(archive.names):  # before any fit, for the first window
         for history in histories:
             archive.futures(history.rewind(np.arange(len(history)), plan.held_out, 1))
     row_of = {name: row for row, name in enumerate(panel.names)}

@@ -53,7 +53,7 @@ def forecast_charts(
         if forecast is not None:
             ahead = forecast[forecast["series"] == name]
             traces.append(Trace("forecast", ahead["time"], ahead["forecast"]))
-            bands = _fan(ahead)
+            bands = fan_bands(ahead)
         charts.append(Chart("forecast", name, "", unit, tuple(traces), bands=tuple(bands)))
     return charts
 
@@ -66,7 +66,7 @@ def backtest_charts(
     for name in series:
         rows = _latest_forecasts(frame, name).tail(shown)
         traces = Trace("actual", rows["time"], rows["actual"]), _trace("backtest", rows, frequency)
-        charts.append(Chart("backtest", name, "", unit, traces, bands=tuple(_fan(rows))))
+        charts.append(Chart("backtest", name, "", unit, traces, bands=tuple(fan_bands(rows))))
     return charts
 
 
@@ -95,7 +95,7 @@ def _trace(label: str, rows: pd.DataFrame, frequency: Frequency) -> Trace:
     return Trace(label, times, rows["forecast"], "points" if apart else "line")
 
 
-def _fan(rows: pd.DataFrame) -> list[Band]:
+def fan_bands(rows: pd.DataFrame) -> list[Band]:
     """A few nested ranges of the quantiles, or else the two bands."""
     ranges = {f"{level}% band": (f"lo_{level}", f"hi_{level}") for level in LEVELS}
     columns = quantile_columns(rows.columns)

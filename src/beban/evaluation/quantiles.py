@@ -22,8 +22,8 @@ from beban.evaluation.task import window_times
 MEMORY = 60  # windows, or as many as start within MEMORY_DAYS
 MEMORY_DAYS = 28
 ENOUGH_WINDOWS = 4  # of a model's own, to do without the baseline's errors
-HALF_LIFE = 4.0  # of the volatility, in horizons; in days, where a horizon is shorter
-STEADINESS = 2.0  # the weight, in the same unit, that holds the volatility to its long-run mean
+HALF_LIFE = 3.0  # of the volatility, in horizons; in days, where a horizon is shorter
+STEADINESS = 0.7  # the weight, in the same unit, that holds the volatility to its long-run mean
 LEVEL_FLOOR = 0.25  # of a series' mean size: errors do not vanish where the forecast does
 IDLE = 0.05  # of a series' mean size: a slot below it, as a solar plant's night, gives no z
 
