@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from builders import panel_of, seasonal
+from torch import nn
 
 import beban
 from beban.cli import main
@@ -55,6 +56,33 @@ def test_backtests_are_compared_by_their_settings_or_under_given_names():
     assert list(pd.read_csv("table/overall.csv")["win_rate"]) == [1, 0]
     with pytest.raises(beban.BebanError, match="not a DataFrame"):
         beban.compare(results[0].frame)
+
+
+class Net(nn.Module):
+    def __init__(self, shape, width=3):
+        super().__init__()
+        self.hidden, self.out = nn.Linear(shape.context, width), nn.Linear(width, shape.steps)
+
+    def forward(self, batch):
+        return self.out(self.hidden(batch.target).relu())[..., None]
+
+
+def test_a_module_class_is_searched_fitted_compared_and_reloaded():
+    method = beban.build_method("neural", network=Net, trainer={"steps": 10})
+    found = beban.search(PANEL, method, grid={"network.width": [2, 5]})
+    assert found.table["mape"].nunique() == 2
+    model = beban.fit(PANEL, found.method, seed=found.seed, calibration=False)
+    assert isinstance(model.network, Net)
+    assert model.network.hidden.out_features == found.settings["network.width"]
+    model.save("net.npz")
+    pd.testing.assert_frame_equal(
+        beban.load("net.npz", trusted=[__name__]).predict(), model.predict()
+    )
+    wide = beban.build_method(
+        "neural", network={"_target_": Net, "width": 9}, trainer={"steps": 10}
+    )
+    results = [beban.backtest(PANEL, each, calibration=False) for each in (found.method, wide)]
+    assert "Net network.width=9" in list(beban.compare(results).leaderboard["label"])
 
 
 def test_quantiles_are_scored_searched_and_forecast():

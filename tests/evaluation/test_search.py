@@ -49,7 +49,7 @@ class Bowl(Method):
     """On FLAT its error is a quadratic, with 0 at x=1.5, part.rate=0.01 and width=14."""
 
     name = "bowl"
-    any_range = random = True
+    any_range = random = verbatim = True
 
     x: float = 0
     width: int = 14
@@ -214,7 +214,7 @@ def test_pruning_stops_poor_trials_early_and_keeps_the_best():
     stopped = pruned.table["status"] == "pruned"
     assert stopped.sum() >= 5
     assert pruned.table["mape"][stopped].isna().all()
-    assert pruned.curves[stopped.idxmax()]["validation_mape"].steps.tolist() == [10, 20, 30]
+    assert pruned.curves[stopped.idxmax()]["validation_mape"].steps.tolist() == [10, 20]
     assert pruned.settings == whole.settings
     assert not searched(FLAT, Bowl(), metric="math.dist", **keys).count("pruned")
 
@@ -243,6 +243,28 @@ def test_a_killed_search_resumes_to_the_same_result(method, space, tmp_path):
         assert resumed.table.equals(whole.table)
         assert repr(resumed.curves) == repr(whole.curves)
         assert not searched(2 * FLAT, method, space=space, trials=20).table.equals(whole.table)
+
+
+def test_trials_are_not_read_back_once_the_users_code_has_changed(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    for value in (1, 22):
+        (tmp_path / "edited.py").write_text(f"def cost(actual, forecast): return {value}")
+        with logging_to(Killer(tmp_path)):
+            table = searched(FLAT, Bowl(), grid={"x": [0]}, metric="edited.cost").table
+        del sys.modules["edited"]
+        assert table["edited.cost"][0] == value
+
+
+def test_the_general_trainer_is_searched_by_nested_keys_and_pruned():
+    method = beban.build_method("mlp", network={"width": 4}, trainer={"steps": 30})
+    keys = {"grid": {"optimizer": ["adam", "sgd"]}, "space": {"optimizer.lr": [1e-5, 0.1, "log"]}}
+    result = searched(seasonal(120), method, **keys, trials=10, sampler="random")
+    assert result.count("pruned")
+    for row, trial, curves in zip(result.table.values, result.trials, result.curves, strict=True):
+        optimizer = trial.method.optimizer
+        assert optimizer["_target_"].lower().endswith(row[0])
+        assert optimizer["lr"] == row[1]
+        assert (curves["validation_mape"].steps[-1] < 30) <= (row[3] == "pruned")
 
 
 def shortfall(actual, forecast):

@@ -4,9 +4,11 @@ The sampler is not saved. It is seeded, and so asks the same again when it is to
 """
 
 import hashlib
+import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 
@@ -17,7 +19,7 @@ from beban.support.errors import BebanError
 
 class JournalEntry(NamedTuple):
     outcomes: list[TrialOutcome]
-    checks: list[tuple[int, float]]  # what the pruner was told
+    checks: list[float]  # what the pruner was told
     warnings: list[str]
 
 
@@ -44,3 +46,15 @@ class Journal:
             return None
         digest = hashlib.sha256(repr((self._problem, batch)).encode()).hexdigest()
         return self._folder / f"{digest[:16]}.npz"
+
+
+def outside_code(settings: Any) -> list[str]:
+    """A digest of each module that settings name: trials of code since edited are run again."""
+    if isinstance(settings, Mapping | list | tuple):
+        values = settings.values() if isinstance(settings, Mapping) else settings
+        return [digest for value in values for digest in outside_code(value)]
+    name = settings.__module__ if callable(settings) else str(settings).rpartition(".")[0]
+    with suppress(KeyError, AttributeError, TypeError, OSError):  # no module, or one with no file
+        file: Any = sys.modules[name].__file__
+        return [hashlib.sha256(Path(file).read_bytes()).hexdigest()]
+    return []

@@ -39,13 +39,13 @@ class PruningLogger(Logger):
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
         if not self.active or self._curve not in values:
             return
-        if self._draw.checks and step <= self._draw.checks[-1][0]:
+        if step <= max(self._lines[self._curve], default=-1):
             self.active = False  # another fit has begun
             return
         for name, value in values.items():
             self._lines[name][step] = value
         error = float(values[self._curve])
-        if math.isfinite(error) and self._draw.trails(step, error):
+        if math.isfinite(error) and self._draw.trails(error):
             raise Pruned
 
     def curves(self) -> dict[str, Curve]:

@@ -14,22 +14,25 @@ if TYPE_CHECKING:
 
 RANDOM_DRAWS = 8  # before TPE starts to model the scores
 FINISHED_BEFORE_PRUNING = 4
-CHECKS_BEFORE_PRUNING = 3  # the first validation errors say more of a start than of an end
+WARM_UP = 0.2  # of a fit's checks: its first errors say more of its start than of its end
 
 
 class Draw:
     """A candidate whose result the sampler awaits."""
 
-    def __init__(self, candidate: Candidate, trial: "optuna.Trial") -> None:
+    def __init__(self, candidate: Candidate, trial: "optuna.Trial", warm_up: float) -> None:
         self.candidate = candidate
-        self.checks: list[tuple[int, float]] = []  # the step and validation error of each
-        self._trial = trial
+        self.checks: list[float] = []  # its validation errors
+        self._trial, self._warm_up = trial, warm_up
 
-    def trails(self, step: int, error: float) -> bool:
-        """Whether its best error so far is above the median of finished trials at this step."""
-        self.checks.append((step, error))
-        self._trial.report(error, step)
-        return len(self.checks) >= CHECKS_BEFORE_PRUNING and self._trial.should_prune()
+    def trails(self, error: float) -> bool:
+        """Whether its best error so far is above the median of finished trials at this check.
+
+        Checks are counted, as their steps differ with the length of a candidate's training.
+        """
+        self.checks.append(error)
+        self._trial.report(error, len(self.checks))
+        return len(self.checks) >= self._warm_up and self._trial.should_prune()
 
     def tell(self, loss: float, pruned: bool = False) -> None:
         from optuna.trial import TrialState
@@ -48,6 +51,7 @@ class Sampler:
         optuna = _optuna()
         kinds, samplers = optuna.distributions, optuna.samplers
         self._grid = search.grid
+        self._draws: list[Draw] = []
         # A grid's values are drawn by position, as Optuna takes only plain ones.
         self._distributions = {
             key: kinds.CategoricalDistribution(range(len(values)))
@@ -74,7 +78,9 @@ class Sampler:
             key: self._grid[key][drawn[key]] if key in self._grid else drawn[key]
             for key in self._distributions
         }
-        return Draw(candidate, trial)
+        longest = max((len(draw.checks) for draw in self._draws), default=0)
+        self._draws.append(Draw(candidate, trial, max(2, WARM_UP * longest)))
+        return self._draws[-1]
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from beban.core.method import Method, Trial
 from beban.data.panel import Panel, fingerprint, spans
 from beban.evaluation import metrics
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest, run_backtests
-from beban.evaluation.search.journal import Journal, JournalEntry
+from beban.evaluation.search.journal import Journal, JournalEntry, outside_code
 from beban.evaluation.search.pruning import Pruned, PruningLogger, TrialLogger, pruning_curve
 from beban.evaluation.search.result import SearchResult, TrialOutcome
 from beban.evaluation.search.sampling import Draw, Sampler, quiet_optuna
@@ -60,7 +60,8 @@ class _SearchLoop:
         usual = metrics.default_metric(np.where(earlier, panel.target, np.nan))
         self.metric = metrics.resolve_metric(search.metric or usual, search.key("metric"))
         self.logger = current_logger()
-        problem = fingerprint(panel), first, search, test, compute.device
+        code = outside_code([type(self.method), self.method.to_keys(), search.grid, search.metric])
+        problem = fingerprint(panel), first, search, test, compute.device, code
         self.journal = Journal(self.logger.checkpoints, problem)
         self.candidates: list[Candidate] = []
         self.trials: list[Trial] = []
@@ -110,8 +111,8 @@ class _SearchLoop:
             entry = JournalEntry(outcomes, draw.checks if draw else [], warnings)
             self.journal.write(methods, entry)
         elif draw:
-            for step, error in entry.checks:
-                draw.trails(step, error)
+            for error in entry.checks:
+                draw.trails(error)
         for message in entry.warnings:
             warn(message)
         repeats = len(self.seeds)
