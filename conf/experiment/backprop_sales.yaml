@@ -17,6 +17,8 @@ model:
   epochs: 100000
   threshold: 0.01
   validation: 0
+  tolerance: 0
+  stabilise: false
   members: 1
   weight_decay: 0
 

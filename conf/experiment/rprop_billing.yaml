@@ -25,3 +25,4 @@ search:
 paper:
   _target_: beban:RpropBilling
   readings: [same_month, next_month]
+  variants: [torch, paper] # torch.optim.Rprop, and the paper's equations 6 to 9

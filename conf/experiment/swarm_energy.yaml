@@ -10,4 +10,5 @@ model:
 paper:
   _target_: beban:SwarmEnergy
   trials: 10
+  timed: true # run the trials one by one, for the paper's Table 5; false is one batch, and faster
   tune: false # tune the model one setting at a time first

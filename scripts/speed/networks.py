@@ -22,8 +22,10 @@ from beban.evaluation.search import Search
 from beban.nn.activations import ScaledTanh
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.stacked.perceptron import layers, starting_weights
+from beban.papers.rprop_billing import RULES
 from beban.support.configs import read_config
 
+FANN_TARGETS = {1: {"torch": 4, "paper": 6}, 2: {"paper": 4}}  # by cores and variant
 CPU = torch.device("cpu")
 DRIVERS = ["customers", "residential_revenue", "commercial_revenue", "industrial_revenue"]
 
@@ -106,6 +108,7 @@ def rprop_against_a_loop() -> list[Result]:
 
 
 def rprop_against_fann() -> list[Result]:
+    """Both in float32."""
     history, trials = billing()
     x, y = scaled(history, trials[0], low=-1)
     results, threads = [], torch.get_num_threads()
@@ -130,14 +133,19 @@ def rprop_against_fann() -> list[Result]:
             with ThreadPoolExecutor(cores) as pool:
                 return np.concatenate(list(pool.map(share, range(cores), [cores] * cores)))
 
-        for cores in sorted({1, os.cpu_count() or 1}):
+        for cores, targets in FANN_TARGETS.items():
+            if cores > (os.cpu_count() or 1):
+                continue
             torch.set_num_threads(cores)
-            errors, seconds = ours(history, trials)
             theirs, peer_seconds = timed(partial(fann, cores))
-            work = f"The same, each on {cores} {'core' if cores == 1 else 'cores'}"
-            results.append(
-                Result(work, "FANN", seconds, peer_seconds, 1, *quality(errors, theirs, 2))
-            )
+            for variant, target in targets.items():
+                settings = {"variant": variant, "precision": "float32"}
+                changed = [Trial(method.updated(settings), seed) for method, seed in trials]
+                errors, seconds = ours(history, changed)
+                on = "one core" if cores == 1 else f"{cores} cores"
+                work = f"Rprop grid in float32 by {RULES[variant]}, each on {on}"
+                scores = quality(errors, theirs, 2)
+                results.append(Result(work, "FANN", seconds, peer_seconds, target, *scores))
     torch.set_num_threads(threads)
     return results
 

@@ -15,6 +15,9 @@ def test_the_in_sample_score_by_hand():
     np.testing.assert_allclose(tables["fitted"]["fitted"], [np.nan, *fitted])
     assert tables["fitted"]["set"].tolist() == ["A1", "A1", "A2", "A1", "A2"]
     assert tables["weights"][["A1", "A2"]].to_numpy().tolist() == [[1, 2], [1, 0]]
+    assert tables["sets"][["u1", "u2"]].to_numpy().tolist() == [[1, 0.5], [0.5, 1]]
+    table_7 = tables["defuzzification"][["from", "midpoints", "values", "F"]].to_numpy().tolist()
+    assert table_7 == [["A1", "m1 m2", "5 15", 35 / 3], ["A2", "m1", "5", 5]]
     assert tables["ahead"][["time", "forecast"]].to_numpy().tolist() == [["2010-06-01", 5]]
     assert report.headline == pytest.approx(
         {
@@ -31,7 +34,8 @@ def test_ragged_series_and_a_transform_give_what_each_series_gives_alone():
     for row, series in enumerate(values):
         _, alone = report_of(ChengMonthly(), panel_of(series[np.isfinite(series)]), method, 6, 2)
         assert alone["fitted"]["fitted"].isna().sum() == 13
-        for name, column in ("fitted", "fitted"), ("intervals", "to"), ("ahead", "forecast"):
+        columns = {"fitted": "fitted", "intervals": "to", "ahead": "forecast"}
+        for name, column in (columns | {"sets": "u3", "defuzzification": "F"}).items():
             own = together[name][together[name]["series"] == f"s{row}"]
             np.testing.assert_allclose(own[column], alone[name][column])
 

@@ -6,15 +6,17 @@ from fuzzy_helpers import report_of
 import beban
 from beban.data.frequency import HOURLY
 from beban.methods.fuzzy.subclust.method import Subclust
-from beban.papers.fsc_daily.experiment import IN_SAMPLE, REUSED, FscDaily
+from beban.papers.fsc_daily.experiment import CHECKED, IN_SAMPLE, REUSED, FscDaily
 from beban.support.errors import BebanError
 
 
 @pytest.fixture(scope="module")
 def panama(shared):
-    return beban.read_data("panama", end="2019-03-31")
+    with pytest.warns(beban.BebanWarning, match="suspect values near zero"):
+        return beban.read_data("panama", end="2019-03-31")
 
 
+@pytest.mark.filterwarnings("ignore:load_coefficient.*far outside")
 def test_the_known_figure_of_the_coefficient_method_on_panama(panama):
     assert round(beban.backtest(panama, "load_coefficient", windows=365).scores["mape"], 2) == 5.79
 
@@ -25,6 +27,7 @@ def test_default_subclust_is_under_the_mark_on_panama(panama):
     assert result.scores["mape"] < 5.2
 
 
+@pytest.mark.filterwarnings("ignore:subclust interpolates", "ignore:subclust.*far outside")
 def test_the_papers_fit_is_exact_in_sample_and_the_tables_agree_with_backtests():
     panel = panel_of(seasonal(168 * 7, period=24, noise=0.05), HOURLY)
     report, tables = report_of(FscDaily(), panel, Subclust(), 24, 7)
@@ -51,6 +54,21 @@ def test_the_papers_fit_is_exact_in_sample_and_the_tables_agree_with_backtests()
     slopes = np.linalg.lstsq(weeks[1:5].T, weeks[0], rcond=None)[0]
     np.testing.assert_allclose(tables["formulas"].iloc[-1, -4:].astype(float), slopes, rtol=1e-5)
 
+    # Its centres are rows of that day, and its check set is the same hours a week earlier.
+    rows, checks = weeks[[1, 2, 3, 4, 0]].T, weeks[[2, 3, 4, 5, 1]].T
+    fit, sigmas = tables["fits"].iloc[-1], tables["widths"].iloc[-1, -5:].to_numpy(float)
+    centres = tables["centres"].iloc[-fit["rules"] :, -5:].to_numpy()
+    assert np.isclose(centres[:, None], rows).all(axis=2).any(axis=1).all()
+    np.testing.assert_allclose(sigmas, fit["range"] * np.ptp(rows, axis=0) / np.sqrt(8))
+    assert fit["rmse"] < 1e-3 < fit["check_rmse"]
+    check = next(each for each in report.charts if each.title.endswith("peak: check set"))
+    actual, output = (np.array(trace.y) for trace in check.traces)
+    np.testing.assert_allclose(actual, checks[:, -1])
+    np.testing.assert_allclose(check.traces[0].x, checks[:, -2])
+    assert fit["check_rmse"] == pytest.approx(np.sqrt(np.mean((output - actual) ** 2)))
+    mape = by_weekday.loc[("peak", fit["weekday"]), CHECKED]
+    assert mape == pytest.approx(100 * np.abs(output / actual - 1).mean())
+
 
 def test_series_that_end_apart_and_within_a_day():
     values = seasonal(168 * 6 + 9, period=24, series=2)
@@ -59,6 +77,8 @@ def test_series_that_end_apart_and_within_a_day():
     last_day = tables["last_day"]
     np.testing.assert_allclose(last_day["actual"], values[0, 168 * 6 - 48 : 168 * 6 - 24])
     np.testing.assert_allclose(last_day[IN_SAMPLE], last_day["actual"], rtol=1e-5)
+    # 41 whole days leave the week's first day without a check set.
+    assert tables["fits"]["check_rmse"].isna().tolist() == [True] * 2 + [False] * 12
 
 
 def test_data_or_windows_without_whole_days_of_hours_are_refused():

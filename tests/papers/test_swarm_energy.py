@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from builders import panel_of
@@ -22,6 +24,7 @@ def headline(report):
     return {label.split()[0].rstrip(","): mape for label, mape in report.headline.items()}
 
 
+@pytest.mark.filterwarnings("ignore:.* is extrapolating for indonesia")
 def test_the_known_values_on_indonesia(shared):
     panel = beban.read_data("indonesia")
     report, tables = report_of(SwarmEnergy(), panel, PsoAcor(scaling="auto"), 5, 2)
@@ -33,6 +36,24 @@ def test_the_known_values_on_indonesia(shared):
     assert tables["trials"].groupby("optimiser")["seed"].nunique().tolist() == [10] * 3
     assert tables["trials"]["training cost"].nunique() == len(report.curves) == 30
     assert "in the data's units" in report.text
+    assert re.search("Fitted on 1967.* to 2006", report.text)
+    parameters = tables["parameters"].set_index("parameter")
+    assert parameters.loc["q", ["pso_acor", "pso", "acor"]].tolist() == ["0.007", "", "0.001"]
+    table_1 = tables["forecast"]
+    assert 100 * (table_1["difference"] / table_1["actual"]).mean() == pytest.approx(10.17, abs=0.1)
+    assert tables["mape"]["acor"].iloc[-1] == pytest.approx(mape["acor"])
+
+
+def test_timed_trials_have_their_own_times_and_the_batchs_results():
+    method = PsoAcor(iterations=10)
+    (_, timed), (_, batched) = (
+        report_of(SwarmEnergy(trials=3, timed=each), rupiah(), method, 3, 1)
+        for each in (True, False)
+    )
+    assert "seconds" not in batched
+    assert timed["seconds"]["seed"].tolist() == [0, 1, 2, "mean"]
+    assert timed["seconds"]["pso"][:3].nunique() == 3
+    np.testing.assert_allclose(timed["trials"]["MAPE %"], batched["trials"]["MAPE %"])
 
 
 def test_the_other_optimisers_get_the_same_problem_and_budget():

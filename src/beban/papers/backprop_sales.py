@@ -1,26 +1,28 @@
 """Utami, Darmawan and Pontoh, 2023: monthly sales from twelve lags, by backpropagation.
 
 The paper scores each width one step ahead on the last fifth of the patterns, and picks the width
-on those same patterns.
+on those same patterns. That network then forecasts 24 months.
 """
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from beban.core.fitting import needs_of
-from beban.core.history import Outline
+from beban.core.fitting import FutureNotGiven, needs_of
+from beban.core.history import History, Outline
+from beban.core.lags import LaggedMethod
 from beban.core.method import Trial
-from beban.data.panel import spans
+from beban.data.panel import select, spans
 from beban.evaluation.metrics import mean_of_finite, percentage_errors
 from beban.evaluation.search import candidate_name
 from beban.methods.baselines.naive import SeasonalNaive
 from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.one_step import OneStep, one_step
 from beban.support.charts import Chart, Trace
+from beban.support.errors import warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +49,9 @@ class BackpropSales(Paper):
         }
         text = (
             f"The paper's protocol: the last {held_out} patterns are the test, each predicted from "
-            "the true values before it. The paper does not score its forecast of 24 months; the "
-            "backtest does, and `forecast.csv` holds the next. The data is not the paper's."
+            "the true values before it. Table 2 is the forecast of Table 1's winner, which the "
+            "paper does not score. The backtest and `forecast.csv` come from other networks, whose "
+            "width is picked before the test span. The data is not the paper's."
         )
         table = pd.DataFrame(candidates).assign(training_mape=training, test_mape=test)
         labels = [",".join(map(str, each.values())) for each in candidates]
@@ -60,9 +63,44 @@ class BackpropSales(Paper):
                 for part in ("training", "test")
             ),
         ]
-        return PaperReport(
-            headline, text, [PaperTable("widths", "MAPE by network (Table 1)", table)], charts
-        )
+        tables = [PaperTable("widths", "MAPE by network (Table 1)", table)]
+        if (ahead := _ahead(fits, best, study)) is not None:
+            tables.append(PaperTable("ahead", f"Forecast by the winner, {name} (Table 2)", ahead))
+            charts.append(_ahead_chart(fits[0], ahead, name, study))
+        return PaperReport(headline, text, tables, charts)
+
+
+def _ahead(fits: list[OneStep], candidate: int, study: Study) -> pd.DataFrame | None:
+    """From each series' end, by the very networks that were scored: the mean over their seeds."""
+    panel, plan, repeats = study.panel, study.plan, study.search.repeats
+    if cast(LaggedMethod, study.method).design(Outline.of(panel, 1)).past:
+        warn("There is no Table 2: the networks would need the future of their past covariates.")
+        return None
+    frames, (starts, stops) = [], spans(panel)
+    for series in fits:
+        row = panel.names.index(series.name)
+        own = select(panel, [row], starts[row], stops[row])
+        history = History.of(own, plan.steps, study.compute.torch_device())
+        winners = series.fits[candidate * repeats : (candidate + 1) * repeats]
+        try:
+            forecasts = [fit.predict(history, history.indices([series.row])) for fit in winners]
+        except FutureNotGiven as error:
+            warn(f"There is no Table 2: {error}")
+            return None
+        times = panel.frequency.shift(own.times[-1], np.arange(plan.gap, plan.steps) + 1)
+        forecast = np.mean([each[0, plan.gap :].tolist() for each in forecasts], axis=0)
+        columns = {"series": series.name, "time": panel.frequency.labels(times)}
+        frames.append(pd.DataFrame(columns | {"forecast": forecast}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _ahead_chart(fit: OneStep, ahead: pd.DataFrame, name: str, study: Study) -> Chart:
+    own = ahead[ahead["series"] == fit.name]
+    traces = (
+        Trace("actual", fit.times, fit.actual),
+        Trace("forecast", own["time"].to_numpy("datetime64[s]"), own["forecast"].to_numpy()),
+    )
+    return Chart("paper_ahead", f"{fit.name}: {name}", "", study.panel.target_name, traces)
 
 
 def _mape(fits: list[OneStep], part: str, candidates: int) -> np.ndarray:

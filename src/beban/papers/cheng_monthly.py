@@ -35,7 +35,7 @@ class ChengMonthly(Paper):
 
     def report(self, study: Study) -> PaperReport:
         parts = [_tables(panel, study) for panel in split_by_end(study.panel)]
-        intervals, weights, fitted, ahead = (
+        intervals, sets, weights, midpoints, fitted, ahead = (
             pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True)
         )
         accuracy = _accuracy(fitted, study)
@@ -45,7 +45,11 @@ class ChengMonthly(Paper):
             text=TEXT,
             tables=[
                 PaperTable("intervals", "Intervals before halving (Table 1)", intervals),
+                PaperTable("sets", "Each set's membership of each interval (equation 3.1)", sets),
                 PaperTable("weights", "Transitions and their weights (Table 5)", weights),
+                PaperTable(
+                    "defuzzification", "Midpoints of each set's successors (Table 7)", midpoints
+                ),
                 PaperTable("fitted", "Fuzzy sets and in-sample values (Tables 3 and 8)", fitted),
                 PaperTable("ahead", "Forecast (Table 8)", ahead),
                 PaperTable("accuracy", "Accuracy (Table 9)", accuracy),
@@ -66,6 +70,7 @@ def _tables(panel: Panel, study: Study) -> tuple[pd.DataFrame, ...]:
     history = History.of(panel, plan.steps, study.compute.torch_device())
     unsplit = method if method.edges else replace(method, split=False)
     model, equal = fit_trials([Trial(method, study.seed), Trial(unsplit, study.seed)], history)
+    learned = cast(ChengForecaster, model.forecaster)
     names, frequency = np.asarray(panel.names, dtype=object), panel.frequency
     rows = history.indices(range(len(history)))
     forecast = model.predict(history, rows)[:, plan.gap :].cpu().numpy()
@@ -77,7 +82,9 @@ def _tables(panel: Panel, study: Study) -> tuple[pd.DataFrame, ...]:
     }
     return (
         _intervals(cast(ChengForecaster, equal.forecaster), names),
-        _weights(cast(ChengForecaster, model.forecaster), names),
+        _memberships(learned, names),
+        _weights(learned, names),
+        _defuzzification(learned, names),
         _fitted(model, panel, study),
         pd.DataFrame(ahead),
     )
@@ -97,6 +104,38 @@ def _intervals(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
             "values": counts[row, at],
         }
     )
+
+
+def _memberships(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
+    """A set is 1 on its own interval, and 0.5 on the neighbours."""
+    sizes = learned.partition.sizes.cpu().numpy()
+    intervals = np.arange(sizes.max())
+    row, own = np.nonzero(intervals < sizes[:, None])
+    grades = (1 - np.abs(intervals - own[:, None]) / 2).clip(min=0)
+    matrix = pd.DataFrame(grades, columns=_numbered("u", intervals))
+    matrix = matrix.where(intervals < sizes[row, None])
+    matrix.insert(0, "set", _numbered("A", own))
+    matrix.insert(0, "series", names[row])
+    return matrix
+
+
+def _defuzzification(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
+    weights = learned.relations.weights.cpu().numpy()
+    midpoints = learned.partition.midpoints.cpu().numpy()
+    rows = []
+    for row, source in zip(*np.nonzero(weights.any(axis=2)), strict=True):
+        successors = weights[row, source].nonzero()[0]
+        values = midpoints[row, successors]
+        rows.append(
+            {
+                "series": names[row],
+                "from": f"A{source + 1}",
+                "midpoints": " ".join(_numbered("m", successors)),
+                "values": " ".join(f"{value:.10g}" for value in values),
+                "F": np.average(values, weights=weights[row, source, successors]),
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def _weights(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:

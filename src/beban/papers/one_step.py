@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beban.core.fitting import fit_trials, needs_of, require_length
+from beban.core.fitting import Fitted, fit_trials, needs_of, require_length
 from beban.core.history import History
 from beban.core.method import Trial
 from beban.data.frequency import Times
@@ -24,6 +24,8 @@ class OneStep:
     actual: Values  # NaN where filled
     predicted: Values  # [trial, time]
     held_out: int
+    fits: Sequence[Fitted]  # [trial], on the training patterns of a batch of series
+    row: int  # this series' place in that batch
 
     @property
     def training(self) -> slice:
@@ -59,10 +61,7 @@ def one_step(
                 )
                 fitted_as = history.indices(np.arange(len(series)).repeat(len(back)))
                 predicted = np.stack([fit.predict(known, fitted_as).cpu().numpy() for fit in fits])
-                for row, own in zip(
-                    series, np.split(predicted[..., 0], len(series), 1), strict=True
-                ):
-                    yield OneStep(
-                        part.names[row], part.times[lookback:], actual[row], own, held_out
-                    )
+                for place, own in enumerate(np.split(predicted[..., 0], len(series), 1)):
+                    row, times = series[place], part.times[lookback:]
+                    yield OneStep(part.names[row], times, actual[row], own, held_out, fits, place)
                 advance(len(series))

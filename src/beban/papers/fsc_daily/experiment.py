@@ -14,22 +14,24 @@ from beban.methods.baselines.load_coefficient import LoadCoefficient
 from beban.methods.baselines.naive import SeasonalNaive
 from beban.methods.fuzzy.subclust.method import Subclust
 from beban.methods.fuzzy.subclust.periods import period_slots
-from beban.methods.fuzzy.subclust.report import SubclustModel
 from beban.papers.contract import Paper, PaperReport, PaperTable, Study
+from beban.papers.fsc_daily import fits
+from beban.papers.fsc_daily.fits import DIGITS
 from beban.papers.fsc_daily.protocol import replay
 from beban.support.charts import Chart, Trace
 from beban.support.errors import NotApplicable
 
 IN_SAMPLE = "paper's fit, in-sample"
 REUSED = "paper's fit, a week later"
+CHECKED = "paper's fit, check set"
 MEDIAN = "a week later, median"
-DIGITS = 6  # what is left of an exact fit beyond these is rounding
 RIVALS = ("subclust", "load_coefficient", "seasonal_naive")
 TEXT = (
     "The paper fits each day's base and peak load on that day itself, by plain least squares, "
     "keeps the smallest influence range of least error, and scores the same rows. With more "
     "unknowns than rows that is interpolation. Here it is done for each whole day of the test "
-    "span, and the same fit is then used to forecast the week after. The columns named after "
+    "span, and the same fit is then used to forecast the week after. Its check set is the "
+    "same rows a week earlier, whose targets were among the inputs. The columns named after "
     "models are out of sample. This is not the paper's data."
 )
 
@@ -51,18 +53,25 @@ class FscDaily(Paper):
             _scored(points[points[f"{column}_best"]].assign(output=points[column]), study, label)
             for column, label in (("fitted", IN_SAMPLE), ("reused", REUSED))
         ]
+        own = points[points["fitted_best"]]
+        check = _scored(
+            own.assign(actual=own["check_actual"], output=own["checked"]), study, CHECKED
+        )
         outputs = pd.concat([*best, *_rivals(study)], ignore_index=True)
-        by_weekday, by_range = _by_weekday(outputs), _by_range(points)
         last_day = _last_day(outputs, study)
+        outputs = pd.concat([outputs, check], ignore_index=True)
+        by_weekday, by_range = _by_weekday(outputs), _by_range(points)
         overall = outputs.groupby(["method", "period"])["error"].mean()
         labels = {
             IN_SAMPLE: f"{IN_SAMPLE} (not a forecast)",
+            CHECKED: f"{CHECKED} (not a forecast)",
             REUSED: REUSED,
             "subclust": "subclust, out of sample",
             "load_coefficient": "load_coefficient, out of sample",
         }
         periods = period_slots(frequency, method.peak_hours)
-        formulas = _formulas(replayed.last_week)
+        last_week = replayed.last_week
+        formulas = fits.formulas(last_week)
         return PaperReport(
             headline={
                 f"{label}: {period} load": round(float(overall[name, period]), DIGITS)
@@ -74,6 +83,9 @@ class FscDaily(Paper):
             tables=[
                 PaperTable("by_weekday", "MAPE % by weekday and period", by_weekday),
                 PaperTable("by_range", "The paper's fit by influence range", by_range),
+                PaperTable("fits", "Its last week: RMSE on both sets", fits.errors(last_week)),
+                PaperTable("centres", "Its last week: cluster centres", fits.centres(last_week)),
+                PaperTable("widths", "Its last week: widths σ", fits.widths(last_week)),
                 PaperTable(
                     "formulas", "Its last week, distilled to y = a1·x1 + … + an·xn", formulas
                 ),
@@ -84,9 +96,9 @@ class FscDaily(Paper):
                 *_range_charts(by_range),
                 *_day_charts(last_day, study),
                 *(
-                    replace(chart, figure=f"paper_{chart.figure}")
-                    for model in replayed.last_week[-len(periods) :]
-                    for chart in model.input_charts()
+                    chart
+                    for fit in last_week[-len(periods) :]
+                    for chart in fits.fit_charts(fit, study.panel.target_name)
                 ),
             ],
         )
@@ -123,7 +135,7 @@ def _rivals(study: Study) -> list[pd.DataFrame]:
 def _by_weekday(outputs: pd.DataFrame) -> pd.DataFrame:
     rows = pd.concat([outputs, outputs.assign(weekday=7)], ignore_index=True)
     table = rows.groupby(["period", "weekday", "method"])["error"].mean().unstack()
-    table = table.reindex(columns=[IN_SAMPLE, REUSED, *RIVALS]).reset_index()
+    table = table.reindex(columns=[IN_SAMPLE, REUSED, *RIVALS, CHECKED]).reset_index()
     table[IN_SAMPLE] = table[IN_SAMPLE].round(DIGITS)
     return table.assign(weekday=[[*day_name, "all"][day] for day in table["weekday"]])
 
@@ -134,19 +146,6 @@ def _by_range(points: pd.DataFrame) -> pd.DataFrame:
     table = groups[["rules", *errors]].mean().round(DIGITS)
     table[MEDIAN] = groups[REUSED].median()
     return table.reset_index()
-
-
-def _formulas(models: list[SubclustModel]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "weekday": model.day,
-            "period": model.period,
-            "range": float(model.ranges[0]),
-            "rules": int(model.rules.counts),
-        }
-        | {f"a{at}": slope for at, slope in enumerate(model.distilled()[0], start=1)}
-        for model in models
-    )
 
 
 def _last_day(outputs: pd.DataFrame, study: Study) -> pd.DataFrame:
@@ -192,7 +191,7 @@ def _day_charts(last_day: pd.DataFrame, study: Study) -> list[Chart]:
     loads = (
         *(Trace(name, times, outputs[name]) for name in RIVALS),
         Trace(IN_SAMPLE, times, outputs[IN_SAMPLE]),
-        Trace("actual", times, actual, "points"),
+        Trace("actual", times, actual, "rings"),
     )
     errors = tuple(Trace(name, times, values - actual) for name, values in outputs.items())
     title = f"{study.panel.names[0]}: the last day"

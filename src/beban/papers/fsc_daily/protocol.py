@@ -1,5 +1,6 @@
 """The protocol of Peranginangin (2012): fit one day by plain least squares, and score that day."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -17,7 +18,8 @@ from beban.methods.fuzzy.subclust.periods import period_slots
 from beban.methods.fuzzy.subclust.report import SubclustModel
 from beban.methods.fuzzy.subclust.search import RANGES
 from beban.papers.contract import Study
-from beban.support.errors import BebanError
+from beban.papers.fsc_daily.fits import DayFit
+from beban.support.errors import BebanError, BebanWarning
 
 EXACT = 1e-4  # MAPEs closer than this, in percent, are a tie
 
@@ -28,10 +30,12 @@ class Replay:
 
     `fitted` comes from the fit to that very day and `reused` from the fit to the day a week before.
     `fitted_best` and `reused_best` mark the range that each of those two fits would have kept.
+    `checked` is the first fit's output for the day a week before, the paper's check set, whose
+    loads are `check_actual`.
     """
 
-    points: pd.DataFrame  # series, time, range, rules, actual and the four above
-    last_week: list[SubclustModel]  # the first series' fits at their best ranges, the last day last
+    points: pd.DataFrame  # series, time, range, rules, actual and those above
+    last_week: list[DayFit]  # the first series' fits at their best ranges, the last day last
 
 
 def replay(study: Study) -> Replay:
@@ -41,7 +45,7 @@ def replay(study: Study) -> Replay:
     ]
     day = study.panel.frequency.per_day
     frames: list[pd.DataFrame] = []
-    last_week: list[SubclustModel] = []
+    last_week: list[DayFit] = []
     for panel in split_by_end(study.panel):
         history = History.of(panel, day, study.compute.torch_device())
         midnight = int(history.clock([1]).slot[0, 0])  # how far back the last whole day ends
@@ -52,7 +56,7 @@ def replay(study: Study) -> Replay:
         needs = needs_of(trials[0].method, history.outline)
         for part in study.compute.chunks(len(rows), len(RANGES) * needs.width * needs.minimum):
             frames.append(_days(history, rows[part], backs[part], trials))
-        last_week = last_week or _best_models(fit_trials(trials, history.rewind([0], midnight)))
+        last_week = last_week or _last_week(history, midnight, trials)
     return Replay(pd.concat(frames, ignore_index=True), last_week)
 
 
@@ -83,9 +87,10 @@ def _days(history: History, rows: Indices, ends: Indices, trials: list[Trial]) -
             best[..., slots] = (chosen == np.arange(len(fits))[:, None])[..., None]
         return actual, values, best
 
-    fits = fit_trials(trials, history.rewind(rows, ends, needs.training))
-    earlier = fit_trials(trials, history.rewind(rows, ends + day, needs.training))
+    fits = _fit(trials, history.rewind(rows, ends, needs.training))
+    earlier = _fit(trials, history.rewind(rows, ends + day, needs.training))
     actual, fitted, fitted_best = outputs(fits, ends)
+    check_actual, checked, _ = outputs(fits, ends + week)
     weekday = history.rewind(rows, ends, 1).clock([0]).weekday[:, 0]
     rules = np.zeros(fitted.shape, dtype=int)
     for counts, fit in zip(rules, fits, strict=True):
@@ -100,10 +105,37 @@ def _days(history: History, rows: Indices, ends: Indices, trials: list[Trial]) -
         "actual": actual,
         "fitted": fitted,
         "fitted_best": fitted_best,
+        "check_actual": check_actual,
+        "checked": checked,
         "reused": outputs(earlier, ends)[1],
         "reused_best": outputs(earlier, ends + week)[2],
     }
     return pd.DataFrame({k: np.broadcast_to(v, fitted.shape).ravel() for k, v in columns.items()})
+
+
+def _fit(trials: list[Trial], history: History) -> list[Fitted]:
+    """Without the usual guards: how badly such a fit forecasts is what the report shows."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "subclust interpolates", BebanWarning)
+        return [replace(fit, envelope=None, bounds=None) for fit in fit_trials(trials, history)]
+
+
+def _last_week(history: History, end: int, trials: list[Trial]) -> list[DayFit]:
+    """The check sets are the patterns of an earlier fit, as far back as the data goes."""
+    models = _best_models(_fit(trials, history.rewind([0], end)))
+    frequency, needs = history.outline.frequency, needs_of(trials[0].method, history.outline)
+    spare = min(frequency.season, int(history.counts[0]) - end - needs.minimum)
+    days = spare // frequency.per_day
+    (earlier,) = _fit(trials[-1:], history.rewind([0], end + days * frequency.per_day))
+    checks = {each.title: each for each in cast(SubclustForecaster, earlier.forecaster).models(0)}
+    moved = list(dict.fromkeys(model.day for model in reversed(models)))[:days]
+    fits = []
+    for model in models:
+        check, rows = checks[model.title], slice(None if model.day in moved else 0)
+        fits.append(
+            DayFit(model, replace(model, inputs=check.inputs[rows], target=check.target[rows]))
+        )
+    return fits
 
 
 def _best_models(fits: list[Fitted]) -> list[SubclustModel]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, StrictBool
 
+from beban.core.history import History
 from beban.core.lags import DriverMethod
 from beban.core.method import Trial
 from beban.evaluation.metrics import Values, mean_of_finite
@@ -26,6 +27,18 @@ from beban.support.markdown import escaped
 OPTIMISERS = (PsoAcor, Pso, Acor)
 INPUTS = tuple(field.name for field in fields(DriverMethod))
 PROBLEM = (*INPUTS, "form", "cost", "scaling", "intercept_bound", "slope_bound")
+PARAMETERS = {  # the paper's names for the settings
+    "cognitive": "c1",
+    "social": "c2",
+    "inertia": "w",
+    "max_speed": "k",
+    "locality": "q",
+    "deviation": "ξ",
+    "iterations": "most iterations",
+    "patience": "iterations to converge",
+    "size": "population or archive",
+    "ants": "m, new ants",
+}
 SMALLEST_EXCESS = 1e-6  # percent; a log axis has no room for zero
 
 
@@ -35,6 +48,7 @@ class SwarmEnergy(Paper):
 
     trials: Annotated[int, Field(ge=1, le=1000)] = 10
     tune: StrictBool = False
+    timed: StrictBool = False  # run the trials one by one, so that each has a time of its own
 
     def report(self, study: Study) -> PaperReport:
         method, split = cast(SwarmRegression, study.method), Split.of(study)
@@ -43,7 +57,10 @@ class SwarmEnergy(Paper):
         if self.tune:
             method, tuning = tune(method, seeds, split)
         methods = equal_budgets(method)
-        swarms = {each.name: split.run([Trial(each, seed) for seed in seeds]) for each in methods}
+        swarms = {
+            each.name: split.run([Trial(each, seed) for seed in seeds], alone=self.timed)
+            for each in methods
+        }
         ols = Ols.from_keys({key: getattr(method, key) for key in INPUTS})
         rivals = {each.name: split.run([Trial(each, 0)]) for each in (ols, Drift(), Naive())}
 
@@ -60,18 +77,24 @@ class SwarmEnergy(Paper):
         lines = {"actual": split.actual[0], method.name: own.forecast[best, 0]}
         lines |= {name: rivals[name].forecast[0, 0] for name in ("ols", "drift")}
         labels = first.outline.frequency.labels(times)
+        difference = np.abs(lines[method.name] - lines["actual"])
         tables = [
             PaperTable("optimisers", "The optimisers at equal budgets", _summary(methods, swarms)),
             PaperTable("trials", "Each trial", _trials(seeds, swarms)),
             PaperTable(
                 "forecast",
-                f"Test span of {first.names[0]}",
-                pd.DataFrame({"time": labels, **lines}),
+                f"Test span of {first.names[0]}, with {method.name}'s difference (Table 1)",
+                pd.DataFrame({"time": labels, **lines, "difference": difference}),
             ),
+            PaperTable("parameters", "Settings (Table 3)", _parameters(methods)),
+            PaperTable("mape", "Test MAPE % by trial (Table 4)", _by_trial(seeds, swarms, "mape")),
         ]
+        if self.timed:
+            seconds = _by_trial(seeds, swarms, "seconds")
+            tables.append(PaperTable("seconds", "Seconds by trial (Table 5)", seconds))
         # As a line, ols would hide the swarm that matches it.
         forecasts = tuple(
-            Trace(label, times, values, "points" if label == "ols" else "line")
+            Trace(label, times, values, "rings" if label == "ols" else "line")
             for label, values in lines.items()
         )
         mapes = tuple(Trace(name, list(seeds), each.mape, "bars") for name, each in swarms.items())
@@ -84,8 +107,12 @@ class SwarmEnergy(Paper):
             f"Each optimiser fits the data before the test span {self.trials} times, and each fit "
             f"forecasts the last {span}, given the actual values of any known covariates. "
             "`gap %` is the training cost above that of least squares, and `seconds` is a trial's "
-            f"share of its batch.\n\nThe {method.name} trial with the lowest training cost for "
-            f"{escaped(first.names[0])}, seed {seeds[best]}:\n\n{own.fits[best][0].describe(0)}"
+            f"{'own time' if self.timed else 'share of its batch'}.\n\n"
+            f"**Fitted on {_training_span(first)} of {escaped(first.names[0])}, before the test "
+            f"span** (the paper's equation 12), by the {method.name} trial with the lowest "
+            f"training cost, seed {seeds[best]}:\n\n{own.fits[best][0].describe(0)}\n\n"
+            "The equation in `summary.md` is another: it is fitted on all the data, the test span "
+            "included."
         )
         if tuning is not None:
             tables.append(PaperTable("tuning", "Tuning, one setting at a time", tuning))
@@ -121,10 +148,31 @@ def _summary(methods: list[SwarmRegression], swarms: dict[str, Results]) -> pd.D
             "worst": results.mape.max(),
             "median gap %": np.median(results.gap),
             "within 0.1%": int((results.gap < 0.1).sum()),
-            "seconds": results.seconds,
+            "seconds": results.seconds.mean(),
         }
         for method, results in zip(methods, swarms.values(), strict=True)
     )
+
+
+def _training_span(history: History) -> str:
+    frequency, count = history.outline.frequency, int(history.counts[0])
+    return " to ".join(frequency.labels(frequency.shift(history.origins[0], [1 - count, 0])))
+
+
+def _parameters(methods: list[SwarmRegression]) -> pd.DataFrame:
+    table = {"parameter": [*PARAMETERS.values(), "evaluations"], "key": [*PARAMETERS, ""]}
+    for method in methods:
+        keys = method.to_keys()
+        table[method.name] = [str(keys.get(key, "")) for key in PARAMETERS]
+        table[method.name].append(str(method.evaluations * method.iterations))
+    return pd.DataFrame(table)
+
+
+def _by_trial(seeds: range, swarms: dict[str, Results], field: str) -> pd.DataFrame:
+    """A column for each optimiser, and a last row of means."""
+    table = pd.DataFrame({name: getattr(each, field) for name, each in swarms.items()}, seeds)
+    table.loc["mean"] = table.mean()
+    return table.rename_axis("seed").reset_index()
 
 
 def _trials(seeds: range, swarms: dict[str, Results]) -> pd.DataFrame:

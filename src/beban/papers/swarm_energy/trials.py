@@ -48,7 +48,7 @@ class Results:
     fits: list[list[Fitted]]  # [trial, group of series]
     forecast: Values  # [trial, series, step]
     mape: Values  # [trial]
-    seconds: float  # for a trial, as an equal share of its batch
+    seconds: Values  # [trial]: its own if it ran alone, else an equal share of its batch
 
     def learned(self, field: str) -> Values:
         """A field of the swarms' forecasters, [trial, series]."""
@@ -80,13 +80,15 @@ class Split:
         by_group = [fit_trials(trials, history) for history in self.histories]
         return [list(fits) for fits in zip(*by_group, strict=True)]
 
-    def run(self, trials: Sequence[Trial]) -> Results:
-        started = time.perf_counter()
-        fits = self.fit(trials)
-        seconds = seconds_since(started, self.histories[0].device) / len(trials)
+    def run(self, trials: Sequence[Trial], alone: bool = False) -> Results:
+        fits, seconds = [], []
+        for batch in [[trial] for trial in trials] if alone else [list(trials)]:
+            started = time.perf_counter()
+            fits += self.fit(batch)
+            seconds += [seconds_since(started, self.histories[0].device) / len(batch)] * len(batch)
         forecast = np.stack([self._forecast(each) for each in fits])
         mape = mean_of_finite(percentage_errors(self.actual, forecast), axis=(1, 2))
-        return Results(fits, forecast, mape, seconds)
+        return Results(fits, forecast, mape, np.array(seconds))
 
     def _forecast(self, fits: Sequence[Fitted]) -> Values:
         parts = [

@@ -20,6 +20,7 @@ from beban.nn.optimizers import RpropMinus, RpropPlus, preload_optimizers, start
 from beban.support.errors import BebanError
 from beban.support.settings import Positive
 
+Variant = Literal["torch", "paper", "plus"]
 VARIANTS = {"torch": torch.optim.Rprop, "paper": RpropMinus, "plus": RpropPlus}
 
 
@@ -28,7 +29,7 @@ class Rprop(Network):
     name = "rprop"
     batched = ("hidden", "initial_step", "weight_decay")
 
-    variant: Literal["torch", "paper", "plus"] = "torch"
+    variant: Variant = "torch"
     initial_step: Positive = 0.01
     grow: Annotated[float, Field(gt=1)] = 1.2
     shrink: Annotated[float, Field(gt=0, lt=1)] = 0.5
