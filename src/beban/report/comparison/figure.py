@@ -47,8 +47,8 @@ def leaderboard_figure(rankings: Sequence[Ranking], colours: Colours) -> Figure:
         figure = Figure(figsize=(10, sum(heights) or 1), dpi=_DPI, layout="constrained")
         rows = figure.subfigures(len(shown) or 1, 1, height_ratios=heights or None, squeeze=False)
         for row, ranking in zip(rows[:, 0], shown, strict=False):
-            title = shortened(f"{shortened(ranking.title, 50)}: {ranking.protocol}", 112)
-            row.suptitle(title, x=0.005, ha="left", fontsize=10, fontweight="bold")
+            title = shortened(f"{shortened(ranking.title, 50)}: {ranking.protocol}", 108)
+            row.suptitle(title, x=0.005, ha="left", fontsize=11)
             bars, lines = row.subplots(1, 2, width_ratios=(2, 3))
             _draw_scores(bars, ranking, colours)
             _draw_forecasts(lines, ranking, colours)

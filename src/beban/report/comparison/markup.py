@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from beban.support.markdown import escaped
 
 MISSING = "–"
-_PAGE = 78  # characters of a small table that fit across an article's text
+# The characters of a table that fit across an article's text, in each size of type.
+_SIZES = {r"\small": 72, r"\footnotesize": 78, r"\scriptsize": 86}
 
 
 @dataclass(frozen=True)
@@ -60,14 +61,15 @@ def latex_of(table: TextTable) -> str:
         for row, cells in enumerate(table.rows)
     ]
     published = [[_latex(cell) for cell in row] for row in table.published]
+    size, alignment = _fitted(table)
     caption = f"{table.title}: {table.subtitle}. {table.legend}".strip()
     return "\n".join(
         [
             r"\begin{table}[htbp]",
-            r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+            rf"\centering{size}\setlength{{\tabcolsep}}{{4pt}}",
             rf"\caption{{{_latex(caption)}}}",
             r"\smallskip",
-            rf"\begin{{tabular}}{{{_alignment(table)}}}",
+            rf"\begin{{tabular}}{{{alignment}}}",
             r"\toprule",
             _line([_latex(column.heading) for column in table.columns]),
             r"\midrule",
@@ -80,14 +82,15 @@ def latex_of(table: TextTable) -> str:
     )
 
 
-def _alignment(table: TextTable) -> str:
-    """Names are wrapped where the table would be wider than the page."""
+def _fitted(table: TextTable) -> tuple[str, str]:
+    """The size of type and the columns' alignment. Names are wrapped if no size fits the page."""
     columns = zip(*table.rows, *table.published, [c.heading for c in table.columns], strict=True)
     widths = [max(map(len, cells)) + 2 for cells in columns]
     names = next(place for place, column in enumerate(table.columns) if column.of_names)
-    share = max(0.2, 0.95 - (sum(widths) - widths[names]) / _PAGE)
-    wrapped = "l" if sum(widths) <= _PAGE else rf"p{{{share:.2f}\linewidth}}"
-    return "r" * names + wrapped + "r" * (len(widths) - names - 1)
+    size = next((size for size, room in _SIZES.items() if sum(widths) <= room), "")
+    share = max(0.15, 0.95 - (sum(widths) - widths[names]) / _SIZES[r"\scriptsize"])
+    wrapped = "l" if size else rf"p{{{share:.2f}\linewidth}}"
+    return size or r"\scriptsize", "r" * names + wrapped + "r" * (len(widths) - names - 1)
 
 
 def _line(cells: list[str]) -> str:

@@ -9,18 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beban.evaluation.intervals import LEVELS
-from beban.evaluation.metrics import METRIC_TABLE, Metric, default_metric
+from beban.evaluation.intervals import BAND_EDGES
+from beban.evaluation.metrics import METRIC_TABLE, Metric, default_metric, mean_of_finite
 from beban.evaluation.points import Points, quantile_columns
 from beban.report.comparison.suites import NamedTask
 from beban.support.files import original_text
-
-# The columns of the bands' edges, by the quantile that each stands for.
-_EDGES = {
-    (100 + sign * level) / 200: f"{side}_{level}"
-    for level in LEVELS
-    for side, sign in (("lo", -1), ("hi", 1))
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +96,9 @@ def read_backtest(path: Path) -> pd.DataFrame:
 
 def range_columns(frame: pd.DataFrame) -> dict[float, str]:
     """A backtest's quantiles by rising level, or its bands' edges if it has none."""
-    edges = {level: name for level, name in sorted(_EDGES.items()) if name in frame}
+    edges = dict(sorted((level, name) for name, level in BAND_EDGES.items() if name in frame))
     columns = quantile_columns(frame.columns) or edges
-    return {level: name for level, name in columns.items() if frame[name].notna().any()}
+    return {level: name for level, name in columns.items() if frame[name].count()}
 
 
 def _read_table(path: Path, texts: Sequence[str] = ()) -> pd.DataFrame | None:
@@ -164,5 +157,7 @@ def _baseline(
 
 
 def _shares_below(frame: pd.DataFrame) -> dict[float, float]:
-    gaps = {level: frame[name] - frame["actual"] for level, name in range_columns(frame).items()}
-    return {level: float((gap.dropna() >= 0).mean()) for level, gap in gaps.items() if gap.count()}
+    columns = range_columns(frame)
+    gaps = frame[list(columns.values())].to_numpy(dtype=float) - frame[["actual"]].to_numpy()
+    shares = mean_of_finite(np.heaviside(gaps, 1), axis=0)
+    return {level: float(share) for level, share in zip(columns, shares, strict=True) if share >= 0}

@@ -131,7 +131,7 @@ def marked_labels(overall: Overall) -> list[str]:
 
 
 def heading_of(metric: Metric) -> str:
-    return metric.title.replace(",", "")
+    return metric.title.replace(",", "").removesuffix(" loss")
 
 
 def p_text(value: float) -> str:

@@ -42,7 +42,7 @@ const TICKS = {
 
   log(low, high, count) {
     const decades = Math.log10(high / low);
-    if (decades < 1) return TICKS.linear(low, high, count);
+    if (decades < 0.7) return TICKS.linear(low, high, count);
     const powers = multiples(Math.floor(Math.log10(low)), Math.log10(high), Math.ceil(decades / count));
     return powers
       .flatMap((power) => (decades < 2.5 ? [1, 2, 5] : [1]).map((factor) => factor * 10 ** power))

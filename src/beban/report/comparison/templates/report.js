@@ -164,7 +164,10 @@ function quantileCharts(article, data) {
 
 // Rows are laid over each other on these, which mean the same for every network, and never on a loss.
 const VALIDATION = { validation_mape: "Validation MAPE, %", validation_mae: "Validation MAE" };
+const NOT_SHARED = /loss$|\/|^(learning_rate|gradient_norm)$/; // a name with a slash is a member's
 const MOST_OWN = 6; // rows with charts of their own
+
+const titleOf = (name) => VALIDATION[name] ?? name.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase());
 
 function learningCharts(article, data) {
   const section = article.querySelector(".curves");
@@ -183,7 +186,7 @@ function learningCharts(article, data) {
   const labelOf = (entry) => data.labels[entry] + (data.scored[entry] ? "" : ", final fit");
   const addOwn = ([entry, colour]) => {
     const curves = data.curves[entry];
-    const names = Object.keys(curves).filter((name) => !/(validation_ma[pe]+|learning_rate|gradient_norm)$/.test(name));
+    const names = Object.keys(curves).filter((name) => name.endsWith("loss"));
     // A validation curve shares the axis of its training curve.
     const axisOf = (name) => name.replace("validation_", "");
     for (const axis of new Set(names.map(axisOf))) {
@@ -191,7 +194,7 @@ function learningCharts(article, data) {
       const lines = together.map((name) =>
         lineOf(entry, name, { label: name === axis ? "training" : "validation", colour, dashed: name !== axis }));
       const rules = [...new Set(together.flatMap((name) => curves[name].kept))];
-      const what = axis.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase());
+      const what = titleOf(axis);
       add(own, { title: `${what} of ${labelOf(entry)}`, yLabel: what, height: 200, lines, rules });
     }
   };
@@ -202,13 +205,16 @@ function learningCharts(article, data) {
     const shown = borrowed ? others.map((entry, place) => [entry, data.colours[entry] ?? COLOURS.at(-1 - place)]) : ticked;
     section.querySelector(".empty").hidden = !borrowed;
     for (const charts of [shared, own]) charts.replaceChildren();
-    for (const [name, title] of Object.entries(VALIDATION)) {
+    const names = new Set([...Object.keys(VALIDATION), ...shown.flatMap(([entry]) => Object.keys(data.curves[entry]))]);
+    for (const name of [...names].filter((each) => !NOT_SHARED.test(each))) {
+      const title = titleOf(name);
       const lines = shown
         .filter(([entry]) => data.curves[entry][name])
         .map(([entry, colour]) => lineOf(entry, name, { label: labelOf(entry), colour }));
       if (lines.length) add(shared, { title: title.replace(", %", ""), yLabel: title, lines });
     }
     shown.filter(([entry]) => learns(entry)).slice(0, MOST_OWN).forEach(addOwn);
+    own.previousElementSibling.hidden = !own.children.length;
     logarithmic.onchange = () => draw(ticked);
   };
   return draw;
