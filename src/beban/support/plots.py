@@ -191,7 +191,8 @@ def _look(trace: Trace, chart: Chart) -> dict:
         return {"linestyle": "", "marker": "o", "markersize": 8, "markerfacecolor": "none"}
     if trace.style != "points":
         dashes = "--" if trace.style == "dashed" else "-"
-        return {"linestyle": dashes, "linewidth": 1.2, "marker": "." if count <= 12 else ""}
+        marker = "." if count <= (12 if trace.style == "line" else 1) else ""
+        return {"linestyle": dashes, "linewidth": 1.2, "marker": marker}
     size = 4 if count <= 300 else 2.4
     look = {"linestyle": "", "markersize": size, "alpha": 0.85, "zorder": 1.8}
     if trace is next(each for each in chart.traces if each.style == "points"):
@@ -233,7 +234,7 @@ def _scale(axes: Axes, chart: Chart, ticks: int) -> None:
 def _label_logarithms(axis: Axis, low: float, high: float) -> None:
     axis.set_major_locator(
         MaxNLocator(5, steps=_ROUND)
-        if high < 10 * low
+        if high < 5 * low
         else LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=8)
     )
     axis.set_minor_locator(NullLocator())

@@ -80,7 +80,7 @@ def test_a_suite_names_its_tasks_ranks_them_and_quotes_published_scores(tmp_path
     made_run(tmp_path / "mine", np.full((1, 3, 2), 0.01), "acor", data="t1", fingerprint="t1")
     quoted = {"model": "Chronos-2", "metric": "mae", "value": 0.5, "source": "A & B (2025)"}
     tasks = [
-        {"name": "day", "jobs": ["t0,ols", "t0,[p_s&o]"], "metric": "mape", "published": []},
+        {"name": "year", "jobs": ["t0,ols", "t0,[p_s&o]"], "metric": "mape", "published": []},
         {"name": "week", "jobs": ["t1,ols"], "metric": "mae", "published": [quoted]},
     ]
     (runs / "suite.json").write_text(json.dumps({"name": "mine", "tasks": tasks}))

@@ -45,10 +45,11 @@ def labels_of(tasks: Sequence[Sequence[Run]]) -> dict[Run, RunLabel]:
         }
         identities = {run: json.dumps([model, own], sort_keys=True) for run, own in kept.items()}
         distinct = {identities[run]: kept[run] for run in runs}
-        made = {
-            identity: RunLabel(*_label(model, own, list(distinct.values())), identity)
-            for identity, own in distinct.items()
-        }
+        everyone, made = list(distinct.values()), {}
+        values = _values(everyone)
+        for identity, own in distinct.items():
+            telling = [key for key in own if len(values[key, _part_of(key, own)]) > 1]
+            made[identity] = RunLabel(*_label(model, own, telling, everyone), identity)
         labels |= {run: made[identities[run]] for run in runs}
     return labels
 
@@ -88,9 +89,10 @@ def _of_task(model: str, key: str) -> bool:
     return key.startswith("task.") or model.startswith("external ")
 
 
-def _label(model: str, own: Keys, everyone: Sequence[Keys]) -> tuple[str, Keys]:
+def _label(model: str, own: Keys, keys: list[str], everyone: list[Keys]) -> tuple[str, Keys]:
+    """The text, with those `keys`, and the settings to show."""
     defaults = _defaults("model", model)
-    shown = {key: _short(key, own, everyone) for key in own if _tells(key, own, everyone)}
+    shown = {key: _short(key, own, everyone) for key in keys}
     name, telling = model, dict(shown)
     network = own.get("network")
     if network and (model == "neural" or network != defaults.get("network", network)):
@@ -107,11 +109,18 @@ def _label(model: str, own: Keys, everyone: Sequence[Keys]) -> tuple[str, Keys]:
     return one_line(f"{name} {written(telling)}"), {key: shown[key] for key in own if key in shown}
 
 
-def _tells(key: str, own: Keys, everyone: Sequence[Keys]) -> bool:
-    """A part's keys are compared only among runs with that part: Adam's with Adam's."""
+def _values(everyone: Sequence[Keys]) -> dict[tuple[str, str], set[str | None]]:
+    """The values of each key, by its part: Adam's keys are compared with Adam's only."""
+    values = defaultdict(set)
+    for key in {key for own in everyone for key in own}:
+        for own in everyone:
+            values[key, _part_of(key, own)].add(own.get(key))
+    return values
+
+
+def _part_of(key: str, own: Keys) -> str:
     part, _, inner = key.partition(".")
-    alike = (other for other in everyone if not inner or other.get(part) == own.get(part))
-    return any(other.get(key) != own[key] for other in alike)
+    return own.get(part, "") if inner else ""
 
 
 def _short(key: str, own: Keys, everyone: Sequence[Keys]) -> str:

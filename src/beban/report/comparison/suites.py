@@ -22,6 +22,7 @@ class PublishedScore:
 @dataclass(frozen=True)
 class NamedTask:
     name: str
+    position: int  # in the suite
     metric: Metric | None  # what the suite ranks it by
     published: tuple[PublishedScore, ...]
 
@@ -33,13 +34,14 @@ def tasks_by_job(folder: Path) -> dict[str, NamedTask]:
         return {}
     try:
         listed = json.loads(file.read_text(encoding="utf-8"))["tasks"]
-        return {job: task for each in listed for task in [_task(each)] for job in each["jobs"]}
+        tasks = [(_task(keys, position), keys["jobs"]) for position, keys in enumerate(listed)]
+        return {job: task for task, jobs in tasks for job in jobs}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         warn(f"{file} is damaged, so its tasks' names, metrics and published scores are not used.")
         return {}
 
 
-def _task(keys: dict) -> NamedTask:
+def _task(keys: dict, position: int) -> NamedTask:
     name, metric = one_line(keys["name"]), keys.get("metric")
     if metric and metric not in METRIC_TABLE:  # a file never says what to import
         warn(f"To rank {name} by {metric}, run beban compare with metric={metric}.")
@@ -49,4 +51,4 @@ def _task(keys: dict) -> NamedTask:
         )
         for each in keys.get("published") or ()
     )
-    return NamedTask(name, METRIC_TABLE.get(metric or ""), tuple(published))
+    return NamedTask(name, position, METRIC_TABLE.get(metric or ""), tuple(published))
