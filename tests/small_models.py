@@ -3,18 +3,20 @@
 import beban
 from beban.support.configs import config_names
 
-NETWORKS = ("neural", "mlp", "dlinear", "lstm", "nbeats", "nhits", "tide", "patchtst")
+NETWORKS = ("mlp", "lstm", "nbeats", "nhits", "tide", "patchtst")
 SMALL = {
-    **{name: {"trainer.steps": 20} for name in NETWORKS},
+    **{name: {"trainer.steps": 20, "network.width": 16} for name in NETWORKS},
+    "neural": {"trainer.steps": 20},
+    "dlinear": {"trainer.steps": 20},
     "deep_ensemble": {"iterations": 20, "members": 2},
-    "rprop": {"epochs": 20},
-    "backprop": {"epochs": 20},
+    "rprop": {"epochs": 20, "validation": 0},
+    "backprop": {"epochs": 20, "validation": 0},
     "pso": {"iterations": 60, "size": 30},
     "acor": {"iterations": 60, "size": 30, "ants": 30},
     "pso_acor": {"iterations": 60, "size": 30},
     "subclust": {"influence_range": 0.5},
     "auto_arima": {"season": 1, "window": 48},
-    "auto_ets": {"window": 72},
+    "auto_ets": {"window": 48},
     "auto_theta": {"window": 72},
 }
 # `external` reads its forecasts from a file.

@@ -3,6 +3,7 @@ from functools import partial
 import pytest
 import torch
 
+from beban.support.logger import Logger, logging_to
 from beban.swarm.ants import AntColony
 from beban.swarm.hybrid import HybridSwarm
 from beban.swarm.minimise import minimise
@@ -111,3 +112,23 @@ def test_curves_follow_the_population(swarm):
     # Uniform points lie a quarter of the box from its centre, and E(x − 1)² is 25/3 + 1.
     assert spread[0] == pytest.approx(0.25, abs=0.02) and spread[-1] < 0.01
     assert mean[0] == pytest.approx(28, rel=0.15)
+
+
+def test_curves_are_logged_while_the_search_goes_on():
+    logged, calls = {}, []
+
+    class Listener(Logger):
+        active = True
+
+        def scalars(self, step, values):
+            logged[step] = (len(calls), values["best_cost"])
+
+    def sphere(points, members):
+        calls.append(None)
+        return points.square().sum(dim=1)
+
+    high = torch.ones(3, dtype=torch.float64)
+    with logging_to(Listener()):
+        found = minimise(sphere, ParticleSwarm(Space(-high, high, [0, 1]), size=10), 30)
+    for step, best in zip(found.steps.tolist(), found.curves[:, 0].mean(dim=0), strict=True):
+        assert logged[step] == (step + 1, pytest.approx(float(best)))

@@ -43,7 +43,8 @@ def resolve_auto(method: Method, panel: Panel, steps: int, held_out: int = 0) ->
     outline = Outline.of(panel, steps)
     starts, stops = spans(panel)
     rows, season = int((stops - starts).min()) - held_out, panel.frequency.season
-    options = [method, *method.simpler(outline)] if rows > season else [method]
+    cycle = 2 * panel.frequency.per_day if panel.frequency.sub_daily else season
+    options = [method, *method.simpler(outline)] if rows > cycle else [method]
     spare = [rows - needs_of(option, outline).minimum for option in options]
     # With no rows to spare, a regression passes through its training values.
     wanted = min(season, 12, max(0, *spare))
@@ -62,7 +63,7 @@ def require_length(method: Method, history: History, held_out: int = 0) -> None:
     counts = history.counts
     if (found := int(counts.min())) < needed + held_out:
         split = f" ({needed} to fit and {held_out} held out)" if held_out else ""
-        cure = "lower task.windows or task.horizon" if held_out else "choose a simpler model"
+        cure = "lower task.windows or search.windows" if held_out else "choose a simpler model"
         raise BebanError(
             f"{method.name} needs {needed + held_out} rows{split}, but found {found} in "
             f"{history.series_where(counts == found)}. Give more data, or {cure}."

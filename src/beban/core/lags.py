@@ -122,7 +122,10 @@ class LaggedMethod(Method):
             return []
         frequency = outline.frequency
         cycle = frequency.per_day if frequency.sub_daily else frequency.season
-        return [replace(self, lags=(1, 2, cycle)), replace(self, lags=(1, 2))]
+        options = [replace(self, lags=(1, 2, cycle)), replace(self, lags=(1, 2))]
+        if frequency.sub_daily and self.transform == "auto":  # whose difference uses up a week
+            options.append(replace(self, lags=(1, 2, cycle), transform="none"))
+        return options
 
     def default_lags(self, outline: Outline) -> tuple[int, ...]:
         day, season = outline.frequency.per_day, outline.frequency.season

@@ -17,6 +17,7 @@ from beban.data.findings import (
     leading_zeros,
     stray_series,
     suspect_stretches,
+    with_notes,
 )
 from beban.data.keys import DataKeys
 from beban.data.names import find, plain
@@ -33,7 +34,7 @@ def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
     records = _cut(records, keys)
     panel = _placed(_with_values(records, keys, notes), keys, records.times.max(), notes)
     coarse, absent = keys.period("resample"), np.zeros_like(panel.observed)
-    if getattr(keys, "closed", "auto") == "auto":
+    if keys.closed == "auto":
         panel, absent = without_closed(panel, bool(coarse), notes)
     panel = _one_hot(filled(panel, keys.max_gap, notes))
     found = describe_gaps(panel, absent) + suspect_stretches(panel) + leading_zeros(panel)
@@ -42,7 +43,7 @@ def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
         panel = resample(panel, coarse, keys.aggregate, notes, absent)
     if panel.holidays:  # an unknown country is refused now, not in the middle of a run
         notes += [WARNING + gap for gap in calendar_gaps(panel.holidays, *panel.times[[0, -1]])]
-    return replace(panel, notes=tuple(dict.fromkeys([describe_span(panel), *notes])))
+    return with_notes(panel, tuple(dict.fromkeys([describe_span(panel), *notes])))
 
 
 def _placed(records: Records, keys: DataKeys, last_row: np.datetime64, notes: list[str]) -> Panel:

@@ -1,5 +1,6 @@
 """What a user should know about a panel before trusting it, in sentences."""
 
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,7 +22,7 @@ from beban.support.errors import listed
 
 WARNING = "Warning: "  # opens a note that calls for a look at the data
 FAR = 10  # how many times above or below its neighbours a value must be to be suspect
-_suspects: WeakKeyDictionary[Panel, dict[str, Mask]] = WeakKeyDictionary()  # inspect asks twice
+_suspects: WeakKeyDictionary[Panel, dict[str, Mask]] = WeakKeyDictionary()  # inspect asks thrice
 
 
 def describe_span(panel: Panel) -> str:
@@ -128,6 +129,14 @@ def suspect_values(panel: Panel) -> dict[str, Mask]:
     if panel not in _suspects:
         _suspects[panel] = _suspect_values(panel)
     return _suspects[panel]
+
+
+def with_notes(panel: Panel, notes: tuple[str, ...]) -> Panel:
+    """A copy with these notes, whose suspect values need not be found again."""
+    noted = replace(panel, notes=notes)
+    if panel in _suspects:
+        _suspects[noted] = _suspects[panel]
+    return noted
 
 
 def _suspect_values(panel: Panel) -> dict[str, Mask]:

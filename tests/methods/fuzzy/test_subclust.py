@@ -13,7 +13,7 @@ from beban.methods.fuzzy.subclust import search as subclust_search
 from beban.methods.fuzzy.subclust.method import Subclust
 from beban.methods.fuzzy.subclust.periods import period_slots
 from beban.methods.fuzzy.subclust.search import RANGES
-from beban.support.errors import BebanError, BebanWarning
+from beban.support.errors import BebanError, BebanWarning, collected_warnings
 
 MONDAY = "2024-01-01"
 
@@ -198,3 +198,14 @@ def test_short_data_takes_fewer_input_weeks_and_says_so():
 def test_twenty_months_with_twelve_lags_and_twelve_held_out_are_refused():
     with pytest.raises(BebanError, match=r"needs 28 rows .* found 20"):
         beban.backtest(panel_of(seasonal(20)), Subclust(lags=12), horizon=12, windows=1)
+
+
+def test_a_fit_with_more_unknowns_than_rows_says_that_it_interpolates():
+    panel = panel_of(seasonal(60))
+    with pytest.warns(beban.BebanWarning) as caught:
+        beban.fit(panel, beban.build_method("subclust", ridge=0, influence_range=0.2), horizon=1)
+    assert any("interpolates for s0" in str(each.message) for each in caught)
+    with collected_warnings() as warned:
+        few = beban.build_method("subclust", ridge=0, influence_range=2, lags=2)
+        beban.fit(panel, few, horizon=1)
+    assert not warned

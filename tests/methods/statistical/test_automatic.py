@@ -9,7 +9,7 @@ import beban
 from beban.core.fitting import fit_trials
 from beban.core.history import History
 from beban.core.method import Trial
-from beban.data.frequency import Frequency
+from beban.data.frequency import HOURLY, Frequency
 from beban.support import storage
 
 models = pytest.importorskip("statsforecast.models")
@@ -76,3 +76,30 @@ def test_without_statsforecast_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "statsforecast", None)
     with pytest.raises(beban.BebanError, match=r"pip install .*\[stats\]"):
         fit("auto_ets", SERIES["seasonal"])
+
+
+def test_a_launchers_time_limit_is_not_taken_for_a_failed_fit(monkeypatch):
+    utils = pytest.importorskip("submitit.core.utils")
+
+    def interrupted(**_):
+        raise utils.UncompletedJobError("timed out")
+
+    monkeypatch.setattr(models, "auto_theta", interrupted)
+    with pytest.raises(utils.UncompletedJobError):
+        fit("auto_theta", SERIES["seasonal"])
+
+
+def test_auto_ets_follows_the_day_and_the_week_of_hourly_data():
+    weekend = np.arange(24 * 44) // 24 % 7 > 4
+    values = seasonal(24 * 440, 24, noise=0.003)[0, : 24 * 44] * np.where(weekend, 0.8, 1)
+    history = History.of(panel_of(values[:-240], HOURLY), 240, CPU)
+    fitted = fit_trials([Trial(beban.build_method("auto_ets"), 0)], history)[0]
+    assert predict(fitted, history) == pytest.approx(values[-240:], rel=0.04)
+
+
+def test_a_season_that_auto_ets_drops_is_named(monkeypatch):
+    usual = models.AutoETS
+    monkeypatch.setattr(models, "AutoETS", lambda season_length=1: usual(season_length, "ZZN"))
+    with pytest.warns(beban.BebanWarning, match="no seasonal form for s0, which repeats every 4"):
+        fit("auto_ets", SERIES["seasonal"])
+    fit("auto_ets", SERIES["drifting"])

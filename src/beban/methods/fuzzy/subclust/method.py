@@ -90,7 +90,15 @@ class Subclust(LaggedMethod):
             return super().simpler(outline)
         if self.lags != "auto" or self.input_weeks != "auto":
             return []
-        return [replace(self, input_weeks=weeks) for weeks in range(INPUT_WEEKS - 1, 0, -1)]
+        fewer = [replace(self, input_weeks=weeks) for weeks in range(INPUT_WEEKS - 1, 0, -1)]
+        usual = type(self)()
+        if (self.by_weekday, self.weeks, self.peak_hours) != (
+            "auto",
+            usual.weeks,
+            usual.peak_hours,
+        ):
+            return fewer
+        return fewer + replace(self, by_weekday=False).simpler(outline)
 
     def learn(self, history: History, seed: int) -> Forecaster:
         return self.learn_many([(self, seed)], history)[0]
