@@ -43,6 +43,18 @@ class PrefixedLogger(Logger):
         self._parent.graph(module, inputs)
 
 
+class RenamingLogger(PrefixedLogger):
+    """Passes on only the scalars in `names`, under the names that it gives."""
+
+    def __init__(self, parent: Logger, names: Mapping[str, str]) -> None:
+        super().__init__(parent, "")
+        self._names = names
+
+    def scalars(self, step: int, values: Mapping[str, float]) -> None:
+        chosen = {new: values[old] for old, new in self._names.items() if old in values}
+        self._parent.scalars(step, chosen)
+
+
 _logger: ContextVar[Logger | None] = ContextVar("logger", default=None)
 
 

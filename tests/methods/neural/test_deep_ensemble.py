@@ -13,17 +13,13 @@ from beban.core.history import History
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
 from beban.data.panel import known_covariates
 from beban.methods.neural.deep_ensemble import examples as deep_examples
-from beban.methods.neural.deep_ensemble import method as deep_ensemble
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder
-from beban.nn.ensemble import (
-    Ensemble,
-    Examples,
-    TrainConfig,
-    one_cycle,
-    starting_layers,
-    train_ensemble,
-)
+from beban.methods.neural.deep_ensemble.network import Ensemble, starting_layers
+from beban.methods.neural.deep_ensemble.objective import ExampleObjective
+from beban.nn.learners import Learner
+from beban.nn.trainer import TrainConfig, Trainer
 from beban.support.compute import Compute
+from beban.support.logger import Logger, logging_to
 
 CPU = torch.device("cpu")
 
@@ -56,17 +52,20 @@ def test_a_member_equals_a_plain_network_trained_alone():
     for layer, (weight, bias) in zip(plain, start, strict=True):
         layer.load_state_dict({"weight": weight[1], "bias": bias[1, :, 0]})
     deep = nn.Sequential(plain[0], nn.SiLU(), plain[1], nn.SiLU(), plain[2])
-    network, config = Ensemble(start), TrainConfig(30, 0.01, 0.2, batch=8)
-    train_ensemble(network, Examples(inputs, target, sample_weight), config, draw.manual_seed(1))
+    network, examples = Ensemble(start), deep_examples.Examples(inputs, target, sample_weight, None)
+    learner = Learner(
+        network, [draw.manual_seed(1)], lambda x: (torch.optim.AdamW(x, weight_decay=0.2), None)
+    )
+    config = TrainConfig(steps=30, batch_size=3 * 8, clip=None)
+    Trainer([learner], ExampleObjective(examples, 3, 0, draw), config, "fit").fit()
 
     optimizer = torch.optim.AdamW(nn.ModuleList(plain).parameters(), weight_decay=0.2)
     draw.manual_seed(1)
-    for iteration in range(30):
+    for _ in range(30):
         mine = torch.randint(50, (3, 8), generator=draw)[1]
         errors = (deep(inputs[mine]) + plain[3](inputs[mine]))[:, 0] - target[mine]
         optimizer.zero_grad()
         (errors.abs() * sample_weight[mine]).mean().backward()
-        optimizer.param_groups[0]["lr"] = 0.01 * one_cycle(iteration, 30)
         optimizer.step()
     outputs = network(inputs.T.expand(3, -1, -1))
     torch.testing.assert_close(outputs[1], (deep(inputs) + plain[3](inputs))[:, 0])
@@ -114,7 +113,7 @@ def test_origins_at_other_times_of_day_have_networks_of_their_own():
     panel = panel_of(seasonal(24 * 35, 24), HOURLY)
     result = beban.backtest(panel, small(), horizon=24, windows=12, step=7)
     assert (result.errors / result.actual).mean(axis=2).max() < 0.025
-    assert set(result.curves) == {"loss", "spare_loss"}
+    assert set(result.curves) == {"loss", "spare_loss", "learning_rate", "gradient_norm"}
     assert result.curves["loss"].values[0, -1] < result.curves["loss"].values[0, 0] / 3
 
 
@@ -173,7 +172,7 @@ def test_a_level_shift_after_training_is_followed():
     assert (result.errors / result.actual)[:, -4:].mean() < 0.025
 
 
-def test_a_bias_that_arose_after_training_is_partly_taken_out(monkeypatch):
+def test_a_bias_that_arose_after_training_is_partly_taken_out():
     values = seasonal(24 * 56, 24, noise=0.02)
     values[0, 24 * 35 + 10 :: 24] *= 1.3
     model = beban.fit(panel_of(values[:, : 24 * 35], HOURLY), small())
@@ -182,7 +181,7 @@ def test_a_bias_that_arose_after_training_is_partly_taken_out(monkeypatch):
         return model.predict(panel_of(values[:, : 24 * day], HOURLY))["forecast"].to_numpy()
 
     corrected = from_day(50)
-    monkeypatch.setattr(deep_ensemble, "BIAS_SHARE", 0)
+    model = beban.fit(panel_of(values[:, : 24 * 35], HOURLY), small(bias_correction=0))
     errors = [from_day(day) - values[0, 24 * day :][:24] for day in range(36, 50)]
     np.testing.assert_allclose(corrected, from_day(50) - 0.4 * np.median(errors, axis=0), rtol=1e-6)
     assert corrected[10] > from_day(50)[10] + 1
@@ -244,3 +243,48 @@ def test_the_defaults_beat_the_last_year_on_us_monthly():
         mape(panel, name, windows=10) for name in ("deep_ensemble", "seasonal_naive")
     )
     assert ours < 0.95 * last_year
+
+
+def test_untrained_or_fully_shrunk_networks_leave_the_baseline():
+    panel = panel_of(seasonal(96))
+    untrained = forecast(panel, small(iterations=0))
+    np.testing.assert_allclose(forecast(panel, small(shrinkage=0)), untrained)
+    assert not np.allclose(forecast(panel, small()), untrained)
+    assert not np.allclose(forecast(panel, small(input_noise=0)), forecast(panel, small()))
+    flat = forecast(panel, small(iterations=0, baseline=False))
+    np.testing.assert_allclose(flat, panel.target[0, -12:].mean())
+
+
+@pytest.mark.parametrize("idle", [0, 6])
+@pytest.mark.parametrize(("frequency", "day"), [(DAILY, 1), (HOURLY, 24)], ids=str)
+@pytest.mark.parametrize("closed_days", [9, 50])
+def test_a_plant_reopens_at_its_usual_load(frequency, day, idle, closed_days):
+    days = 70 + closed_days
+    usual = seasonal((days + 7) * day, 7 if day == 1 else day)[0] / np.linspace(
+        1, 1.3, (days + 7) * day
+    )
+    is_open = np.ones(len(usual))
+    is_open[70 * day : (days + 2) * day] = 0
+    load = np.where(is_open, usual, idle)
+    panel = panel_of(load[: days * day], frequency, known={"open": is_open})
+    ahead = forecast(panel, small(iterations=100), horizon=7 * day)
+    np.testing.assert_allclose(ahead, load[days * day :], rtol=0.07)
+
+
+def test_a_flag_for_weekends_is_no_shutdown():
+    working = np.arange(91) % 7 < 5
+    panel = panel_of((seasonal(91, 7)[0] * (0.1 + working))[:84], DAILY, known={"work": working})
+    assert "idles" not in beban.fit(panel, small(iterations=1)).describe()
+
+
+class Listening(Logger):
+    active = True
+
+
+def test_the_validation_curve_changes_no_forecast_and_starts_at_the_baseline():
+    panel, task = panel_of(seasonal(108)), {"horizon": 12, "windows": 1}
+    with logging_to(Listening()):
+        watched = beban.backtest(panel, small(), **task)
+    np.testing.assert_array_equal(watched.forecast, beban.backtest(panel, small(), **task).forecast)
+    baseline = mape(panel_of(panel.target[:, :96]), small(iterations=0), **task)
+    assert watched.curves["validation_mape"].values[0, 0] == pytest.approx(baseline, rel=1e-4)

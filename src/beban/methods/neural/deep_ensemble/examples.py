@@ -1,18 +1,26 @@
 """The examples that `deep_ensemble` learns from: forecasts from earlier origins of every series."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from beban.core.history import History, Indices
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
-from beban.nn.ensemble import Examples
 from beban.support.errors import BebanError
 
 MOST_NUMBERS = 2**25  # in the table of inputs, whatever the size of the data
 CHUNK_NUMBERS = 2**20
 MOST_LEADS = 48  # taken from one origin, so that a long horizon leaves room for many origins
 MOST_WEIGHT = 3  # times the median, so that a few erratic series do not drown the rest
+
+
+class Examples(NamedTuple):
+    inputs: Tensor  # [example, input]
+    target: Tensor  # [example]
+    sample_weight: Tensor  # [example]: the loss is the mean of sample_weight·|error|
+    age: Tensor  # [example], periods from its target to the end of the history
 
 
 def examples_of(history: History, inputs: FeatureEncoder, every: int, seed: int) -> Examples:
@@ -28,7 +36,7 @@ def examples_of(history: History, inputs: FeatureEncoder, every: int, seed: int)
         # The origins of a chunk share their leads, and every lead must come up several times.
         size = min(size, len(rows) * taken // (16 * steps))
     size = max(1, size)
-    table = history.target.new_empty(len(rows) * taken, width + 2, dtype=torch.float32)
+    table = history.target.new_empty(len(rows) * taken, width + 3, dtype=torch.float32)
     filled = 0
     for first in range(0, len(rows), size):
         chunk = slice(first, first + size)
@@ -41,10 +49,10 @@ def examples_of(history: History, inputs: FeatureEncoder, every: int, seed: int)
             "deep_ensemble has nothing to learn from: every value after the first season was "
             "filled in. Give more data."
         )
-    target, sample_weight = table[:filled, -2:].T.contiguous()
+    target, sample_weight, age = table[:filled, -3:].T.contiguous()
     usual = sample_weight.where(sample_weight > 0, torch.nan).nanmedian()
     sample_weight = (sample_weight / usual).nan_to_num(0).clamp(max=MOST_WEIGHT)
-    return Examples(table[:filled, :-2], target, sample_weight)
+    return Examples(table[:filled, :-3], target, sample_weight, age)
 
 
 def _origins(
@@ -62,7 +70,7 @@ def _origins(
 def _examples_at(
     history: History, inputs: FeatureEncoder, rows: Indices, back: Indices, leads: Indices
 ) -> Tensor:
-    """[example, inputs then target then sample_weight], for the leads whose value was observed."""
+    """[example, inputs then target, weight and age], for the leads whose value was observed."""
     series, frequency = history.indices(rows), history.outline.frequency
     window = inputs.window(history.rewind(rows, back, lookback(frequency)), series, leads)
     times = history.indices(history.length - 1 - back[:, None] + leads)
@@ -74,5 +82,7 @@ def _examples_at(
     sample_weight = (window.scale / actual.abs().maximum(window.size / 2)).nan_to_num(0)
     half_life = 8 * (365 * frequency.per_day or frequency.season)
     sample_weight = sample_weight * 0.5 ** (history.indices(back)[:, None] / half_life)
-    ends = torch.stack([target, sample_weight], dim=2).float()
+    ends = torch.stack(
+        [target, sample_weight, (history.length - 1 - times).expand_as(target).to(target)], dim=2
+    ).float()
     return torch.cat([window.inputs, ends], dim=2)[valid]

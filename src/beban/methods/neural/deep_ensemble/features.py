@@ -45,9 +45,12 @@ class FeatureEncoder:
     change: Tensor  # [row, 1], the scale as a share of the size
     effects: Tensor  # [row, known covariate], in the baseline of weekly and coarser data
     yearly: bool  # whether the time of year is an input
+    baseline: bool = True  # if not, the networks start from the last season's mean
 
     @classmethod
-    def fit(cls, history: History, known: tuple[str, ...], past: tuple[str, ...]) -> Self:
+    def fit(
+        cls, history: History, known: tuple[str, ...], past: tuple[str, ...], baseline: bool = True
+    ) -> Self:
         frequency, target = history.outline.frequency, history.target
         values = _covariates(history, known, past)[:, : history.length]
         low = values.nan_to_num(torch.inf).amin(dim=1, keepdim=True)
@@ -66,6 +69,7 @@ class FeatureEncoder:
             change=_usual_change(target, frequency),
             effects=covariate_effects(observed, drivers, frequency.season),
             yearly=0 < DAYS_FOR_SEASONS * frequency.per_day <= int(history.counts.max()),
+            baseline=baseline,
         )
 
     def window(self, history: History, rows: Tensor, leads: Indices) -> Window:
@@ -79,10 +83,13 @@ class FeatureEncoder:
         covariates = pad(covariates.mT, (short, 0), value=torch.nan)  # [row, covariate, time]
         ahead = history.indices(leads)
         baseline, loads, others = (
-            by_week(target, covariates, self.flags, len(self.known), ahead, frequency.per_day)
+            by_week(target, covariates, self.flags, len(self.known), ahead, frequency)
             if frequency.per_day
             else by_year(target, covariates, self.effects[rows], ahead, frequency.season)
         )
+        if not self.baseline:
+            flat = target[:, -frequency.season :].mean(dim=1, keepdim=True).expand_as(baseline)
+            baseline, loads = flat, [*loads, (baseline - flat)[..., None]]
         size = target[:, -frequency.season :].abs().mean(dim=1, keepdim=True)
         scale = size * self.change[rows]
         divisor = scale.where(scale > 0, torch.inf)[..., None]

@@ -7,29 +7,56 @@ the networks see neither its level nor its scale.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor
+from torch.optim.lr_scheduler import LambdaLR
 
 from beban.core.history import History, Outline
 from beban.core.lags import chosen_covariates
 from beban.core.method import Curve, Forecaster, Method, Needs
-from beban.methods.neural.deep_ensemble.examples import examples_of
+from beban.core.validation import SHARE, ValidationWindows, origin_stride, shortest_validation
+from beban.methods.neural.deep_ensemble.examples import Examples, examples_of
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
-from beban.nn.ensemble import Ensemble, Layer, TrainConfig, starting_layers, train_ensemble
+from beban.methods.neural.deep_ensemble.forecaster import (
+    EnsembleForecaster,
+    FittedEnsemble,
+    reviewed,
+)
+from beban.methods.neural.deep_ensemble.network import Ensemble, moved, starting_layers
+from beban.methods.neural.deep_ensemble.objective import (
+    ExampleObjective,
+    WatchedObjective,
+    one_cycle,
+)
+from beban.methods.neural.deep_ensemble.shutdowns import Shutdowns
+from beban.methods.neural.records import curves_of, fit_name
+from beban.nn.learners import Learner
 from beban.nn.optimizers import preload_optimizers
-from beban.support.markdown import escaped, number
-from beban.support.settings import Count, NonNegative
+from beban.nn.trainer import Steps, TrainConfig, Trainer
+from beban.support.errors import BebanError
+from beban.support.logger import RenamingLogger, current_logger, logging_to
+from beban.support.settings import NonNegative
 
 FEWEST_ORIGINS = 3  # from which the last step can be learned
-PREDICTED_AT_ONCE = 2**12  # forecasts
-REVIEWED_DAYS = 14  # from which sub-daily forecasts are made again, to find their recent bias
-BIAS_SHARE = 0.4  # of that bias, which is taken out
+CURVE_POINTS = 100
+TRAINER_KEYS = ("batch_size", "checkpoint_seconds", "histograms")
+WATCHED = ("validation_mae", "validation_mape")
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Regularisation(NamedTuple):
+    """The `auto` settings, settled. Less data gets fewer iterations, and is held back harder."""
+
+    iterations: int
+    weight_decay: float
+    input_noise: float
+    shrinkage: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,165 +69,155 @@ class DeepEnsemble(Method):
     members: Annotated[int, Field(ge=1, le=256)] = 16
     hidden: Annotated[int, Field(ge=1, le=512)] = 48
     layers: Annotated[int, Field(ge=1, le=8)] = 2
-    iterations: Literal["auto"] | Count = "auto"
+    iterations: Literal["auto"] | Steps = "auto"
     learning_rate: Annotated[float, Field(gt=0, le=0.1)] = 0.005
     weight_decay: Literal["auto"] | Annotated[NonNegative, Field(le=10)] = "auto"
+    baseline: bool = True
+    shrinkage: Literal["auto"] | Fraction = "auto"
+    bias_correction: Fraction = 0.4
+    input_noise: Literal["auto"] | NonNegative = "auto"
+    shutdowns: bool = True
+    validation_curve: bool = True
+    trainer: dict[str, Any] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if other := [key for key in self.trainer if key not in TRAINER_KEYS]:
+            raise BebanError(
+                f"deep_ensemble has no model.trainer.{other[0]}. It takes "
+                f"{', '.join(TRAINER_KEYS)} there, and its steps as model.iterations."
+            )
+        if TrainConfig.from_keys(self.trainer).batch_size is None:
+            raise BebanError("deep_ensemble's members differ by their minibatches. Give a size.")
 
     def needs(self, outline: Outline) -> Needs:
         preload_optimizers()
         known, past = chosen_covariates(self.covariates, outline)
         return Needs(
             minimum=max(2, outline.frequency.season) + outline.steps + FEWEST_ORIGINS - 1,
-            lookback=lookback(outline.frequency) + max(_reviewed(outline), default=0),
+            lookback=lookback(outline.frequency) + max(reviewed(outline), default=0),
             known=known,
             width=8 * (1 + len(known) + len(past)),
         )
 
+    def lighter(self) -> Self:
+        return replace(self, members=math.ceil(self.members / 4))
+
     def learn(self, history: History, seed: int) -> Forecaster:
-        frequency, values = history.outline.frequency, int(history.observed.sum())
-        inputs = FeatureEncoder.fit(history, *chosen_covariates(self.covariates, history.outline))
-        config = self._train_config(values, by_week=bool(frequency.per_day))
-
-        def ensemble(members: int, every: int) -> FittedEnsemble:
-            generator = torch.Generator().manual_seed(seed)
-            examples = examples_of(history, inputs, every, seed)
-            centre, gain = _standardise(examples.inputs)
-            layers = starting_layers(members, [len(gain), *[self.hidden] * self.layers], generator)
-            network = Ensemble(_moved(layers, gain))
-            steps, losses = train_ensemble(network, examples, config, generator)
-            curve = Curve(history.indices(steps), losses[None])
-            return FittedEnsemble(centre, gain, network.layers(), len(examples.target), curve)
-
+        known, past = chosen_covariates(self.covariates, history.outline)
+        shutdowns = Shutdowns.find(history, known) if self.shutdowns else None
+        if shutdowns:
+            history = shutdowns.as_if_open(history, history.indices(np.arange(len(history))))
+        encoder = FeatureEncoder.fit(history, known, past, self.baseline)
+        logger, every = current_logger(), origin_stride(history.outline)
         # Forecasts of whole days are mostly made at one time of day, and networks that learn from
         # that time alone are better at it. A smaller ensemble then serves the other times.
-        timed = frequency.sub_daily and history.outline.steps >= frequency.per_day
+        main, curves = self._ensemble(history, encoder, seed, self.members, every, watched=True)
+        fallback = None
+        if every > 1:
+            with logging_to(RenamingLogger(logger, {"loss": "spare_loss"})):
+                fallback, _ = self._ensemble(history, encoder, seed, math.ceil(self.members / 8), 1)
         return EnsembleForecaster(
-            inputs=inputs,
-            main=ensemble(self.members, frequency.per_day if timed else 1),
-            fallback=ensemble(math.ceil(self.members / 8), 1) if timed else None,
+            inputs=encoder,
+            main=main,
+            fallback=fallback,
             slot=int(history.clock([0]).slot[0, 0]),
-            # On a few hundred months, networks find mostly noise.
-            shrinkage=1.0 if frequency.per_day else 0.8 * values / (values + 300),
+            shrinkage=self._regularisation(history).shrinkage,
+            bias_correction=self.bias_correction,
+            shutdowns=shutdowns,
+            more_curves=curves,
         )
 
-    def _train_config(self, values: int, by_week: bool) -> TrainConfig:
-        """Less data gets fewer iterations, and is held back harder."""
+    def _ensemble(
+        self,
+        history: History,
+        encoder: FeatureEncoder,
+        seed: int,
+        members: int,
+        every: int,
+        watched: bool = False,
+    ) -> tuple[FittedEnsemble, dict[str, Curve]]:
+        examples = examples_of(history, encoder, every, seed)
+        centre, gain = _standardise(examples.inputs)
+        errors = {}
+        if watched and self.validation_curve and current_logger().active:
+            errors = self._validation_curves(history, encoder, examples, (centre, gain), seed)
+        generator = torch.Generator().manual_seed(seed)
+        noise = self._regularisation(history).input_noise
+        objective = ExampleObjective(examples, members, noise, generator)
+        network, curves = self._trained(objective, history, seed, f"every {every}")
+        loss = curves.pop("loss", Curve(history.indices([]), gain.new_zeros(1, 0)))
+        fitted = FittedEnsemble(centre, gain, network.layers(), len(objective), loss)
+        return fitted, curves | errors
+
+    def _validation_curves(
+        self,
+        history: History,
+        encoder: FeatureEncoder,
+        examples: Examples,
+        scaling: tuple[Tensor, Tensor],
+        seed: int,
+    ) -> dict[str, Curve]:
+        """The members learn from everything, so one more network is trained to be validated."""
+        outline, settled = history.outline, self._regularisation(history)
+        held = max(shortest_validation(outline), math.ceil(SHARE * history.length) + 1)
+        held_out = (history.counts - outline.frequency.season - 1).clamp(max=held)
+        windows = ValidationWindows.of(history, lookback(outline.frequency), held_out)
+        if windows is None or not (examples.age >= held).any():
+            return {}
+        window = encoder.window(windows.history, windows.rows, np.arange(outline.steps) + 1)
+        centre, gain = scaling
+        objective = WatchedObjective(
+            *(examples, settled.input_noise, torch.Generator().manual_seed(seed), held),
+            inputs=((window.inputs - centre) * gain).nan_to_num(0),
+            errors=lambda outputs: windows.errors(
+                window.baseline + settled.shrinkage * window.scale * outputs
+            ),
+        )
+        with logging_to(RenamingLogger(current_logger(), {name: name for name in WATCHED})):
+            _, curves = self._trained(objective, history, seed, "watched")
+        return {name: replace(curves[name], kept=None) for name in WATCHED if name in curves}
+
+    def _trained(
+        self, objective: ExampleObjective, history: History, seed: int, part: str
+    ) -> tuple[Ensemble, dict[str, Curve]]:
+        settled, inputs = self._regularisation(history), objective.examples.inputs
+        sizes = [inputs.shape[1], *[self.hidden] * self.layers]
+        network = Ensemble(
+            moved(starting_layers(objective.members, sizes, objective.generator), inputs)
+        )
+
+        def optimization(parameters: Iterable[Tensor]) -> tuple[torch.optim.AdamW, LambdaLR]:
+            optimizer = torch.optim.AdamW(
+                parameters, self.learning_rate, weight_decay=settled.weight_decay, fused=True
+            )
+            return optimizer, LambdaLR(optimizer, lambda step: one_cycle(step, settled.iterations))
+
+        config = TrainConfig.from_keys(self.trainer)
+        config = replace(
+            config,
+            steps=settled.iterations,
+            batch_size=objective.members * (config.batch_size or 1),
+            validate_every=max(1, settled.iterations // CURVE_POINTS),
+            histograms=config.histograms and not objective.validates,
+            patience=None,
+            clip=None,
+        )
+        learner = Learner(network, [objective.generator], optimization)
+        trainer = Trainer([learner], objective, config, fit_name(self, seed, history, part))
+        return network, curves_of(trainer.fit(validate_first=objective.validates), history)
+
+    def _regularisation(self, history: History) -> Regularisation:
+        values, by_week = int(history.observed.sum()), bool(history.outline.frequency.per_day)
         usual = min(8000, 25 * math.isqrt(values)) if by_week else min(2000, values // 8)
         usual = max(100, usual)
-        decay = 400 / usual if by_week else 0.1
-        return TrainConfig(
-            iterations=usual if self.iterations == "auto" else self.iterations,
-            learning_rate=self.learning_rate,
-            weight_decay=decay if self.weight_decay == "auto" else self.weight_decay,
-            input_noise=0.0 if by_week else 0.8,
+        # On a few hundred months, networks find mostly noise.
+        shrinkage = 1.0 if by_week or not self.baseline else 0.8 * values / (values + 300)
+        auto = Regularisation(
+            usual, 400 / usual if by_week else 0.1, 0.0 if by_week else 0.8, shrinkage
         )
-
-
-@dataclass(frozen=True)
-class FittedEnsemble:
-    """Networks that were trained on the same examples."""
-
-    centre: Tensor  # [input]
-    gain: Tensor  # [input]
-    layers: tuple[Layer, ...]
-    examples: int
-    loss: Curve
-
-    def mean(self, inputs: Tensor) -> Tensor:
-        """From [row, lead, input] to [row, lead]."""
-        scaled = ((inputs - self.centre) * self.gain).nan_to_num(0).flatten(0, 1)
-        network = Ensemble(_moved(self.layers, inputs))
-        means = [
-            network(part.T.expand(network.members, -1, -1)).mean(dim=0)
-            for part in scaled.split(PREDICTED_AT_ONCE)
-        ]
-        return torch.cat(means).view(inputs.shape[:2])
-
-    def describe(self) -> str:
-        members, _, inputs = self.layers[0][0].shape
-        shape = "-".join(map(str, [inputs, *(weight.shape[1] for weight, _ in self.layers[:-1])]))
-        return (
-            f"{members} of shape {shape}, trained for {int(self.loss.steps[-1]):,} iterations on "
-            f"{self.examples:,} examples, to a loss of {number(float(self.loss.values[0, -1]))}"
-        )
-
-
-@dataclass(frozen=True)
-class EnsembleForecaster(Forecaster):
-    inputs: FeatureEncoder
-    main: FittedEnsemble
-    # If there is one, `main` serves only origins at `slot`.
-    fallback: FittedEnsemble | None = field(metadata={"saved_as": "spare"})
-    slot: int  # a period of the day
-    shrinkage: float = field(metadata={"saved_as": "trust"})
-
-    def predict(self, history: History, rows: Tensor) -> Tensor:
-        size = max(1, PREDICTED_AT_ONCE // max(16, history.outline.steps))
-        forecasts = []
-        for first in range(0, len(history), size):
-            part = history.rewind(np.arange(first, min(len(history), first + size)), 0)
-            learned = rows[first : first + size]
-            forecasts.append(self._forecast(part, learned) - BIAS_SHARE * self._bias(part, learned))
-        forecast = torch.cat(forecasts)
-        # A series that has not been below zero is not forecast there.
-        return forecast.where((history.target < 0).any(dim=1, keepdim=True), forecast.clamp(min=0))
-
-    def describe(self, row: int) -> str:
-        inputs = self.inputs
-        names = escaped(", ".join((*inputs.known, *inputs.past))) or "none"
-        lines = [f"Networks, shared by {len(inputs.change)} series: {self.main.describe()}."]
-        if self.fallback:
-            lines.append(f"For origins at other times of day: {self.fallback.describe()}.")
-        if self.shrinkage < 1:
-            lines.append(f"{self.shrinkage:.0%} of their correction is added to the baseline.")
-        lines.append(f"Covariates: {names}.")
-        if known := inputs.effects.shape[1]:
-            spread = inputs.covariate_scaler.spread[row, 0, :known]
-            slopes = (inputs.effects[row] / spread).where(spread > 0, 0).tolist()
-            pairs = zip(inputs.known, slopes, strict=True)
-            effects = ", ".join(f"{escaped(name)} {number(slope)}" for name, slope in pairs)
-            lines.append(f"One more of each adds to this series' baseline: {effects}.")
-        return "\n\n".join(lines)
-
-    def curves(self) -> dict[str, Curve]:
-        return {"loss": self.main.loss} | (
-            {"spare_loss": self.fallback.loss} if self.fallback else {}
-        )
-
-    def _forecast(self, history: History, rows: Tensor) -> Tensor:
-        window = self.inputs.window(history, rows, np.arange(history.outline.steps) + 1)
-        inputs = window.inputs.to(history.target.dtype)
-        correction = self.main.mean(inputs)
-        if self.fallback:
-            on_time = history.clock([0]).slot == self.slot
-            correction = correction.where(on_time, self.fallback.mean(inputs))
-        return window.baseline + self.shrinkage * window.scale * correction
-
-    def _bias(self, history: History, rows: Tensor) -> Tensor:
-        """[row, step]: the median error of recent forecasts, from what changed since the fit."""
-        outline, places = history.outline, np.arange(len(history))
-        actual = history.target.where(history.observed, torch.nan)
-        errors = [
-            self._forecast(history.rewind(places, back, lookback(outline.frequency)), rows)
-            - actual[:, -back:][:, : outline.steps]
-            for back in _reviewed(outline)
-            if back < history.length
-        ]
-        if not errors:
-            return actual.new_zeros(len(history), 1)
-        recent = torch.stack(errors)
-        # A few errors say little about a bias.
-        share = recent.isfinite().sum(dim=0).to(recent.dtype) / REVIEWED_DAYS
-        return share * recent.nanquantile(0.5, dim=0).nan_to_num(0)
-
-
-def _reviewed(outline: Outline) -> range:
-    """How far back the origins lie whose forecasts are made again."""
-    day = outline.frequency.per_day
-    # Beyond a day ahead, recent errors are mostly those of the weather, and do not persist.
-    if not outline.frequency.sub_daily or outline.steps > day:
-        return range(0)
-    return range(day, (REVIEWED_DAYS + 1) * day, day)
+        given = {key: getattr(self, key) for key in auto._fields if getattr(self, key) != "auto"}
+        return auto._replace(**given)
 
 
 def _standardise(table: Tensor) -> tuple[Tensor, Tensor]:
@@ -212,7 +229,3 @@ def _standardise(table: Tensor) -> tuple[Tensor, Tensor]:
     gain = torch.where(spread > 1e-4, 1 / spread.clamp(min=0.5), 0)
     table.mul_(gain)
     return centre, gain
-
-
-def _moved(layers: Sequence[Layer], like: Tensor) -> list[Layer]:
-    return [(weight.to(like), bias.to(like)) for weight, bias in layers]

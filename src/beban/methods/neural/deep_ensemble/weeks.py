@@ -10,6 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from beban.data.frequency import Frequency
+
 WEEKS = 4  # that a forecast reads
 
 
@@ -22,16 +24,24 @@ class Features(NamedTuple):
 
 
 def by_week(
-    load: Tensor, covariates: Tensor, flags: tuple[bool, ...], known: int, leads: Tensor, day: int
+    load: Tensor,
+    covariates: Tensor,
+    flags: tuple[bool, ...],
+    known: int,
+    leads: Tensor,
+    frequency: Frequency,
 ) -> Features:
     """From load [row, time] and covariates [row, covariate, time + steps], the `known` first."""
-    week, now, last = 7 * day, load.shape[1] - 1, covariates.shape[2] - 1
+    day, week = frequency.per_day, frequency.season
+    now, last = load.shape[1] - 1, covariates.shape[2] - 1
 
     def hours(*spans: int) -> Tensor:
         return leads.new_tensor(sorted({round(span * day / 24) for span in spans}))
 
     # The latest known periods at the same time of day, and of week: [lead, back].
-    days = now - (-leads[:, None] % day) - day * torch.arange(7, device=load.device)
+    days = (
+        now - (-leads[:, None] % day) - day * torch.arange(max(2, week // day), device=load.device)
+    )
     weeks = now - (-leads[:, None] % week) - week * torch.arange(WEEKS, device=load.device)
     ahead = now + leads[:, None]
     recent = now - torch.cat([hours(0, 1, 4, 8, 12, 16), leads.new_ones(int(day != 24))])

@@ -41,29 +41,24 @@ FEWEST_STEPS = 300
 MOST_MAPPED = 50_000  # parameters of a member, beyond which one batch is no faster than a loop
 
 
-def _config(**default: Any) -> Any:
-    return field(default_factory=lambda: dict(default), hash=False)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Neural(Method):
     pooled = True
     random = True
     learns_quantiles = True
-    any_range = True  # each window is scaled by itself
 
     name: Annotated[str, Field(min_length=1)] = "neural"  # type: ignore[misc]
-    network: Config = _config(_target_="beban:MLP")
+    network: Config = field(default_factory=lambda: {"_target_": "beban:MLP"}, hash=False)
     context: Literal["auto"] | Annotated[int, Field(ge=1, le=100_000)] = "auto"
     scaler: WindowScaler = "standard"
     covariates: Literal["all"] | tuple[str, ...] = "all"
     calendar: bool = True
     members: Annotated[int, Field(ge=1, le=1024)] = 1
     init_from: str | None = None
-    optimizer: Config = _config(_target_="torch.optim.AdamW")
+    optimizer: Config = field(default_factory=lambda: {"_target_": "torch.optim.AdamW"}, hash=False)
     scheduler: Config | None = field(default=None, hash=False)
-    loss: Config = _config(_target_="torch.nn.L1Loss")
-    trainer: Config = _config()
+    loss: Config = field(default_factory=lambda: {"_target_": "torch.nn.L1Loss"}, hash=False)
+    trainer: Config = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
