@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import json
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -105,6 +106,15 @@ def test_another_command_starts_clean(capsys):
     assert main(["run", "model=naive", "out=run"]) == 0
     assert "scored/loss" not in EventAccumulator("run").Reload().Tags()["scalars"]
     assert "restart it" in capsys.readouterr().err
+
+
+def test_a_repeat_after_the_code_was_edited_starts_clean(monkeypatch):
+    Path("source.py").write_text("before")
+    monkeypatch.setattr(sys.modules[__name__], "__file__", "source.py")
+    killed_in(3)
+    Path("source.py").write_text("after")
+    assert main([*COMMAND, "out=run"]) == 0
+    assert FITS == [96, 108, 64, 96, 108, 64, 120]
 
 
 def test_a_model_that_cannot_be_saved_costs_nothing_else(capsys):
