@@ -1,7 +1,5 @@
 """The frequency of a set of times, and the start of each one's period."""
 
-from dataclasses import astuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -112,8 +110,9 @@ def _check_even(steps: Whole, earlier: Whole, frequency: Frequency) -> None:
     if (coarse == RUN - 1).any():
         place = (coarse == RUN - 1).argmax()
         since = (frequency if frequency.minutes else DAILY).labels(_times(earlier[place]))
-        coarser = Frequency(*(int(steps[place]) * size for size in astuple(frequency)))
+        step = int(steps[place])
+        coarser = Frequency(step * frequency.minutes, step * frequency.months)
         raise BebanError(
-            f"The times are {frequency}, but from {since} they are {steps[place]} periods apart. "
+            f"The times are {frequency}, but from {since} they are {step} periods apart. "
             f"Keep one part with data.start, data.end or data.only, or {_merge_into(coarser)}."
         )
