@@ -1,0 +1,1 @@
+"""A regression for each step ahead that is updated with every new value."""

@@ -1,0 +1,184 @@
+"""A regression for each step ahead and time of day, updated with every new value.
+
+Fitting fixes only the scales. Each forecast runs the recursion over the history that it is handed,
+so a saved model follows a change in the load with no refit.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from beban.core.history import History, Indices, Outline
+from beban.core.lags import chosen_covariates
+from beban.core.method import Forecaster, Method, Needs
+from beban.methods.statistical.adaptive.features import AdaptiveFeatures, Cycles, at
+from beban.methods.statistical.adaptive.recursion import coefficient_path
+from beban.support.errors import listed
+from beban.support.markdown import escaped
+from beban.support.settings import NonNegative
+
+CHUNK_NUMBERS = 2**23  # in the inputs and moments that are held at once
+HalfLife = Annotated[float, Field(ge=1, le=1e6)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptive(Method):
+    name = "adaptive"
+    any_range = True
+
+    covariates: Literal["all"] | tuple[str, ...] = "all"
+    half_lives: Annotated[tuple[HalfLife, ...], Field(min_length=1, max_length=8)] = (20, 90, 500)
+    penalty: Annotated[NonNegative, Field(le=1e9)] = 3.0
+
+    def needs(self, outline: Outline) -> Needs:
+        known, past = chosen_covariates(self.covariates, outline)
+        minimum = max(4, outline.frequency.season + 1)
+        return Needs(minimum, lookback=None, known=known, width=4 * (2 + len(known) + len(past)))
+
+    def learn(self, history: History, seed: int) -> Forecaster:
+        known, past = chosen_covariates(self.covariates, history.outline)
+        return AdaptiveForecaster(
+            features=AdaptiveFeatures.fit(history, known, past),
+            half_lives=self.half_lives,
+            penalty=self.penalty,
+            period="days" if history.outline.frequency.per_day else "periods",
+        )
+
+
+@dataclass(frozen=True)
+class AdaptiveForecaster(Forecaster):
+    features: AdaptiveFeatures
+    half_lives: tuple[float, ...]
+    penalty: float
+    period: str  # what the half-lives count
+
+    def predict(self, history: History, rows: Tensor) -> Tensor:
+        """Rows that are one series at several origins share one pass of the recursion."""
+        forecast = history.target.new_empty(len(history), history.outline.steps)
+        periods = history.clock([0]).period[:, 0].cpu().numpy()
+        latest = _latest_rows(history, rows, periods)
+        cycles, leaders = Cycles.of(history.outline.frequency), np.unique(latest)
+        size = max(1, CHUNK_NUMBERS // (history.length * self._width()))
+        for period in np.unique(periods[leaders]).tolist():
+            together = leaders[periods[leaders] == period]
+            for first in range(0, len(together), size):
+                chosen = together[first : first + size]
+                served = np.flatnonzero(np.isin(latest, chosen))
+                back, when = np.unique((period - periods[served]) // cycles.day, return_inverse=True)
+                path = self._coefficients(
+                    history.rewind(chosen, 0), rows[history.indices(chosen)], period, back
+                )
+                which = chosen.searchsorted(latest[served])
+                for part in self._parts(len(served), history):
+                    places = history.indices(served[part])
+                    coefficients = path[history.indices(which[part]), :, history.indices(when[part])]
+                    recent = history.tail(max(cycles.year, 8 * cycles.week)).rewind(served[part], 0)
+                    forecast[places] = self._forecast(recent, rows[places], coefficients)
+        return forecast
+
+    def describe(self, row: int) -> str:
+        features = self.features
+        load = "load" if bool(features.floor[row].isnan()) else "log of the load"
+        lives = listed((f"{life:g}" for life in sorted(self.half_lives)), 8)
+        lines = [
+            f"A regression of the {load} for each step ahead, updated with every value that it "
+            f"is handed. Half-lives of its memories: {lives} {self.period}.",
+            f"Covariates: {escaped(', '.join((*features.known, *features.past))) or 'none'}.",
+        ]
+        for name, chosen in zip(features.known, features.weather[row].tolist(), strict=True):
+            if chosen:
+                lines.append(f"Heating and cooling curves follow {escaped(name)}.")
+        return "\n\n".join(lines)
+
+    def _coefficients(self, history: History, rows: Tensor, period: int, back: Indices) -> Tensor:
+        """[row, lead, back, input], as they stood `back` days before the rows' one origin."""
+        frequency, steps = history.outline.frequency, history.outline.steps
+        cycles, features = Cycles.of(frequency), self.features.select(rows)
+        signals = features.signals(history)
+        origins = history.indices(np.arange(history.length - 1, -1, -cycles.day)[::-1])
+        # An example needs a week before it.
+        usable = history.target.isfinite().cumsum(dim=1)[:, None, origins] >= cycles.week
+        leads, lead_of_step = np.unique(_regression_leads(steps, cycles), return_inverse=True)
+        delays = -(-leads // cycles.day)  # the days until a lead's value is known
+        width = self._width()
+        size = max(1, CHUNK_NUMBERS // (len(history) * width * (len(origins) + 4 * width)))
+        paths = []
+        for delay in np.unique(delays).tolist():
+            for part in history.indices(leads[delays == delay]).split(size):
+                inputs, baseline = features.design(signals, frequency, origins, part)
+                target = at(signals.target, origins + part[:, None]) - baseline
+                path = coefficient_path(
+                    inputs,
+                    target.where(usable, torch.nan),
+                    counts=(len(origins) - back - delay).tolist(),
+                    half_lives=self.half_lives,
+                    # The errors of so many days overlap, and tell that much less.
+                    penalty=self.penalty * delay,
+                    phase=len(origins) - period // cycles.day,
+                )
+                paths.append(path)
+        return torch.cat(paths, dim=1)[:, history.indices(lead_of_step)]
+
+    def _forecast(self, history: History, rows: Tensor, coefficients: Tensor) -> Tensor:
+        features = self.features.select(rows)
+        signals = features.signals(history, latest=True)
+        origin = history.indices([signals.load.shape[1] - 1])
+        leads = history.indices(np.arange(history.outline.steps) + 1)
+        inputs, baseline = features.design(signals, history.outline.frequency, origin, leads)
+        return features.restore(baseline[..., 0] + (inputs[:, :, 0] * coefficients).sum(dim=2))
+
+    def _parts(self, count: int, history: History) -> Iterator[slice]:
+        year = min(history.length, Cycles.of(history.outline.frequency).year)
+        size = max(1, CHUNK_NUMBERS // (2 * self._width() * history.outline.steps + 16 * year))
+        return (slice(first, first + size) for first in range(0, count, size))
+
+    def _width(self) -> int:
+        """About the number of inputs."""
+        known, past = len(self.features.known), len(self.features.past)
+        return 40 + 60 * bool(known) + 6 * known + 2 * past
+
+
+def _regression_leads(steps: int, cycles: Cycles) -> Indices:
+    """For each step, the lead whose regression forecasts it.
+
+    That is its own in the first week. Later days differ little, and share the regressions of the
+    middle day of a span that doubles: the second week, the next two, and so on.
+    """
+    day, slot = np.divmod(np.arange(steps), cycles.day)
+    own = max(7, cycles.week // cycles.day)
+    start = own * 2 ** np.log2(np.maximum(day, own) // own).astype(int)
+    middle = (start + np.minimum(2 * start, steps // cycles.day) - 1) // 2
+    return 1 + slot + cycles.day * np.where(day < own, day, middle)
+
+
+def _latest_rows(history: History, rows: Tensor, periods: Indices) -> Indices:
+    """For each row, the latest one that continues it by whole days, which may be itself."""
+    cycles = Cycles.of(history.outline.frequency)
+    counts, latest = history.counts.tolist(), np.arange(len(history))
+    groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    learned = rows.tolist()
+    for row in np.argsort(-periods, kind="stable").tolist():
+        count, period = counts[row], int(periods[row])
+        leaders = groups[learned[row], period % cycles.day, period - count, count >= cycles.year]
+        for leader in leaders:
+            if _continues(history, leader, row, int(periods[leader]) - period):
+                latest[row] = leader
+                break
+        else:
+            leaders.append(row)
+    return latest
+
+
+def _continues(history: History, later: int, earlier: int, by: int) -> bool:
+    length = history.length
+    for values in (history.target, history.observed, history.known, history.past):
+        first, second = values[earlier, by:length], values[later, : length - by]
+        if not bool(((first == second) | ((first != first) & (second != second))).all()):
+            return False
+    return True
