@@ -29,6 +29,10 @@ class RemoteRules(TorchFunctionMode):
         remote = any(isinstance(leaf, Remote) for leaf in leaves)
         if function == Tensor.device.__get__ and remote:
             return REMOTE
+        if name == "_has_compatible_shallow_copy_type":  # so Module.to makes new parameters
+            return isinstance(args[0], Remote) == isinstance(args[1], Remote)
+        if name == "__deepcopy__":
+            function, args = Tensor.clone, args[:1]
         devices = [leaf for leaf in leaves if isinstance(leaf, torch.device)]
         devices += ["cpu"] * (name == "cpu" or kwargs.get("device") == "cpu")
         if remote:

@@ -43,7 +43,7 @@ class TrainConfig(Settings):
     graph: bool = False
 
 
-class Objective(ABC):
+class TrainObjective(ABC):
     """Numbered examples, and how well a network does on them."""
 
     validates = False
@@ -84,7 +84,7 @@ class Trainer:
     def __init__(
         self,
         learners: Sequence[Learner],
-        objective: Objective,
+        objective: TrainObjective,
         config: TrainConfig,
         checkpoint_name: str,
     ) -> None:

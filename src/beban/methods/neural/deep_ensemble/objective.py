@@ -7,12 +7,12 @@ from torch import Tensor
 
 from beban.methods.neural.deep_ensemble.examples import Examples
 from beban.nn.learners import Forward, to_device
-from beban.nn.trainer import Objective
+from beban.nn.trainer import TrainObjective
 
 WARM_UP = 0.1  # the share of the iterations over which the learning rate rises
 
 
-class ExampleObjective(Objective):
+class ExampleObjective(TrainObjective):
     """A minibatch is dealt out among the members, so that each has examples of its own."""
 
     def __init__(

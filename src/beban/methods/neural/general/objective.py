@@ -12,7 +12,7 @@ from beban.core.windows import WindowEncoder
 from beban.methods.neural.general.network import NetworkSpec
 from beban.nn.learners import Forward
 from beban.nn.losses import PinballLoss, pinball
-from beban.nn.trainer import Objective
+from beban.nn.trainer import TrainObjective
 from beban.support.errors import BebanError
 
 MOST_VALIDATION_WINDOWS = 512
@@ -40,7 +40,7 @@ def least_context(context: int, season: int) -> int:
     return min(context, max(2, season))
 
 
-class WindowObjective(Objective):
+class WindowObjective(TrainObjective):
     """The latest part of each series is held out: no training window has a target in it."""
 
     def __init__(
