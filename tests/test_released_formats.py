@@ -29,6 +29,8 @@ def test_every_format_has_its_fixtures():
 
 
 @pytest.mark.parametrize("path", MODELS, ids=label)
+# Two swarms were saved after 20 iterations, and their forecasts are indeed wild.
+@pytest.mark.filterwarnings("ignore:(pso_)?acor's forecast.*far outside")
 def test_a_saved_model_forecasts_as_it_did_and_its_keys_are_still_taken(path):
     record = json.loads(path.with_suffix(".json").read_text())
     beban.build_method(record["model"], **record["settings"])

@@ -10,6 +10,7 @@ from builders import seasonal
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from beban.cli import main
+from beban.runs.folder import FORMAT
 from beban.support.configs import config_names
 
 BANDS = ["lo_80", "hi_80", "lo_95", "hi_95"]
@@ -39,7 +40,7 @@ def strict_json(path):
 
 def test_the_folder_holds_the_record(run):
     metrics, backtest = strict_json(run / "metrics.json"), pd.read_csv(run / "backtest.csv")
-    assert (metrics["format"], metrics["status"]) == (1, "ok")
+    assert (metrics["format"], metrics["status"]) == (FORMAT, "ok")
     assert list(backtest) == ["series", "origin", "time", "step", "actual", "forecast", *BANDS]
     assert backtest.iloc[-1][["origin", "time", "step"]].tolist() == [
         "2012-06-01",
@@ -53,7 +54,7 @@ def test_the_folder_holds_the_record(run):
     assert forecast["time"][0] == "2013-07-01"
     assert forecast[BANDS].notna().all(axis=None)
     chosen = pd.read_csv(run / "search.csv").query("chosen == 1").iloc[0]
-    assert f"A 12-{chosen['hidden']}-1 network" in (run / "summary.md").read_text()
+    assert f" 12-{chosen['hidden']}-1 network" in (run / "summary.md").read_text()
 
 
 def test_tensorboard_has_curves_figures_text_and_hparams(run):

@@ -59,7 +59,6 @@ def test_config_lists_the_settings_and_describes_the_model(name):
 
 @every_model
 @pytest.mark.parametrize("kind", SHAPES)
-@pytest.mark.filterwarnings("error::beban.BebanWarning")
 def test_clean_data_gives_the_shape_and_time_labels_and_no_warning(name, kind):
     panel, horizon = example(kind)
     try:

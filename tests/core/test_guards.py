@@ -14,8 +14,6 @@ from beban.core.history import History
 from beban.core.method import Forecaster, Method, Needs, Trial
 from beban.data.frequency import ANNUAL, DAILY, HOURLY
 
-pytestmark = pytest.mark.filterwarnings("error::beban.BebanWarning")
-
 
 def fitted(panel, method, steps=12, **settings):
     method = beban.build_method(method, **settings) if isinstance(method, str) else method

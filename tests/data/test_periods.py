@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from data.samples import holds, loads, nan
 
-from beban import BebanError, read_data
+from beban import BebanError, BebanWarning, read_data
 
 
 def series(start, count, step):
@@ -66,7 +66,8 @@ def test_a_period_with_a_long_gap_is_not_summed():
     values = series("2020-01-01", 72, "h")
     values.iloc[30:40] = nan
     expected = [values.iloc[:24].sum(), nan, values.iloc[48:].sum()]
-    holds(read_data(values, resample="daily"), "daily", "2020-01-01", expected)
+    with pytest.warns(BebanWarning, match="gaps too long to fill"):
+        holds(read_data(values, resample="daily"), "daily", "2020-01-01", expected)
 
 
 @pytest.mark.parametrize(

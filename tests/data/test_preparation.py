@@ -15,8 +15,6 @@ from beban.core.matching import conformed
 from beban.data.selection import without_short_series
 from beban.support.configs import config_folders
 
-pytestmark = pytest.mark.filterwarnings("error::beban.BebanWarning")
-
 
 def frame_of(step, start="2022-01-03", **columns):
     count = len(next(iter(columns.values())))

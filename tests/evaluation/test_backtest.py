@@ -72,6 +72,7 @@ def test_filled_values_are_not_scored():
     assert result.frame["actual"].isna().tolist() == [False, True, False]
 
 
+@pytest.mark.filterwarnings("ignore:rprop reached")
 def test_chunks_change_nothing():
     panel = panel_of(seasonal(300, series=5, noise=0.05))
     trials = [Trial(beban.build_method("rprop", hidden=h, epochs=10), 0) for h in (2, 30, 60)]

@@ -29,9 +29,10 @@ class Envelope:
         target, season = history.target, history.outline.frequency.season
         low, high = _range(target)
         least, most = _quantiles(target[:, -max(LATEST, 2 * season) :], 0.05, 0.95)
-        changes = target[:, season:] - target[:, :-season]
+        lag = season if history.length > season else 1  # naive reads only the last few values
+        changes = target[:, lag:] - target[:, :-lag]
         (change,) = _quantiles(changes[:, -max(6, 2 * season) :], 0.5)
-        drift = change.nan_to_num(0) / season
+        drift = change.nan_to_num(0) / lag
         return cls(low, high, most - least, drift, _shape(history, drift) if with_shape else None)
 
     @classmethod

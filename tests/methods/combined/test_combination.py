@@ -91,6 +91,7 @@ def test_a_diverged_model_is_left_out_with_a_warning(odd_models, kind):
     assert result.forecast == pytest.approx(run("drift").forecast)
 
 
+@pytest.mark.filterwarnings("ignore:pso's forecast")
 def test_each_seed_of_a_batch_reaches_the_random_models():
     method = blend(["naive", {"name": "pso", "lags": 2, "iterations": 3}], blend="weighted")
     history, rows = History.of(panel_of(VALUES), 6, torch.device("cpu")), torch.arange(2)

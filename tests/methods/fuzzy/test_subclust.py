@@ -65,7 +65,8 @@ def test_a_model_learns_from_its_own_weekday_and_period_whatever_the_origin():
 def test_each_step_is_forecast_by_the_model_of_its_weekday_and_period():
     # With no ridge and one target week the rules interpolate that week, and no other rules do.
     history = hourly(5, steps=168)
-    model = fitted(Subclust(weeks=1, ridge=0, influence_range=0.1), history)
+    with pytest.warns(BebanWarning, match="subclust interpolates"):
+        model = fitted(Subclust(weeks=1, ridge=0, influence_range=0.1), history)
     replayed = model.predict(history.rewind(0, [168]), torch.tensor([0]))
     np.testing.assert_allclose(replayed, history.target[:, -168:], rtol=1e-8)
 

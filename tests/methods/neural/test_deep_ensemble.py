@@ -165,6 +165,7 @@ def test_the_scale_of_a_series_changes_nothing(frequency, period):
     np.testing.assert_allclose(scaled / scales, plain, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:deep_ensemble is extrapolating")
 def test_a_level_shift_after_training_is_followed():
     values = seasonal(200, 7)
     values[:, -60:] *= 1.8

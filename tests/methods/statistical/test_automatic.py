@@ -13,7 +13,7 @@ from beban.data.frequency import HOURLY, Frequency
 from beban.support import storage
 
 models = pytest.importorskip("statsforecast.models")
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 CPU = torch.device("cpu")
 KINDS = {"auto_ets": "AutoETS", "auto_arima": "AutoARIMA", "auto_theta": "AutoTheta"}

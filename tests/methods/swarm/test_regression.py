@@ -33,6 +33,7 @@ def learned(name, panel, **settings):
 
 @pytest.mark.parametrize("scaling", ["none", "whiten"])
 @pytest.mark.parametrize("name", ["pso", "acor", "pso_acor"])
+@pytest.mark.filterwarnings("ignore:pso_acor is extrapolating")
 def test_ten_trials_reach_least_squares_on_indonesia(shared, name, scaling):
     panel = beban.read_data("indonesia")
     history, fits = fit(name, panel, range(10), back=10, scaling=scaling)
