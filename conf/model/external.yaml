@@ -1,5 +1,5 @@
 # Forecasts that were made elsewhere, read from a file and scored on the same windows
-_target_: beban.methods.external.method.External
+_target_: beban:External
 transform: none
 path: null # a file with the columns time and forecast, or panama_operator
 column: null # the forecasts' column, where the file has several models

@@ -122,7 +122,7 @@ def test_a_diverged_candidate_is_told_and_never_chosen():
     method = beban.build_method("backprop", epochs=300)
     with pytest.warns(beban.BebanWarning) as told:
         result = searched(seasonal(96), method, grid={"learning_rate": [50, 0.01]})
-    assert any("diverged in 1 of 2 networks" in str(each.message) for each in told)
+    assert any("1 of the search's 2 trials diverged" in str(each.message) for each in told)
     assert result.table["status"].tolist() == ["diverged", "ok"]
     assert result.settings == {"learning_rate": 0.01}
     with pytest.raises(beban.BebanError, match="Every candidate"):

@@ -258,7 +258,7 @@ def test_a_killed_sweep_ends_as_an_unbroken_one_does(out):
         assert sweep(*jobs, f"out={killed}") == 0
         for name in records(out):
             assert backtest(killed / name) == backtest(out / name)
-            assert len(list((killed / name).iterdir())) == len(list((out / name).iterdir()))
+            assert files(killed / name) == files(out / name)
         assert not list(killed.rglob("*.partial"))
         assert board_runs(killed) == ["model=drift", "model=naive", "model=seasonal_naive"]
         assert len(pd.read_csv(killed / "leaderboard.csv")) == 3
@@ -267,3 +267,8 @@ def test_a_killed_sweep_ends_as_an_unbroken_one_does(out):
 def backtest(run):
     mape = json.loads((run / "metrics.json").read_text())["mape"]
     return mape, (run / "backtest.csv").read_text(), (run / "forecast.csv").read_text()
+
+
+def files(run):
+    """A repeated run goes on in an event file of its own."""
+    return {path.name.partition(".tfevents.")[0] for path in run.iterdir()}
