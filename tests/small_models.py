@@ -9,6 +9,7 @@ SMALL = {
     "neural": {"trainer.steps": 20},
     "dlinear": {"trainer.steps": 20},
     "deep_ensemble": {"iterations": 20, "members": 2},
+    "auto": {"iterations": 20, "members": 2, "windows": 0},
     "rprop": {"epochs": 20, "validation": 0},
     "backprop": {"epochs": 20, "validation": 0},
     "pso": {"iterations": 60, "size": 30},

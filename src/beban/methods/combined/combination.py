@@ -1,7 +1,8 @@
 """A blend of other methods' forecasts: their mean, their median, or a weighted mean.
 
-The weights are those of Bates and Granger (1969), w ∝ 1 / MSE, with each method's errors taken on
-the last windows of the history. The methods are then fitted again on the whole of it.
+Fixed weights are those of Bates and Granger (1969), w ∝ 1 / MSE, with each method's errors taken on
+the last windows of the history. The methods are then fitted again on the whole of it. Moving
+weights start from such windows too: see `recent`.
 """
 
 import math
@@ -17,15 +18,17 @@ from torch import Tensor
 
 from beban.core.fitting import Fitted, fit_trials, needs_of
 from beban.core.history import History, Outline
-from beban.core.method import Curve, Forecaster, Method, Needs, Trial
+from beban.core.method import Forecaster, Method, Needs, Trial
 from beban.core.registry import build_method
-from beban.support.charts import Chart
-from beban.support.errors import BebanError, listed, warn
-from beban.support.markdown import table
+from beban.methods.combined.blend import BlendForecaster
+from beban.methods.combined.recent import RecentErrors
+from beban.support.errors import BebanError, collected_warnings
+from beban.support.logger import Logger, PrefixedLogger, current_logger, logging_to
 from beban.support.progress import progress
-from beban.support.settings import Count
+from beban.support.settings import Whole
 
 MOST_MODELS = 50
+VALIDATED = ("weighted", "recent")
 Entry = str | dict[str, Any]  # a model's name, or its `name` and settings
 
 
@@ -37,15 +40,20 @@ class Combination(Method):
     models: Annotated[tuple[Entry, ...], Field(max_length=MOST_MODELS)] = field(
         default=("seasonal_naive", {"name": "ols", "transform": "auto"}), hash=False
     )
-    blend: Literal["mean", "median", "weighted"] = "mean"
-    windows: Literal["auto"] | Count = "auto"
+    blend: Literal["mean", "median", "weighted", "recent"] = "mean"
+    windows: Literal["auto"] | Whole = "auto"
+    half_life: Annotated[float, Field(ge=0.5, le=1000)] = 10
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.methods) < 2:
             raise BebanError("A combination needs two or more, such as model.models=[drift,ols].")
-        if self.blend != "weighted":
-            self.refuse_changed("windows", because="unless model.blend=weighted")
+        if self.blend not in VALIDATED:
+            self.refuse_changed("windows", because="unless model.blend=weighted or recent")
+        if self.blend != "recent":
+            self.refuse_changed("half_life", because="unless model.blend=recent")
+        if self.blend == "weighted" and self.windows == 0:
+            raise BebanError("model.blend=weighted needs model.windows of 1 or more.")
 
     @cached_property
     def methods(self) -> tuple[Method, ...]:
@@ -64,7 +72,7 @@ class Combination(Method):
         return any(method.refits for method in self.methods) and not self.pooled
 
     def validation_windows(self, outline: Outline) -> int:
-        if self.blend != "weighted":
+        if self.blend not in VALIDATED:
             return 0
         if self.windows != "auto":
             return self.windows
@@ -78,6 +86,8 @@ class Combination(Method):
         lookback = _longest([needs.lookback for needs in each])
         training = _longest([lookback, *(needs.training for needs in each)])
         minimum = max(needs.minimum for needs in each)
+        if self.blend == "recent":  # it reads its members' earlier windows, and can start without
+            lookback, training, held_out = None, None, 0
         return Needs(
             minimum=minimum + held_out,
             lookback=lookback,
@@ -94,6 +104,15 @@ class Combination(Method):
         )
         return [replace(self, models=tuple(map(_entry_of, methods))) for methods in rungs]
 
+    def lighter(self) -> Self:
+        lighter = [method.lighter() for method in self.methods]
+        entries = zip(self.models, self.methods, lighter, strict=True)
+        return replace(
+            self,
+            models=tuple(entry if new == old else _entry_of(new) for entry, old, new in entries),
+            windows=0 if self.blend == "recent" else self.windows,
+        )
+
     def learn(self, history: History, seed: int) -> Forecaster:
         return self.learn_many([(self, seed)], history)[0]
 
@@ -102,68 +121,45 @@ class Combination(Method):
         combination, seeds = trials[0][0], [seed for _, seed in trials]
         methods = combination.methods
         weights = history.target.new_full((len(seeds), len(history), len(methods)), 1.0)
-        if windows := combination.validation_windows(history.outline):
-            errors = [_validation_mse(method, seeds, history, windows) for method in methods]
-            weights = _inverse(torch.stack(errors, dim=2))
+        windows, labels = combination.validation_windows(history.outline), _labels(methods)
+        recents: Sequence[RecentErrors | None] = [None] * len(seeds)
+        quiet = Logger()  # the earlier fits' curves would run into the members'
+        quiet.checkpoints = current_logger().checkpoints
+        with logging_to(quiet):
+            if combination.blend == "weighted":
+                errors = [_validation_mse(method, seeds, history, windows) for method in methods]
+                weights = _inverse(torch.stack(errors, dim=2))
+            elif combination.blend == "recent":
+                recents = combination._first_errors(seeds, history)
         weights = weights / weights.sum(dim=2, keepdim=True)
-        fitted = zip(*(_fit_seeds(method, seeds, history) for method in methods), strict=True)
+        fitted = []
+        for label, method in zip(labels, methods, strict=True):
+            with logging_to(PrefixedLogger(current_logger(), f"{label}/")):
+                fitted.append(_fit_seeds(method, seeds, history))
         return [
-            BlendForecaster(_labels(methods), models, combination.blend, windows, shares)
-            for models, shares in zip(fitted, weights, strict=True)
+            BlendForecaster(labels, models, combination.blend, windows, shares, recent)
+            for models, shares, recent in zip(
+                zip(*fitted, strict=True), weights, recents, strict=True
+            )
         ]
 
-
-@dataclass(frozen=True)
-class BlendForecaster(Forecaster):
-    labels: tuple[str, ...]
-    models: tuple[Fitted, ...]
-    blend: str
-    windows: int
-    weights: Tensor  # [row, model]
-
-    def predict(self, history: History, rows: Tensor) -> Tensor:
-        forecasts = torch.stack([model.predict(history, rows) for model in self.models], dim=2)
-        failed = forecasts.isnan().any(dim=1, keepdim=True)  # [row, 1, model]
-        if failed.any():
-            labels = [self.labels[model] for model in failed.any(dim=0)[0].nonzero()[:, 0].tolist()]
-            warn(
-                f"combination left out {listed(labels)}, which gave no forecast for "
-                f"{history.series_where(failed.any(dim=2)[:, 0])}."
-            )
-        if self.blend == "median":
-            return forecasts.where(~failed, torch.nan).nanquantile(0.5, dim=2)
-        weights = self.weights[rows, None].where(~failed, 0)
-        return (forecasts.where(~failed, 0) * weights).sum(dim=2) / weights.sum(dim=2)
-
-    def describe(self, row: int) -> str:
-        if self.blend == "weighted":
-            shares = zip(self.labels, self.weights[row].tolist(), strict=True)
-            opening = (
-                f"A mean weighted by 1 / MSE on the last {self.windows} "
-                f"{'window' if self.windows == 1 else 'windows'} of the training data.\n\n"
-                + table(["Model", "Weight"], shares)
-            )
-        else:
-            opening = f"The {self.blend} of {listed(self.labels, MOST_MODELS)}."
-        parts = (f"**{label}**\n\n{model.describe(row)}" for label, model in self._labelled())
-        return "\n\n".join([opening, *parts])
-
-    def curves(self) -> dict[str, Curve]:
-        return {
-            f"{label}/{name}": curve
-            for label, model in self._labelled()
-            for name, curve in model.curves().items()
-        }
-
-    def charts(self, row: int) -> list[Chart]:
+    def _first_errors(self, seeds: Sequence[int], history: History) -> list[RecentErrors]:
+        """Those of quicker fits on the last windows, for the rows that can spare them."""
+        outline = history.outline
+        held_out = self.validation_windows(outline) * outline.steps
+        none = RecentErrors.none(history, len(self.methods), self.half_life)
+        long = history.counts >= self.needs(outline).minimum + 2 * held_out
+        if not held_out or not len(rows := long.nonzero()[:, 0].cpu().numpy()):
+            return [none] * len(seeds)
+        whole, earlier = history.rewind(rows, 0), history.rewind(rows, held_out)
+        with collected_warnings():
+            fitted = [_fit_seeds(method.lighter(), seeds, earlier) for method in self.methods]
+        start = RecentErrors.none(earlier, len(self.methods), self.half_life)
+        places = history.indices(np.arange(len(rows)))
         return [
-            replace(chart, figure=f"{label}_{chart.figure}")
-            for label, model in self._labelled()
-            for chart in model.charts(row)
+            none.with_rows(history.indices(rows), start.updated(models, whole, places))
+            for models in zip(*fitted, strict=True)
         ]
-
-    def _labelled(self) -> list[tuple[str, Fitted]]:
-        return list(zip(self.labels, self.models, strict=True))
 
 
 def _method_of(entry: Entry) -> Method:

@@ -4,7 +4,6 @@ Fitting fixes only the scales. Each forecast runs the recursion over the history
 so a saved model follows a change in the load with no refit.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -14,10 +13,12 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from beban.core.continuation import latest_rows
 from beban.core.history import History, Indices, Outline
 from beban.core.lags import chosen_covariates
 from beban.core.method import Forecaster, Method, Needs
-from beban.methods.statistical.adaptive.features import AdaptiveFeatures, Cycles, at
+from beban.methods.statistical.adaptive.features import AdaptiveFeatures
+from beban.methods.statistical.adaptive.inputs import Cycles, at, design
 from beban.methods.statistical.adaptive.recursion import coefficient_path
 from beban.support.errors import listed
 from beban.support.markdown import escaped
@@ -62,22 +63,27 @@ class AdaptiveForecaster(Forecaster):
         """Rows that are one series at several origins share one pass of the recursion."""
         forecast = history.target.new_empty(len(history), history.outline.steps)
         periods = history.clock([0]).period[:, 0].cpu().numpy()
-        latest = _latest_rows(history, rows, periods)
-        cycles, leaders = Cycles.of(history.outline.frequency), np.unique(latest)
+        cycles = Cycles.of(history.outline.frequency)
+        latest = latest_rows(history, rows, cycles.day, apart_at=cycles.year)
+        leaders = np.unique(latest)
         size = max(1, CHUNK_NUMBERS // (history.length * self._width()))
         for period in np.unique(periods[leaders]).tolist():
             together = leaders[periods[leaders] == period]
             for first in range(0, len(together), size):
                 chosen = together[first : first + size]
                 served = np.flatnonzero(np.isin(latest, chosen))
-                back, when = np.unique((period - periods[served]) // cycles.day, return_inverse=True)
+                back, when = np.unique(
+                    (period - periods[served]) // cycles.day, return_inverse=True
+                )
                 path = self._coefficients(
                     history.rewind(chosen, 0), rows[history.indices(chosen)], period, back
                 )
                 which = chosen.searchsorted(latest[served])
                 for part in self._parts(len(served), history):
                     places = history.indices(served[part])
-                    coefficients = path[history.indices(which[part]), :, history.indices(when[part])]
+                    coefficients = path[
+                        history.indices(which[part]), :, history.indices(when[part])
+                    ]
                     recent = history.tail(max(cycles.year, 8 * cycles.week)).rewind(served[part], 0)
                     forecast[places] = self._forecast(recent, rows[places], coefficients)
         return forecast
@@ -111,7 +117,7 @@ class AdaptiveForecaster(Forecaster):
         paths = []
         for delay in np.unique(delays).tolist():
             for part in history.indices(leads[delays == delay]).split(size):
-                inputs, baseline = features.design(signals, frequency, origins, part)
+                inputs, baseline = design(signals, frequency, origins, part)
                 target = at(signals.target, origins + part[:, None]) - baseline
                 path = coefficient_path(
                     inputs,
@@ -130,7 +136,7 @@ class AdaptiveForecaster(Forecaster):
         signals = features.signals(history, latest=True)
         origin = history.indices([signals.load.shape[1] - 1])
         leads = history.indices(np.arange(history.outline.steps) + 1)
-        inputs, baseline = features.design(signals, history.outline.frequency, origin, leads)
+        inputs, baseline = design(signals, history.outline.frequency, origin, leads)
         return features.restore(baseline[..., 0] + (inputs[:, :, 0] * coefficients).sum(dim=2))
 
     def _parts(self, count: int, history: History) -> Iterator[slice]:
@@ -155,30 +161,3 @@ def _regression_leads(steps: int, cycles: Cycles) -> Indices:
     start = own * 2 ** np.log2(np.maximum(day, own) // own).astype(int)
     middle = (start + np.minimum(2 * start, steps // cycles.day) - 1) // 2
     return 1 + slot + cycles.day * np.where(day < own, day, middle)
-
-
-def _latest_rows(history: History, rows: Tensor, periods: Indices) -> Indices:
-    """For each row, the latest one that continues it by whole days, which may be itself."""
-    cycles = Cycles.of(history.outline.frequency)
-    counts, latest = history.counts.tolist(), np.arange(len(history))
-    groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    learned = rows.tolist()
-    for row in np.argsort(-periods, kind="stable").tolist():
-        count, period = counts[row], int(periods[row])
-        leaders = groups[learned[row], period % cycles.day, period - count, count >= cycles.year]
-        for leader in leaders:
-            if _continues(history, leader, row, int(periods[leader]) - period):
-                latest[row] = leader
-                break
-        else:
-            leaders.append(row)
-    return latest
-
-
-def _continues(history: History, later: int, earlier: int, by: int) -> bool:
-    length = history.length
-    for values in (history.target, history.observed, history.known, history.past):
-        first, second = values[earlier, by:length], values[later, : length - by]
-        if not bool(((first == second) | ((first != first) & (second != second))).all()):
-            return False
-    return True
