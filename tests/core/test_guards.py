@@ -89,8 +89,9 @@ def test_steady_growth_is_left_alone():
 
 
 @pytest.mark.parametrize("kind", ["known", "past"])
-def test_a_covariate_that_barely_moved_has_no_large_effect(kind):
-    values, tariff = seasonal(140, 7)[0], np.where(np.arange(147) < 90, 820.0, 820.02)
+@pytest.mark.parametrize("raised", [820.02, 840])
+def test_a_covariate_that_barely_moved_has_no_large_effect(kind, raised):
+    values, tariff = seasonal(140, 7)[0], np.where(np.arange(147) < 90, 820.0, raised)
     steady = panel_of(
         values, DAILY, **{kind: {"tariff": tariff[: 147 if kind == "known" else 140]}}
     )

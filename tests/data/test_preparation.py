@@ -155,3 +155,19 @@ def test_a_data_set_of_ones_own_is_found_by_name(tmp_path):
     with config_folders([tmp_path]):
         assert list(beban.read_data("region").target[0]) == [5, 7, 6]
         assert list(beban.read_data("region", target="bought").target[0]) == [1, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("periods", "factor", "named"),
+    [(1, 3, "2020-12-01"), (1, 0.4, "2020-12-01"), (2, 1.6, "2020-11-01 to 2020-12-01")],
+)
+def test_a_jump_in_the_last_values_is_named_unless_the_series_is_given_to_them(
+    periods, factor, named
+):
+    load = seasonal(72)[0]
+    load[-periods:] *= factor
+    with pytest.warns(BebanWarning, match=f"suspect last values.*: {named}\\."):
+        beban.read_data(frame_of("MS", "2015-01", load=load))
+    load[20] *= factor
+    beban.read_data(frame_of("MS", "2015-01", load=load))
+    beban.read_data(frame_of("MS", "2015-01", load=np.arange(362.0, 0, -10)))

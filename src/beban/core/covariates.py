@@ -11,8 +11,8 @@ from beban.data.panel import stretches
 from beban.support.errors import BebanError, listed, warn
 
 # A covariate this many training ranges outside its range is not believed. One whose range is
-# under a hundredth of its size, as a tariff's rounding is, gets the lower figure.
-FAR_RANGES, FAR_RANGES_IF_STILL, STILL = 10, 3, 0.01
+# under a twentieth of its size, as a tariff's rounding is, gets the lower figure.
+FAR_RANGES, FAR_RANGES_IF_STILL, STILL = 10, 3, 0.05
 
 
 class FutureNotGiven(BebanError):
@@ -91,7 +91,7 @@ def within_reason(
             warn(
                 f"{method} cannot tell the effect of {_named(history, used, far)} for "
                 f"{history.series_where(far.flatten(1).any(dim=1))}: it barely moved in training, "
-                "and now lies far outside that range. It is held at the range's edge."
+                "if at all, and now lies far outside that range. It is held at the range's edge."
             )
             changed[kind] = values.clone()
             changed[kind][..., columns] = given.clamp(low, high).where(far, given)

@@ -22,6 +22,10 @@ from beban.support.errors import listed
 
 WARNING = "Warning: "  # opens a note that calls for a look at the data
 FAR = 10  # how many times above or below its neighbours a value must be to be suspect
+# A jump among the last few values is suspect if it is by this factor, and in logs twice any before.
+LAST_JUMP, LAST_VALUES, FEWEST_BEFORE = 1.3, 3, 12
+THOUSANDFOLD_SHARE = 0.9  # of a series' jumps, which then come from a misread thousands mark
+STILL_SHARE = 0.3  # of its values, from which a series repeats itself by nature
 _suspects: WeakKeyDictionary[Panel, dict[str, Mask]] = WeakKeyDictionary()  # inspect asks thrice
 
 
@@ -160,17 +164,40 @@ def _suspect_values(panel: Panel) -> dict[str, Mask]:
     count = jumps.sum(axis=1, keepdims=True)
     thousandfold = ((ratio > 500) & (ratio < 2000)) | ((ratio > 1 / 2000) & (ratio < 1 / 500))
     jumps &= (count <= max(2, size.shape[1] // 100)) | (
-        thousandfold.sum(axis=1, keepdims=True) > 0.9 * count
+        thousandfold.sum(axis=1, keepdims=True) > THOUSANDFOLD_SHARE * count
     )
     jumps &= ~crossing & (steady | ~recurring)
     explained = dips | spikes
     jumps[:, 1:] &= ~explained[:, 1:] & ~explained[:, :-1]
+    late = _after_a_last_jump(panel)
+    late &= ~(late & (explained | jumps)).any(axis=1, keepdims=True)
     return {
         "suspect values near zero": dips,
         "suspect values far above the rest": spikes,
         "suspect jumps in size, as from a change of unit": jumps,
         "suspect stretches of one repeated value": _stuck(panel) & steady & ~dips,
+        "suspect last values, as from an unfinished period, a spike or a new level": late,
     }
+
+
+def _after_a_last_jump(panel: Panel) -> Mask:
+    """The last values, from a jump unlike any before. Most forecasts start from these, and no
+    backtest shows what they do."""
+    left = spans(panel)[1][:, None] - np.arange(panel.target.shape[1])
+    last = (left > 0) & (left <= LAST_VALUES)
+    before = (np.isfinite(panel.target) & ~last).sum(axis=1, keepdims=True)
+    positive = ~((panel.target <= 0) & ~last).any(axis=1, keepdims=True)
+
+    def moves(values: Values) -> tuple[Values, Values]:
+        sizes = np.nan_to_num(np.abs(np.diff(values, axis=1, prepend=np.nan)))
+        return sizes, sizes.max(axis=1, keepdims=True, where=~last, initial=0)
+
+    ratios, most = moves(np.log(np.where(panel.target > 0, panel.target, np.nan)))
+    jumps = last & positive & (before >= FEWEST_BEFORE)
+    jumps &= ratios > np.maximum(np.log(LAST_JUMP), 2 * most)
+    if jumps.any():  # a steady fall towards zero has large ratios too
+        jumps &= np.greater(*moves(panel.target))
+    return np.logical_or.accumulate(jumps, axis=1) & last
 
 
 def _quantiles(values: Values, shares: tuple[float, ...]) -> list[Values]:
@@ -202,7 +229,7 @@ def _abrupt(mask: Mask, size: Values) -> Mask:
 def _stuck(panel: Panel) -> Mask:
     """Half a day, and at least six periods, of one value in a series that otherwise moves."""
     same = (panel.target[:, 1:] == panel.target[:, :-1]) & panel.observed[:, 1:]
-    same &= same.mean(axis=1, keepdims=True) < 0.3 if same.size else False
+    same &= same.mean(axis=1, keepdims=True) < STILL_SHARE if same.size else False
     stuck = np.zeros_like(panel.observed)
     for row, first, last in stretches(same):
         if last - first + 2 >= max(6, panel.frequency.per_day // 2):

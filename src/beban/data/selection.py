@@ -6,6 +6,8 @@ from beban.data.frequency import Frequency
 from beban.data.panel import Panel, select, spans
 from beban.support.errors import listed, warn
 
+NEARLY_AS_LONG = 0.75  # of the longest series
+
 
 def fewest_to_learn(frequency: Frequency) -> int:
     """Four weeks, or two years and at least eight values: what the models' defaults need."""
@@ -20,7 +22,7 @@ def without_short_series(panel: Panel, held_out: int) -> tuple[Panel, tuple[str,
     """
     starts, stops = spans(panel)
     rows, needed = stops - starts, fewest_to_learn(panel.frequency) + held_out
-    short = (rows < needed) & (rows < 0.75 * rows.max())
+    short = (rows < needed) & (rows < NEARLY_AS_LONG * rows.max())
     if not short.any():
         return panel, ()
     names = tuple(panel.names[row] for row in np.flatnonzero(short))

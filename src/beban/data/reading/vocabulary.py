@@ -39,23 +39,24 @@ TARGETS = (
     ),
     _set("energy energi electricity listrik generation produksi power value nilai") | ENERGY_UNITS,
 )
-ACTUAL = _set("actual actuals realisasi aktual")
+ACTUAL = _set("actual actuals realisasi aktual riil asli")
 PLANNED = _set(
     "forecast forecasted predicted prediction plan planned budget rencana prakiraan perkiraan "
     "proyeksi prediksi ramalan pred fcst yhat fitted estimasi prognose prevision pronostico "
-    "previsao arima sarima lstm"
+    "previsao previsto previsione modelled modeled simulated arima sarima lstm backpropagation "
+    "fuzzifikasi fuzzification defuzzifikasi"
 )
 # What a worksheet keeps beside a forecast. The first set means nothing else; the second has
 # words that also name places (Upper Austria, MAD), and counts only beside a forecast.
 ERRORS = _set(
     "error errors eror galat kesalahan residuals residu mape smape mase wape mae mse rmse "
-    "confidence bound bounds quantile percentile kepercayaan keyakinan fehler erreur"
+    "confidence bound bounds quantile percentile kepercayaan keyakinan fehler erreur erro errore"
 )
 BESIDE_A_FORECAST = _set(
     "lower upper lo hi low high lcl ucl lb ub ci pi limit interval band batas bawah atas p q "
     "residual resid err e pe ape ae se mad mpe msd bias abs absolute absolut squared kuadrat "
     "diff difference selisih deviation deviasi variance accuracy akurasi pencapaian trend level "
-    "seasonal musiman"
+    "seasonal musiman abweichung flr flrg"
 )
 DERIVED = _set(
     "lag growth pertumbuhan price harga factor faktor ratio rasio shedding cumulative kumulatif ytd"

@@ -10,3 +10,4 @@
   - - sheet
     - [Tahun 2016, Tahun 2017, Tahun 2018, Tahun 2019]
     - SHEETS_NAMED_BY_PERIOD
+  notes: ['data on rows \d+ to \d+\.']

@@ -21,6 +21,7 @@ _SLOT = re.compile(
 PERIODS_A_DAY = (24, 48, 96, 144, 288)
 MOST_CELLS = 0.8  # the share of a column that must have a form for it to be the column's
 EVEN_SHARE = 0.75  # of the steps between numbers, for them to pass for times
+TWELFTH_TOLERANCE = 0.07  # of a month, by which a year with two decimals misses its start
 STEP_TOLERANCE = 0.11  # months differ in length by this much
 
 # Forms that are times only under a heading that says so, each with its plain spelling.
@@ -90,7 +91,7 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
             years = partial(_rewritten, r"(\d{4})[.,]0+", r"\1")
             return years if named or (even and usual in (1, 5, 10)) else None
         twelfths = values % 1 * 12
-        if (abs(twelfths - twelfths.round()) < 0.07).all():
+        if (abs(twelfths - twelfths.round()) < TWELFTH_TOLERANCE).all():
             return _fraction_of_year if named or even else None
         return _year_dot_month if named and (values % 1 < 0.125).all() else None
     compact = [bool(re.fullmatch(r"\d{6,14}", text) and parse_stamp(text)) for text in texts]

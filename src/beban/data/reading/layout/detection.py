@@ -284,7 +284,5 @@ def _describe(table: Table, times: list[TimeColumn], across: Across | None, rows
     if across:
         first, last = across.columns[0], across.columns[-1]
         sources.append(f"the columns {first.levels[-1]} to {last.levels[-1]} (data.layout)")
-    return (
-        f"{where} (data.header), data on rows {rows[0]} to {rows[-1]}; "
-        f"time from {' and '.join(sources)}."
-    )
+    time = f"; time from {' and '.join(sources)}" if sources else ""
+    return f"{where} (data.header), data on rows {rows[0]} to {rows[-1]}{time}."

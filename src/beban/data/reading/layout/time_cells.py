@@ -21,6 +21,7 @@ UTC = frozenset({"utc", "gmt"})
 FAIR_SHARE = 0.05  # of a column's cells must give a part for the column to give it
 LONG_COLUMN = 1000  # cells, from which the quick way pays
 _MARKET = frozenset({"settlement", "trading", "sp"})
+_GROUPED_YEAR = re.compile(r"([12])[.,'\s]([09]\d\d)")  # 2.024, on a sheet formatted as a whole
 _CLOCK = (
     r"(?:[T ](?P<hour>\d\d):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:Z|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d))?)?)?"
@@ -140,6 +141,8 @@ def part_reading(part: str, column: Column, texts: list[str]) -> Reading | None:
     short_years = part == "year" and not any(len(text) == 4 and text.isdecimal() for text in texts)
 
     def read(text: str) -> Stamp | None:
+        if part == "year" and (grouped := _GROUPED_YEAR.fullmatch(text)):
+            text = grouped[1] + grouped[2]
         number = ROMAN.get(text.casefold()) or number_in(text.rstrip("."))
         if number is None:
             return parse_stamp(text)

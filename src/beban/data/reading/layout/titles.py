@@ -63,7 +63,8 @@ def inherit(
                 "times, or in a title above the table; or set data.time or data.layout."
             )
     if titled := [part for part in lacking if part not in own]:
-        note = f"The {' and '.join(titled)} came from the titles or the sheet's name."
+        what = "date" if len(titled) > 2 else " and ".join(titled)
+        note = f"The {what} came from the titles or the sheet's name."
         decisions.note(Rule.PERIOD_FROM_TITLE, tuple(titled), note)
     finer = {"year": "month", "month": "day"}.get(lacking[-1], "")
     if finer in stamps:
