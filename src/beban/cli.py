@@ -1,5 +1,7 @@
 """The command line. Each verb imports what it needs, so that help and lists come at once."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -39,6 +41,8 @@ beban run --cfg job [KEY=VALUE ...] prints every key with its value.
 def main(arguments: Sequence[str] | None = None) -> int:
     verb, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     tolerate_any_encoding()
+    if arguments is None:  # the process is ours
+        _collect_less_often()
     try:
         if {verb, *rest} & {"--help", "-h"} or verb == "help":
             print(USAGE)
@@ -62,6 +66,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(printable(f"{user_traceback(error) or ''}Error: {message}"), file=sys.stderr)
         return 1
     return 0
+
+
+def _collect_less_often() -> None:
+    """Each full collection walks all that torch's import made, and frees none of it."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def _may_name_code(verb: str, arguments: list[str]) -> bool:

@@ -12,6 +12,7 @@ import torch
 from beban.core.fitting import Fitted, fit_trials
 from beban.core.history import History
 from beban.core.method import Method, Needs, Trial
+from beban.evaluation.fitting_ahead import fit_ahead, waiting_fit
 from beban.support import storage
 from beban.support.compute import Compute
 from beban.support.errors import BebanError, collected_warnings, warn
@@ -37,11 +38,13 @@ def timed_fits(trials: Sequence[Trial], history: History) -> tuple[list[Fitted],
     kept = _read(path, trials, history.device)
     if kept is None:
         with collected_warnings() as warned:
-            fits, seconds = _fitted(trials, history)
+            fits, seconds = waiting_fit(trials, history) or _fitted(trials, history)
         kept = fits, seconds, warned
         if seconds >= WORTH_KEEPING:
             with suppress(Exception):  # one that cannot be saved is merely fitted again
                 storage.save(kept, path)
+        elif not warned:
+            fit_ahead(trials, history)
     for note in kept[2]:
         warn(note.removeprefix("Warning: "))
     return kept[0], kept[1]

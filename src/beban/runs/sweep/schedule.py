@@ -2,8 +2,8 @@
 
 import errno
 import json
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from beban.runs.compose import literal_text, path_text
 from beban.runs.folder import CONFIG_FILE, claimed, discard_unfinished, is_begun, is_finished
 from beban.runs.identity import identities_of_run, identity
 from beban.runs.sweep.folder import SUPERSEDED, bring_back, record_in, results_in, set_aside
-from beban.runs.sweep.launchers import WorkerDied, launcher_for
+from beban.runs.sweep.launchers import Launcher, WorkerDied, launcher_for
 from beban.runs.sweep.plan import PlannedJob, SweepPlan
 from beban.runs.sweep.tally import Tally
 from beban.runs.sweep.worker import data_fingerprint
@@ -81,16 +81,19 @@ def _identities(jobs: Sequence[PlannedJob]) -> dict[str, str]:
 
 def run_jobs(plan: SweepPlan, out: Path, jobs: list[PlannedJob], tally: Tally) -> None:
     launcher = launcher_for(plan, out, len(jobs))
-    size = min(launcher.batch, plan.shared.hydra.sweeper.max_batch_size or len(jobs))
+    most = plan.shared.hydra.sweeper.max_batch_size or len(jobs)
+    size = min(launcher.batch, most)
     batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
     with launcher.started() as launch:
+        together = _together(launcher, jobs, most)
         while batches:
             batch = batches.pop(0)
             if _hydra_may_write(plan):
                 _claim(batch, out)
             failures: Sequence[str | None]
             try:
-                failures = launch([[*job.overrides, *_folder_of(job, out)] for job in batch])
+                with together(batch[0]):
+                    failures = launch([[*job.overrides, *_folder_of(job, out)] for job in batch])
             except WorkerDied:
                 if launcher.stops_all and len(batch) > 1:
                     batches[:0] = _second_tries([job for job in batch if not tally.ended(job)], out)
@@ -103,6 +106,16 @@ def run_jobs(plan: SweepPlan, out: Path, jobs: list[PlannedJob], tally: Tally) -
                     tally.fail(job, failure)
                 else:
                     tally.await_result(job)
+
+
+def _together(
+    launcher: Launcher, jobs: Sequence[PlannedJob], most: int
+) -> Callable[[PlannedJob], AbstractContextManager[object]]:
+    if type(launcher) is not Launcher:
+        return nullcontext
+    from beban.runs.sweep.together import Together  # needs torch, which a pool's parent does not
+
+    return Together(jobs, most).during
 
 
 def _folder_of(job: PlannedJob, out: Path) -> list[str]:

@@ -1,0 +1,106 @@
+"""After a quick fit, the same fit of a sweep's later jobs is made as one batch, to wait for them.
+
+A fit waits under a digest of its settings and of all that it read, so a job can only be handed the
+fit that it would have made.
+"""
+
+import hashlib
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+from beban.core.fitting import Fitted, fit_trials, needs_of
+from beban.core.history import History
+from beban.core.method import Trial
+from beban.support.errors import BebanError, collected_warnings
+from beban.support.logger import Logger, logging_to
+
+MOST_NUMBERS = 2**23  # in a batch; a larger one gains little over its parts
+
+
+@dataclass(frozen=True)
+class JobFits:
+    """A job's model and seed, and the fits that wait for it, with their share of the seconds."""
+
+    model: Mapping[str, Any]
+    seed: int
+    waiting: dict[str, tuple[list[Fitted], float] | None] = field(default_factory=dict)
+
+
+_jobs: ContextVar[Sequence[JobFits]] = ContextVar("jobs", default=())
+
+
+@contextmanager
+def fitting_ahead(own: JobFits, later: Sequence[JobFits]) -> Iterator[None]:
+    """During one job. The `later` ones have the same data and task."""
+    token = _jobs.set([own, *later])
+    try:
+        yield
+    finally:
+        _jobs.reset(token)
+        own.waiting.clear()
+
+
+def waiting_fit(trials: Sequence[Trial], history: History) -> tuple[list[Fitted], float] | None:
+    if not _can_batch(trials, history) or not (waiting := _jobs.get()[0].waiting):
+        return None
+    return waiting.get(_key(trials[0], _digest(history)))
+
+
+def fit_ahead(trials: Sequence[Trial], history: History) -> None:
+    """Follow this job's fit with those of the later jobs."""
+    if not _can_batch(trials, history):
+        return
+    data = _digest(history)
+    if _key(trials[0], data) in _jobs.get()[0].waiting:  # its batch has been made, or tried
+        return
+    if len(batch := list(_later_trials(trials[0], history, data))) < 2:
+        return
+    started, fits = time.perf_counter(), None
+    # A warning or an error would not say whose it is, so after either each job fits alone.
+    with suppress(Exception), collected_warnings() as warned, logging_to(Logger()):
+        fits = fit_trials([trial for _, trial in batch], history)
+    seconds = (time.perf_counter() - started) / len(batch)
+    for position, (job, trial) in enumerate(batch):
+        fit = ([fits[position]], seconds) if fits and not warned else None
+        job.waiting[_key(trial, data)] = fit
+
+
+def _can_batch(trials: Sequence[Trial], history: History) -> bool:
+    if not _jobs.get() or len(trials) > 1 or history.device.type != "cpu":
+        return False
+    # In fewer digits, a batch's other rounding would show in the scores.
+    method = trials[0].method
+    return bool(method.batched) and getattr(method, "precision", "float64") == "float64"
+
+
+def _later_trials(trial: Trial, history: History, data: str) -> Iterator[tuple[JobFits, Trial]]:
+    (own, *later), method = _jobs.get(), trial.method
+    count = width = 0
+    for job in later:
+        changes = {key: value for key, value in job.model.items() if own.model.get(key) != value}
+        if job.model.keys() != own.model.keys() or not set(changes) <= set(method.batched):
+            continue
+        with suppress(BebanError):  # that job will say what is wrong with it
+            theirs = Trial(method.updated(changes), job.seed)
+            if _key(theirs, data) in job.waiting:
+                continue
+            width, count = max(width, needs_of(theirs.method, history.outline).width), count + 1
+            if count * width * history.target.numel() > MOST_NUMBERS:
+                return
+            yield job, theirs
+
+
+def _key(trial: Trial, data: str) -> str:
+    return repr((type(trial.method), trial.method.to_keys(), trial.seed, data))
+
+
+def _digest(history: History) -> str:
+    digest = hashlib.sha256(repr((history.outline, history.names, history.length)).encode())
+    digest.update(history.origins.tobytes())
+    for values in (history.target, history.observed, history.known, history.past):
+        digest.update(values.numpy().tobytes())
+    return digest.hexdigest()
