@@ -1,7 +1,7 @@
 """Charts drawn with matplotlib, as PNG and SVG.
 
 Drawing would be most of a short run's time, so no layout engine measures the text: margins come
-from counts of characters, ticks are chosen once, and a process reuses its axes.
+from counts of characters, ticks are plain text, and a process reuses its axes.
 """
 
 import io
@@ -31,6 +31,7 @@ from beban.support.charts import INK, Band, Chart, Trace
 from beban.support.files import safe_name
 from beban.support.plot_legend import LINE_HEIGHT, Legend
 from beban.support.plot_style import colours_of, label_dates, styled
+from beban.support.plot_ticks import draw_ticks, tick_labels
 from beban.support.text import shortened
 
 DPI = 130
@@ -123,13 +124,12 @@ def _fill(figure: Figure, charts: Sequence[Chart], fixed: bool) -> None:
     columns = 1 if len(charts) == 1 else 2 if len(charts) <= 8 else 3
     width = _ALONE if len(charts) == 1 else _BESIDE
     colours = colours_of(_colour_name(trace) for chart in charts for trace in chart.traces)
-    lefts, above, below = [], 0.0, 0.0
+    lefts, y_ticks, above, below = [], [], 0.0, 0.0
     for axes, chart in zip(figure.axes, charts, strict=True):
         keys = _plot(axes, chart, colours)
         _scale(axes, chart, ticks=8 if len(charts) == 1 else 6)
-        if fixed:
-            _tick_labels(axes.xaxis, fixed)
-        lefts.append(0.42 + _DIGIT * max(map(len, _tick_labels(axes.yaxis, fixed)), default=1))
+        y_ticks.append(tick_labels(axes.yaxis))
+        lefts.append(0.42 + _DIGIT * max(map(len, y_ticks[-1].values()), default=1))
         legend = Legend(keys, width - lefts[-1])
         if legend.rows:
             (legend.draw if fixed else legend.attach)(axes)
@@ -147,6 +147,8 @@ def _fill(figure: Figure, charts: Sequence[Chart], fixed: bool) -> None:
         axes.set_position(Bbox.from_bounds(*corner / size, *extent / size))
         axes.xaxis.set_label_coords(0.5, -0.28 / _AXES_HEIGHT)
         axes.yaxis.set_label_coords((0.24 - left) / extent[0], 0.5)
+        if fixed:
+            draw_ticks(axes, y_ticks[position])
 
 
 def _plot(axes: Axes, chart: Chart, colours: Mapping[str, str]) -> dict[str, dict]:
@@ -240,23 +242,6 @@ def _label_logarithms(axis: Axis, low: float, high: float) -> None:
     axis.set_minor_locator(NullLocator())
     # The default labels are mathematical text, which is switched off.
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-
-
-def _tick_labels(axis: Axis, fixed: bool) -> list[str]:
-    """Of the ticks in view. If `fixed`, drawing does not choose them again."""
-    low, high = sorted(axis.get_view_interval())
-    places, formatter = axis.get_majorticklocs(), axis.get_major_formatter()
-    texts = formatter.format_ticks(list(places))
-    power = "" if isinstance(formatter, FixedFormatter) else formatter.get_offset()[1:]
-    shown = {
-        at: text + power if at else text
-        for at, text in zip(places, texts, strict=True)
-        if low <= at <= high
-    }
-    if fixed:
-        axis.set_major_locator(FixedLocator(list(shown)))
-        axis.set_major_formatter(FixedFormatter(list(shown.values())))
-    return list(shown.values())
 
 
 def _label(axes: Axes, chart: Chart, room: float) -> int:
