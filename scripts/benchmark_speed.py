@@ -14,22 +14,31 @@ import warnings
 from pathlib import Path
 
 import torch
-from speed import backtests, fuzzy, networks, swarm, whole_runs
+from speed import backtests, fuzzy, networks, swarm, trainer, whole_runs
 
 from beban import BebanWarning
 from beban.support.markdown import table
 
-PEERS = ["pyFTS==1.6", "dill==0.4.1", "pyswarms==1.3.0", "mealpy==3.0.3", "attrs", "tqdm"]
-COMPARISONS = networks.COMPARISONS | swarm.COMPARISONS | fuzzy.COMPARISONS | backtests.COMPARISONS
+PEERS = [
+    *("pyFTS==1.6", "dill==0.4.1", "pyswarms==1.3.0", "mealpy==3.0.3", "attrs", "tqdm"),
+    *("neuralforecast==3.3.0", "pytorch-lightning==2.6.6", "torchmetrics==1.9.0"),
+    *("lightning-utilities==0.15.3", "safetensors==0.8.0", "tornado==6.6.2"),
+]
+COMPARISONS = {
+    name: comparison
+    for module in (trainer, networks, swarm, fuzzy, backtests)
+    for name, comparison in module.COMPARISONS.items()
+}
 
 
 def install_peers() -> None:
     """Into a folder of their own, since their pins would downgrade the project's libraries."""
     folder = Path(__file__).resolve().parents[1] / "build" / "peers"
-    if not (folder / "installed").exists():
+    record = folder / "installed"
+    if not record.exists() or record.read_text().split() != PEERS:
         install = ["install", "--quiet", "--no-deps", "--upgrade", "--target", str(folder)]
         subprocess.run([sys.executable, "-m", "pip", *install, *PEERS], check=True)
-        (folder / "installed").touch()
+        record.write_text("\n".join(PEERS))
     sys.path.append(str(folder))
 
 
@@ -40,7 +49,7 @@ def main() -> int:
     names = parser.parse_args().names or known
     if unknown := set(names) - set(known):
         parser.error(f"there is no {unknown.pop()}; choose from {', '.join(known)}")
-    if set(names) & {*swarm.COMPARISONS, *fuzzy.COMPARISONS}:
+    if set(names) & {*swarm.COMPARISONS, *fuzzy.COMPARISONS, "neuralforecast", "nhits"}:
         install_peers()
     warnings.simplefilter("ignore", BebanWarning)
     print(f"{platform.machine()}, {os.cpu_count()} cores, torch {torch.__version__}\n", flush=True)

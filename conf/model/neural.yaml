@@ -18,11 +18,11 @@ members: 1
 init_from: null # a run folder
 trainer:
   steps: auto # grows with the data, up to most_steps
-  most_steps: 3000
+  most_steps: 2000
   batch_size: 256 # null is the full batch
   validation: 0.1 # the latest share of each series; 0 for none
   validate_every: auto # steps
-  patience: 20 # validations with no better loss; null never stops early
+  patience: 30 # validations with no better loss; null never stops early
   clip: 1.0 # the gradient's norm; null for none
   precision: float32 # or bfloat16
   vmap: auto # whether members train as one batch

@@ -13,7 +13,7 @@ from beban.core.method import Method, Trial
 from beban.methods.baselines.load_coefficient import LoadCoefficient
 from beban.methods.fuzzy.subclust.method import Subclust
 from beban.methods.fuzzy.subclust.periods import period_slots
-from beban.methods.fuzzy.subclust.search import RANGES, Search
+from beban.methods.fuzzy.subclust.search import RANGES, RangeSearch
 
 DAYS, DAY, WEEK = 365, 24, 168
 
@@ -44,7 +44,7 @@ def _searched_window(history: History, back: int) -> torch.Tensor:
     forecast, by_range = torch.empty(DAY, dtype=actual.dtype), {}
     for slots in map(list, period_slots(history.outline.frequency, Subclust.peak_hours).values()):
         scores = torch.stack(errors)[:, slots].mean(dim=1)[None]
-        best = float(Search(scores, scores).best())
+        best = float(RangeSearch(scores, scores).best())
         if best not in by_range:
             model = _fit(Subclust(influence_range=best), history, back)
             by_range[best] = _forecast(model, history, back)

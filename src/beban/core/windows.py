@@ -136,7 +136,7 @@ class Windows:
     past: Tensor
 
     def series_of(self, starts: Tensor) -> Tensor:
-        return self.series[starts // self.length]
+        return self.series.index_select(0, starts // self.length)
 
     def cut(self, values: Tensor, starts: Tensor, length: int) -> Tensor:
         """[window, length, ...] from one of the flat tensors."""
@@ -145,29 +145,35 @@ class Windows:
     def scaled(self, starts: Tensor) -> Scaled:
         encoder, kind = self.encoder, self.encoder.scaler
         whole = self.cut(self.target, starts, encoder.context + self.steps)
-        context, future = whole[:, : encoder.context], whole[:, encoder.context :]
+        context, future = whole.split([encoder.context, self.steps], dim=1)
         series = self.series_of(starts)
-        spread = encoder.spread[series]
+        spread = encoder.spread.index_select(0, series)
         if kind == "none":
-            location, scale = torch.zeros_like(spread), torch.ones_like(spread)
+            location = torch.zeros_like(spread)
         elif kind == "series":
-            location, scale = encoder.level[series], spread
-        elif kind == "mean":
-            scale = context.abs().mean(dim=1, keepdim=True).maximum(LEAST_SPREAD * spread)
-            location = context.mean(dim=1, keepdim=True)
+            location = encoder.level[series]
         elif kind == "last":
-            location, scale = context[:, -1:], spread
+            location = context[:, -1:]
         elif kind == "robust":
             location = context.median(dim=1, keepdim=True).values
-            deviation = (context - location).abs().median(dim=1, keepdim=True).values
-            scale = (1.4826 * deviation).maximum(LEAST_SPREAD * spread)  # σ, if values are normal
         else:
             location = context.mean(dim=1, keepdim=True)
-            deviation = torch.linalg.vector_norm(context - location, dim=1, keepdim=True)
-            scale = (deviation / math.sqrt(encoder.context)).maximum(LEAST_SPREAD * spread)
-        divisor = scale.where(scale > 0, 1)
-        scale = scale.where(spread > 0, 0) if kind == "mean" else scale
-        return Scaled((context - location) / divisor, future, location, scale, divisor)
+        centred = context - location
+        if kind in ("none", "series", "last"):
+            scale = torch.ones_like(spread) if kind == "none" else spread
+        else:
+            scale = _own_scale(kind, context, centred).maximum(LEAST_SPREAD * spread)
+            scale = scale.where(spread > 0, 0) if kind == "mean" else scale
+        divisor = scale.masked_fill(scale == 0, 1)
+        return Scaled(centred.div_(divisor), future, location, scale, divisor)
+
+
+def _own_scale(kind: WindowScaler, context: Tensor, centred: Tensor) -> Tensor:
+    if kind == "mean":
+        return context.abs().mean(dim=1, keepdim=True)
+    if kind == "robust":
+        return 1.4826 * centred.abs().median(dim=1, keepdim=True).values  # σ, if values are normal
+    return torch.linalg.vector_norm(centred, dim=1, keepdim=True) / math.sqrt(centred.shape[1])
 
 
 def _covariate_scaler(values: Tensor, target: Tensor) -> Scaler:

@@ -30,11 +30,11 @@ class TrainConfig(Settings):
     section: ClassVar[str] = "model.trainer"
 
     steps: Literal["auto"] | Steps = "auto"
-    most_steps: Steps = 3000  # that `auto` gives
+    most_steps: Steps = 2000  # that `auto` gives
     batch_size: Annotated[int, Field(ge=1, le=2**20)] | None = 256  # None is the full batch
     validation: Share = 0.1
     validate_every: Literal["auto"] | Count = "auto"
-    patience: Count | None = 20  # validations with no better loss
+    patience: Count | None = 30  # validations with no better loss
     clip: Positive | None = 1.0
     precision: Literal["float32", "bfloat16"] = "float32"
     vmap: Literal["auto"] | bool = "auto"

@@ -28,7 +28,7 @@ class NHiTS(nn.Module):
         layers: Depth = 2,
         pools: tuple[Count, ...] = (4, 2, 1),
         rates: tuple[Count, ...] = (8, 3, 1),
-        channels: Width = 4,
+        channels: Width = 8,
         dropout: Share = 0.0,
     ) -> None:
         super().__init__()

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from beban.core.history import History
-from beban.core.validation import ValidationWindows, origin_stride, shortest_validation
+from beban.core.validation import ValidationWindows, shortest_validation
 from beban.core.windows import WindowEncoder
 from beban.methods.neural.general.network import NetworkSpec
 from beban.nn.learners import Forward
@@ -74,7 +74,7 @@ class WindowObjective(TrainObjective):
                 "The network has nothing to learn from: every value after the first season was "
                 "filled in. Give more data."
             )
-        latest = (usable & (back <= held) & (back % origin_stride(outline) == 0)).flatten()
+        latest = (usable & (back <= held)).flatten()
         self.held_out = _thinned(latest.nonzero()[:, 0], MOST_VALIDATION_WINDOWS)
         self.validates = len(self.held_out) > 0
         self.masked = bool((usable & (in_future < steps)).any())
