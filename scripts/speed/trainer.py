@@ -137,7 +137,7 @@ def _standardised(windows: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 @cache
 def _frame() -> pd.DataFrame:
-    frame = _panel().to_frame().drop(columns="observed", errors="ignore")
+    frame = _panel().to_frame().drop(columns="observed").dropna()
     frame = frame.rename(columns={"series": "unique_id", "time": "ds", "target": "y"})
     times = frame["ds"].dt
     turns = {"hour": times.hour / 24, "day": times.weekday / 7, "year": times.dayofyear / 365}
