@@ -67,6 +67,18 @@ def test_tensorboard_has_curves_figures_text_and_hparams(run):
     assert EventAccumulator(str(run / "search/hidden=4")).Reload().Scalars("training/loss")
 
 
+def test_hparams_opens_on_the_searchs_score_and_the_winners_test(run):
+    metrics, trials = strict_json(run / "metrics.json"), pd.read_csv(run / "search.csv")
+    for hidden, seeds in trials.groupby("hidden"):
+        events = EventAccumulator(str(run / f"search/hidden={hidden}")).Reload()
+        first, second, *_ = sorted(events.Tags()["scalars"])
+        assert events.Scalars(first)[0].value == pytest.approx(seeds["mape"].mean())
+        if seeds["chosen"].any():
+            assert events.Scalars(second)[0].value == pytest.approx(metrics["mape"])
+        else:
+            assert not second.startswith("hp/")
+
+
 def test_the_saved_config_repeats_the_run(run, tmp_path):
     assert main(["run", "--config-path", str(run), "out=again"]) == 0
     for name in ("backtest.csv", "forecast.csv", "search.csv"):

@@ -67,7 +67,7 @@ def write_outcome(
     notes = [*notes, *_save_model(folder, outcome)]
     metrics = _metrics(job, outcome, notes) | digests
     if outcome.search:
-        _write_search(folder, outcome.search)
+        _write_search(folder, outcome.search, metrics)
     if outcome.paper:
         _write_paper(folder, logger, outcome.paper)
     for name, content in figures(_charts(job, outcome, metrics, tables, final)).items():
@@ -197,19 +197,16 @@ def _final_scalars(outcome: Outcome, metrics: dict[str, Any]) -> dict[str, float
     if outcome.backtest:
         names = [name for name in metrics if name in METRIC_TABLE or name.startswith("coverage_")]
         scalars |= {f"score/{name}": metrics[name] for name in names}
-        scalars |= {f"hp/test_{name}": metrics[name] for name in ("mape", "mae")}
-    if search := outcome.search:
-        scalars |= _leading_scores(search, search.table.loc[search.best])
-    return scalars
+    return scalars | _test_score(metrics)
 
 
-def _leading_scores(result: SearchResult, scores: pd.Series) -> dict[str, float]:
-    """The HParams tab opens on the first five tags by name, and `hp/` sorts before the others."""
-    names = dict.fromkeys(["mape", "mae", result.metric.name])
-    return {f"hp/validation_{name}": scores[name] for name in names}
+def _test_score(metrics: dict[str, Any]) -> dict[str, float]:
+    """HParams shows its columns in the order of their tags, and `hp/` sorts before the others."""
+    name = metrics["rank_by"]
+    return {f"hp/test_{name}": metrics[name]} if metrics["backtest_rows"] else {}
 
 
-def _write_search(folder: RunFolder, result: SearchResult) -> None:
+def _write_search(folder: RunFolder, result: SearchResult, metrics: dict[str, Any]) -> None:
     """`search.csv`, and a TensorBoard run for each candidate, averaged over its seeds."""
     write_csv(folder.file("search.csv"), result.table)
     parent, repeats, taken = folder.file("search"), result.search.repeats, set()
@@ -220,11 +217,13 @@ def _write_search(folder: RunFolder, result: SearchResult) -> None:
         taken.add(name)
         _logged_curves(logger, FINAL, result.curves[number * repeats : (number + 1) * repeats])
         method, scores = result.trials[number * repeats].method, means.loc[number]
+        leading = {f"hp/search_{result.metric.name}": scores[result.metric.name]}
+        # TensorBoard shows no score for the top folder of --logdir that no run below it has.
+        leading |= _test_score(metrics) if number == result.best // repeats else {}
         logger.result(
-            {"model": method.name}
+            {"data": metrics["data"], "model": method.name}
             | {f"model.{key}": value for key, value in method.to_keys().items()},
-            {f"validation/{name}": score for name, score in scores.items()}
-            | _leading_scores(result, scores),
+            {f"validation/{name}": score for name, score in scores.items()} | leading,
         )
 
 
