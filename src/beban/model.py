@@ -12,10 +12,10 @@ from torch import nn
 
 from beban.core.fitting import Fitted, needs_of, require_length
 from beban.core.history import History, Indices, Outline
-from beban.core.matching import conformed
+from beban.core.matching import check_new, conformed, under_names
 from beban.core.method import Trial
 from beban.data.frequency import Times
-from beban.data.panel import Panel, require_unbroken, select, spans, split_by_end
+from beban.data.panel import Panel, require_unbroken, spans, split_by_end
 from beban.evaluation import charts
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest
 from beban.evaluation.calibration import baseline_errors, own_errors, with_later_errors
@@ -173,7 +173,7 @@ class Model:
             for part in self.parts:
                 if len(rows := np.flatnonzero(np.isin(group.names, part.history.names))):
                     history = whole.rewind(rows, 0)
-                    self._check_new(part, history)
+                    check_new(part.fitted, history, part.history.origins[0])
                     yield part, history
 
     def _forecast(
@@ -243,37 +243,7 @@ class Model:
 
             data = read_data(data, known=outline.columns("known"), past=outline.columns("past"))
         data = conformed(replace(data, holidays=self.holidays or data.holidays), outline)
-        if data.frequency != outline.frequency:
-            raise BebanError(
-                f"The model was fitted on {outline.frequency} data, and this is {data.frequency}. "
-                "Give data of that frequency, or aggregate it with data.resample."
-            )
-        kept = [row for row, name in enumerate(data.names) if name not in self.left_out]
-        if 0 < len(kept) < len(data.names):
-            skipped = listed(name for name in data.names if name in self.left_out)
-            warn(f"Left out {skipped}, too short when the model was fitted. Run it again for them.")
-            data = select(data, kept, 0, spans(data)[1][kept].max())
-        # A lone series may take its name from a column heading, which says little.
-        headed = self.target_name in (None, self.series[0]) or data.names == (data.target_name,)
-        names = self.series if headed and len(self.series) == len(data.names) == 1 else data.names
-        if unknown := sorted(set(names) - set(self.series)):
-            raise BebanError(
-                f"The model was not fitted on {listed(unknown)}; it knows {listed(self.series)}. "
-                "Keep those with data.only, or run it on the new data."
-            )
-        require_unbroken(data)
-        return replace(data, names=names)
-
-    def _check_new(self, part: Part, history: History) -> None:
-        needs, counts = part.fitted.needs, history.counts
-        needed = min(needs.minimum, needs.lookback or needs.minimum)
-        if (counts < needed).any():
-            raise BebanError(
-                f"{self.name} needs the last {needed} rows to forecast, but found "
-                f"{int(counts.min())} in {history.series_where(counts < needed)}. Give more data."
-            )
-        if history.origins[0] < part.history.origins[0]:
-            warn("This data ends before the model's did, so it has seen the periods it forecasts.")
+        return under_names(data, self.series, self.target_name, self.left_out)
 
 
 def fit_model(

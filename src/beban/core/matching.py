@@ -4,11 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from beban.core.history import Outline
+from beban.core.fitting import Fitted
+from beban.core.history import History, Outline
 from beban.data.closed import regridded
 from beban.data.filling import fill_gaps
 from beban.data.frequency import Frequency
-from beban.data.panel import Panel, Values, category_column, in_words
+from beban.data.panel import (
+    Panel,
+    Values,
+    category_column,
+    in_words,
+    require_unbroken,
+    select,
+    spans,
+)
 from beban.support.errors import BebanError, listed, warn
 
 
@@ -16,12 +25,50 @@ def conformed(panel: Panel, outline: Outline) -> Panel:
     """The panel with the model's closed periods, category labels and calendar columns."""
     if panel.frequency != outline.frequency and str(panel.frequency) == str(outline.frequency):
         panel = _with_periods(panel, outline.frequency)
+    if panel.frequency != outline.frequency:
+        raise BebanError(
+            f"The model was fitted on {outline.frequency} data, and this is {panel.frequency}. "
+            "Give data of that frequency, or aggregate it with data.resample."
+        )
     return replace(
         panel,
         known=_with_labels(panel, panel.known, outline.known, outline),
         past=_with_labels(panel, panel.past, outline.past, outline),
         calendar_columns=outline.calendar,
     )
+
+
+def under_names(
+    panel: Panel, series: tuple[str, ...], target_name: str | None, left_out: tuple[str, ...]
+) -> Panel:
+    """The panel's series under the names of a model's `series`. Any other name is refused."""
+    kept = [row for row, name in enumerate(panel.names) if name not in left_out]
+    if 0 < len(kept) < len(panel.names):
+        skipped = listed(name for name in panel.names if name in left_out)
+        warn(f"Left out {skipped}, too short when the model was fitted. Run it again for them.")
+        panel = select(panel, kept, 0, spans(panel)[1][kept].max())
+    # A lone series may take its name from a column heading, which says little.
+    headed = target_name in (None, series[0]) or panel.names == (panel.target_name,)
+    names = series if headed and len(series) == len(panel.names) == 1 else panel.names
+    if unknown := sorted(set(names) - set(series)):
+        raise BebanError(
+            f"The model was not fitted on {listed(unknown)}; it knows {listed(series)}. "
+            "Keep those with data.only, or run it on the new data."
+        )
+    require_unbroken(panel)
+    return replace(panel, names=names)
+
+
+def check_new(fitted: Fitted, history: History, fitted_at: np.datetime64) -> None:
+    needs, counts = fitted.needs, history.counts
+    needed = min(needs.minimum, needs.lookback or needs.minimum)
+    if (counts < needed).any():
+        raise BebanError(
+            f"{fitted.name} needs the last {needed} rows to forecast, but found "
+            f"{int(counts.min())} in {history.series_where(counts < needed)}. Give more data."
+        )
+    if history.origins[0] < fitted_at:
+        warn("This data ends before the model's did, so it has seen the periods it forecasts.")
 
 
 def _with_periods(panel: Panel, frequency: Frequency) -> Panel:

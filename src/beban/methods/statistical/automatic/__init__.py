@@ -1,0 +1,1 @@
+"""AutoETS, AutoARIMA and AutoTheta, from statsforecast (the extra `stats`)."""
