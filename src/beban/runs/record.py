@@ -29,7 +29,7 @@ from beban.runs.timed_csv import write_timed_csv
 from beban.support import storage
 from beban.support.charts import Chart
 from beban.support.errors import plain_message
-from beban.support.files import atomic, safe_name, write_csv, write_text
+from beban.support.files import atomic, safe_name, synced_together, write_csv, write_text
 from beban.support.plots import figure_files as figures
 
 Fits = Sequence[Mapping[str, Curve]]
@@ -50,6 +50,16 @@ def write_outcome(
     digests: dict[str, str],
 ) -> list[str]:
     """Write every file, and `metrics.json` last. Returns the notes, with any that this adds."""
+    with synced_together():
+        metrics = _write_files(folder, logger, job, outcome, notes)
+    folder.record(metrics | digests)
+    return list(metrics["notes"])
+
+
+def _write_files(
+    folder: RunFolder, logger: TensorBoardLogger, job: Job, outcome: Outcome, notes: list[str]
+) -> dict[str, Any]:
+    """Returns the metrics."""
     backtest, final = outcome.backtest, [part.fitted.curves() for part in outcome.model.parts]
     tables = {"forecast": outcome.forecast} if outcome.forecast is not None else {}
     if backtest:
@@ -65,7 +75,7 @@ def write_outcome(
     for name, frame in tables.items():
         write_timed_csv(folder.file(f"{name}.csv"), frame, job.panel.frequency)
     notes = [*notes, *_save_model(folder, outcome)]
-    metrics = _metrics(job, outcome, notes) | digests
+    metrics = _metrics(job, outcome, notes)
     if outcome.search:
         _write_search(folder, outcome.search, metrics)
     if outcome.paper:
@@ -79,8 +89,7 @@ def write_outcome(
     write_text(folder.file("summary.md"), summary)
     logger.text("summary", summary)
     logger.result(_hparams(metrics), _final_scalars(outcome, metrics))
-    folder.record(metrics)
-    return notes
+    return metrics
 
 
 def _backtest_tables(backtest: Backtest, baseline: Backtest) -> dict[str, pd.DataFrame]:

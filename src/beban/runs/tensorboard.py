@@ -12,10 +12,10 @@ from typing import Any
 
 from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import Summary
-from tensorboard.summary.writer.record_writer import RecordWriter
 from torch import Tensor, nn
 from torch.utils.tensorboard.summary import histogram, hparams, text
 
+from beban.runs.event_records import event_record
 from beban.runs.folder import EVENT_FILES
 from beban.support.errors import warn
 from beban.support.logger import Logger
@@ -110,9 +110,7 @@ class TensorBoardLogger(Logger):
 
     def _write(self, events: Iterable[Event]) -> None:
         with self._path.open("ab") as file:
-            records = RecordWriter(file)
-            for event in events:
-                records.write(event.SerializeToString())
+            file.writelines(event_record(event.SerializeToString()) for event in events)
 
 
 def _events(path: Path) -> Iterator[Event]:

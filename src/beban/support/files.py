@@ -6,7 +6,9 @@ import math
 import os
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
 # A spreadsheet that splits at semicolons or tabs would find a formula after one, unless quoted.
 _INNER_FORMULA = re.compile(r"[;\t]\s*[=+\-@]")
+_unsynced: ContextVar[list[Path] | None] = ContextVar("unsynced", default=None)
 
 
 @contextmanager
@@ -26,11 +29,31 @@ def atomic(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{name}.{os.getpid()}.partial")
     try:
         yield scratch
-        with scratch.open("r+b") as written:
-            os.fsync(written.fileno())
+        if (later := _unsynced.get()) is None:
+            _sync(scratch)
+        else:
+            later.append(path)
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def synced_together() -> Iterator[None]:
+    """Files written inside reach the disk by the end. Side by side, they share its waits."""
+    paths: list[Path] = []
+    token = _unsynced.set(paths)
+    try:
+        yield
+    finally:
+        _unsynced.reset(token)
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(_sync, paths))
+
+
+def _sync(path: Path) -> None:
+    with path.open("r+b") as written:
+        os.fsync(written.fileno())
 
 
 def write_text(path: Path, text: str) -> None:
