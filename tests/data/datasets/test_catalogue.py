@@ -14,7 +14,7 @@ from beban.data.datasets.catalogue import DATA_SETS, panama_operator_forecast
 from beban.data.datasets.download import Source, fetch, source_named
 from beban.data.loading import panel_from_config
 from beban.data.panel import long_gaps, spans
-from beban.support.configs import config_names
+from beban.support.configs import composed_config, config_names
 
 CONTENT = b"year,load\n2001,5\n"
 CHECKSUM = f"sha256:{hashlib.sha256(CONTENT).hexdigest()}"
@@ -62,7 +62,11 @@ def test_each_data_set_has_its_published_outline(name, request):
 
 
 def test_each_data_set_has_a_config():
-    assert set(config_names("data")) == {*DATA_SETS, "file"}
+    """Any other config there is for a file, as a user may add one."""
+    named = {config: composed_config("data", config)["name"] for config in config_names("data")}
+    assert {config: name for config, name in named.items() if name != "file"} == {
+        name: name for name in DATA_SETS
+    }
 
 
 def test_annual_generation_is_the_sum_of_the_months():
