@@ -3,9 +3,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from beban.support import plots
 from beban.support.charts import Band, Chart, Mark, Trace
+from beban.support.plot_text import CachedText
 
 STEPS = np.arange(1, 41)
 DAYS = np.datetime64("2024-12-10") + STEPS
@@ -56,6 +59,17 @@ def test_reused_axes_draw_what_new_ones_do(monkeypatch):
         monkeypatch.setattr(plots, "_spare", {})
         fresh |= plots.figure_files([chart])
     assert plots.figure_files([LEARNING, FORECAST, BARS]) == fresh
+
+
+@pytest.mark.parametrize("look", [{"ha": "right"}, {"ha": "center", "va": "top"}, {"rotation": 90}])
+def test_cached_text_has_the_pixels_of_plain_text(look):
+    images = []
+    for kind in (Text, CachedText):
+        canvas = FigureCanvasAgg(Figure(figsize=(2, 2), dpi=100))
+        canvas.figure.add_artist(kind(0.5, 0.5, "Load, MW (gy)", **look))
+        canvas.draw()
+        images.append(np.array(canvas.buffer_rgba(), dtype=int))
+    assert images[0].min() < 50 and np.abs(images[0] - images[1]).max() <= 3
 
 
 def test_a_name_keeps_its_colour_and_points_lie_beneath_lines():

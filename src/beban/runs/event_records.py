@@ -1,7 +1,7 @@
 """The records of an event file. TensorBoard's own writer sums an image byte by byte in Python."""
 
 import struct
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,13 @@ _BLOCK = 1024  # bytes
 
 def event_record(event: bytes) -> bytes:
     """A length, a checksum, the event and a checksum."""
-    length = struct.pack("<Q", len(event))
-    return length + _checksum(length) + event + _checksum(event)
+    return _header(len(event)) + event + _checksum(event)
+
+
+@lru_cache(maxsize=256)
+def _header(size: int) -> bytes:
+    length = struct.pack("<Q", size)
+    return length + _checksum(length)
 
 
 def _checksum(data: bytes) -> bytes:

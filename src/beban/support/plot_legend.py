@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation, Transform
 
+from beban.support.plot_text import CachedText
 from beban.support.text import shortened
 
 LINE_HEIGHT = 0.17  # inches, as are the rest
@@ -54,7 +54,7 @@ class Legend:
             column, row = divmod(position, rows)
             x, y = lefts[column], -_BELOW - (row + 0.5) * LINE_HEIGHT
             key = Line2D(x + np.linspace(0, _KEY, 3), [y] * 3, markevery=[1], **look)
-            for artist in key, Text(x + _KEY + 0.06, y - 0.04, label, fontsize=8):
+            for artist in key, CachedText(x + _KEY + 0.06, y - 0.04, label, fontsize=8):
                 artist.set_transform(inches)
                 axes.figure.add_artist(artist)
 

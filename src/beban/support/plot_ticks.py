@@ -12,6 +12,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import FixedFormatter
 from matplotlib.transforms import ScaledTranslation
 
+from beban.support.plot_text import CachedText
+
 # Inches from an axis to the baselines of its labels, and from the y axis to their ends.
 _BELOW, _BESIDE, _HALF_A_DIGIT = 0.19, 0.1, 0.045
 
@@ -42,11 +44,17 @@ def draw_ticks(axes: Axes, y_ticks: Mapping[float, str]) -> None:
     axes.add_artist(marks)
     axes.add_artist(grid)
     for text in (
-        *(Text(at, 0, text, ha="center", transform=below) for at, text in x_ticks.items()),
-        *(Text(0, at, text, ha="right", transform=beside) for at, text in y_ticks.items()),
-        axes.xaxis.label,
-        axes.yaxis.label,
+        *(CachedText(at, 0, text, ha="center", transform=below) for at, text in x_ticks.items()),
+        *(CachedText(0, at, text, ha="right", transform=beside) for at, text in y_ticks.items()),
+        *(_copied(axis.label) for axis in (axes.xaxis, axes.yaxis)),
     ):
         axes.figure.add_artist(text)
     axes.xaxis.set_visible(False)
     axes.yaxis.set_visible(False)
+
+
+def _copied(label: Text) -> CachedText:
+    text = CachedText(*label.get_position(), label.get_text())
+    text.update_from(label)
+    text.set_rotation_mode(label.get_rotation_mode())
+    return text
