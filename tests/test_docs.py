@@ -2,10 +2,12 @@
 
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from figureless import skip_figures
 
 from beban.cli import main
 
@@ -53,10 +55,30 @@ def test_the_method_of_the_extending_page():
     Path("mean.py").write_text(blocks("docs/extending.md", "python")[0])
     Path("conf/model").mkdir(parents=True)
     Path("conf/model/mean.yaml").write_text(blocks("docs/extending.md", "yaml")[0])
-    assert main(commands("docs/extending.md")[0]) == 0
+    assert [main(command) for command in commands("docs/extending.md")] == [0, 0]
     last_year = pd.read_csv("outputs/mean/backtest.csv")["actual"].tail(12)
     forecast = pd.read_csv("outputs/mean/forecast.csv")["forecast"]
     assert list(forecast) == pytest.approx([last_year.mean()] * 12)
+
+
+def test_the_tutorial(monkeypatch, capsys):
+    skip_figures(monkeypatch)
+    module, loading = blocks("docs/tutorial.md", "python")
+    Path("mynet.py").write_text(module)
+    Path("conf/model").mkdir(parents=True)
+    Path("conf/model/mynet.yaml").write_text(blocks("docs/tutorial.md", "yaml")[0])
+    monkeypatch.delitem(sys.modules, "mynet", raising=False)
+    for name in ("PASSES", "FEWEST_STEPS"):  # a few steps show the same
+        monkeypatch.setattr(f"beban.methods.neural.general.method.{name}", 1)
+    for verb, *keys in commands("docs/tutorial.md"):
+        if verb != "benchmark":  # it has tests of its own
+            assert main([verb, *keys, *["data.start=2014-11-20"] * (verb == "run")]) == 0
+    assert {"mynet", "dlinear", "ols"} < set(pd.read_csv("outputs/table/leaderboard.csv")["model"])
+    made, again = (pd.read_csv(f"outputs/{run}/forecast.csv") for run in ("searched", "forecast"))
+    pd.testing.assert_frame_equal(made, again)
+    exec(loading, {})
+    assert "Net(" in capsys.readouterr().out
+    del sys.modules["mynet"]
 
 
 def test_the_readme_sweep_gives_the_scores_that_it_shows():
