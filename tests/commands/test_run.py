@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,7 @@ def strict_json(path):
 def test_the_folder_holds_the_record(run):
     metrics, backtest = strict_json(run / "metrics.json"), pd.read_csv(run / "backtest.csv")
     assert (metrics["format"], metrics["status"]) == (FORMAT, "ok")
+    assert all(metrics["versions"][name] == version(name) for name in ("holidays", "statsforecast"))
     assert list(backtest) == ["series", "origin", "time", "step", "actual", "forecast", *BANDS]
     assert backtest.iloc[-1][["origin", "time", "step"]].tolist() == [
         "2012-06-01",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from builders import panel_of, seasonal
@@ -151,3 +152,16 @@ def test_a_few_days_of_hours_take_simpler_settings(name):
     with pytest.warns(BebanWarning, match="only 120 rows"):
         model = beban.fit(panel_of(values[:120], HOURLY), name, calibration=False)
     assert list(model.predict()["forecast"]) == pytest.approx(values[120:], rel=0.1)
+
+
+def test_scenarios_are_offered_only_where_they_work():
+    days = pd.date_range("2020-01-06", periods=800)
+    kinds = np.where(days.dayofweek < 5, "work", "rest")
+    frame = pd.DataFrame({"day": days, "load": seasonal(800, 7)[0], "kind": kinds})
+    frame["heat"] = seasonal(800, 365, seed=1)[0]
+    for name, offered in (("kind", False), ("heat", True)):
+        panel = beban.read_data(frame, known=[name])
+        with pytest.raises(FutureNotGiven) as caught:
+            forecast(panel, "ols", 7)
+        assert (f"task.scenarios=[{name}]" in str(caught.value)) == offered
+    assert len(beban.fit(panel, "ols", scenarios=["heat"], calibration=False).predict()) == 7

@@ -25,11 +25,14 @@ def require_known(method: str, history: History, names: Sequence[str]) -> None:
         return
     lacking = _named(history, names, missing)
     if missing.any(dim=2).all():
+        absent = _sources(history, names, missing)
+        earlier = f" Or let earlier years stand in, if any: 'task.scenarios=[{','.join(absent)}]'."
         raise FutureNotGiven(
             f"{method} needs {lacking} for the {history.outline.steps} periods to forecast, "
             f"{_dates(history, missing, 1)}. Give the values in rows after the last target value, "
-            "list them in data.past instead of data.known, or let earlier years stand in: "
-            f"task.scenarios=[{lacking.replace(', ', ',')}]."
+            "or list them in data.past instead of data.known."
+            + earlier
+            * set(absent).isdisjoint(history.outline.categories)
         )
     raise FutureNotGiven(
         f"{method} needs {lacking} for {_dates(history, missing, 1)}, where it is missing. Give "
@@ -99,9 +102,13 @@ def within_reason(
 
 
 def _named(history: History, names: Sequence[str], mask: Tensor) -> str:
+    return listed(_sources(history, names, mask))
+
+
+def _sources(history: History, names: Sequence[str], mask: Tensor) -> list[str]:
     marked = mask.flatten(0, 1).any(dim=0).tolist()
     columns = (name for name, is_marked in zip(names, marked, strict=True) if is_marked)
-    return listed(dict.fromkeys(map(history.outline.source_of, columns)))
+    return list(dict.fromkeys(map(history.outline.source_of, columns)))
 
 
 def _dates(history: History, mask: Tensor, first: int) -> str:
