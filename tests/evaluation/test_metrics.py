@@ -58,7 +58,7 @@ def test_each_metric_is_its_definition_from_arrays_and_from_the_file():
         "peak_error": peak_error(frame),
         "base_mape": percent[~evening].mean(),
         "peak_mape": percent[evening].mean(),
-        "pinball": pinball.mean(),
+        "pinball": pinball.groupby(frame["origin"]).mean().mean(),
         "wql": (2 * pinball.groupby(frame["origin"]).sum() / load).mean(),
     }
     assert all_scores(points) == pytest.approx(expected)

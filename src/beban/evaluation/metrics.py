@@ -79,14 +79,20 @@ def _mean_of(losses: Callable[[Points], Values]) -> Scorer:
     return lambda points, groups: _means(losses(points), groups)
 
 
-def _share_of_load(losses: Callable[[Points], Values]) -> Scorer:
-    """Σ loss / Σ |actual| over a window's points of all series, averaged over the windows."""
+def _by_window(losses: Callable[[Points], Values], share: bool = False) -> Scorer:
+    """The mean over a window's points of all series, averaged over the windows.
+
+    As a `share`, a window has Σ loss / Σ |actual|.
+    """
 
     def scorer(points: Points, groups: Codes) -> Values:
         loss, windows = losses(points), points.window.max() + 1
         cells, distinct = pd.factorize(groups * windows + points.window)
-        load = _means(np.where(np.isfinite(loss), np.abs(points.actual), np.nan), cells)
-        return _means(_over(_means(loss, cells), load), distinct // windows)
+        means = _means(loss, cells)
+        if share:
+            load = np.where(np.isfinite(loss), np.abs(points.actual), np.nan)
+            means = _over(means, _means(load, cells))
+        return _means(means, distinct // windows)
 
     return scorer
 
@@ -155,7 +161,7 @@ METRIC_TABLE = {
             _mean_of(lambda p: _over(np.abs(p.error), p.scale)),
             needs="earlier values that vary",
         ),
-        Metric("wape", "WAPE", _share_of_load(lambda p: np.abs(p.error)), needs=_NONZERO),
+        Metric("wape", "WAPE", _by_window(lambda p: np.abs(p.error), share=True), needs=_NONZERO),
         Metric("smape", "sMAPE, %", _mean_of(_symmetric_percentages)),
         Metric("bias", "Bias", _mean_of(lambda p: p.error), signed=True),
         Metric("peak_error", "Daily peak error, %", _mean_of(_peak_errors), needs="sub-daily data"),
@@ -165,8 +171,8 @@ METRIC_TABLE = {
         Metric(
             "peak_mape", "Peak MAPE, %", _mean_of(lambda p: _percentages_in(p, True)), needs=_HOURS
         ),
-        Metric("pinball", "Pinball loss", _mean_of(_pinballs), needs=_QUANTILES),
-        Metric("wql", "WQL", _share_of_load(lambda p: 2 * _pinballs(p)), needs=_QUANTILES),
+        Metric("pinball", "Pinball loss", _by_window(_pinballs), needs=_QUANTILES),
+        Metric("wql", "WQL", _by_window(lambda p: 2 * _pinballs(p), share=True), needs=_QUANTILES),
     )
 }
 
