@@ -9,6 +9,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from figureless import skip_figures
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -206,6 +207,23 @@ def test_a_job_whose_config_leaves_keys_out_is_not_redone(capsys):
     for _ in range(2):
         assert main(["run", "-m", "-cd", "conf", "model=bare", "out=sweep"]) == 0
     assert "1 of 1 jobs are finished already" in capsys.readouterr().out
+
+
+def test_a_skipped_job_whose_code_was_edited_is_named(capsys):
+    repeat = partial(main, ["run", "-m", *PROBE, "out=sweep"])
+    assert repeat() == repeat() == 0 and "Warning" not in capsys.readouterr().err
+    os.utime("own.py", (0, Path("sweep/job/metrics.json").stat().st_mtime + 1))
+    assert repeat() == 0 and "own.py has changed since it gave job" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("how", [[], ["-m"]])
+def test_relative_paths_start_at_the_folder_of_launch_wherever_the_job_runs(how):
+    tiny = ["model=dlinear", *FILE, "task.windows=0", "task.calibration=false"]
+    assert main(["run", *tiny, "model.trainer.steps=2", "out=first"]) == 0
+    tuned = ["model.init_from=first", "model.trainer.steps=0", "seed=1", "hydra.job.chdir=true"]
+    assert main(["run", *how, *tiny, *tuned, "out=second"]) == 0
+    first, second = (pd.read_csv(*Path(run).rglob("forecast.csv")) for run in ("first", "second"))
+    assert list(first["forecast"]) == list(second["forecast"])
 
 
 @pytest.mark.parametrize(("how", "fault"), [([], "open"), (["-m"], "open"), (["-m"], "import")])

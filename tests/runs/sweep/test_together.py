@@ -42,7 +42,8 @@ def test_jobs_end_as_they_do_alone(batches):
     assert batches == [1, 3, 1, 3]  # the scored fit, and the last
     assert sweep(*jobs, ALONE, "out=alone") == 0
     assert batches[4:] == [1] * 8
-    assert len(files := list(Path("alone").glob("*/*.csv"))) >= 16
+    files = list(Path("alone").glob("*/*.csv"))
+    assert len(files) >= 16
     for file in files:
         together = pd.read_csv(Path("together", *file.parts[1:]))
         pd.testing.assert_frame_equal(together, pd.read_csv(file), rtol=1e-6)
