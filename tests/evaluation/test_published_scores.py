@@ -1,6 +1,5 @@
 """The suites' tasks are the published ones: their simplest entries score here as they did there."""
 
-import numpy as np
 import pandas as pd
 import pytest
 

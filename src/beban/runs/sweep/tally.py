@@ -44,7 +44,7 @@ class Tally:
             if record and is_finished(record):
                 self.results[job.name] = self.out / job.name
                 self._announce(job, record["status"] + _score(record, job.metric))
-                print_notes([note for note in record["notes"] if note not in self._notes])
+                print_notes([note for note in record["notes"] if self._is_news(note)])
                 self._notes.update(record["notes"])
             elif record and "applicable" in record:  # which the worker writes last of all
                 if self._is_suite and not record["applicable"]:
@@ -111,6 +111,10 @@ class Tally:
         """A file for each distinct error that left one."""
         files = {error: self.out / name / TRACEBACK_FILE for name, error in self.failures.items()}
         return [file for file in files.values() if file.is_file()]
+
+    def _is_news(self, note: str) -> bool:
+        """A benchmark is run for its scores, and its data seldom has the covariates' future."""
+        return note not in self._notes and not (self._is_suite and "No forecast.csv" in note)
 
     def _failed(self, job: PlannedJob, message: str) -> None:
         self.failures[job.name] = message
