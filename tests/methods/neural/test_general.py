@@ -10,6 +10,7 @@ from builders import panel_of, seasonal
 from torch import nn
 
 import beban
+from beban.methods.neural.general.groups import optimization_of
 from beban.support.configs import config_names, read_config
 
 PANEL = panel_of(seasonal(120, series=3))
@@ -183,6 +184,23 @@ def test_each_part_of_each_group_trains(group, name):
     method = replace(neural(steps=40), **{group: read_config(f"model/{group}", name)})
     curve = beban.fit(PANEL, method, calibration=False).parts[0].fitted.forecaster.curves()["loss"]
     assert curve.values[0, -1] < curve.values[0, 0]
+
+
+def test_another_target_is_not_handed_the_defaults_keys():
+    method = neural()
+    rmsprop = method.optimizer | {"_target_": "torch.optim.RMSprop"}
+    steps = method.scheduler | {"_target_": "torch.optim.lr_scheduler.StepLR", "step_size": 10}
+    parts = optimization_of(rmsprop, steps, 30)
+    assert parts.optimizer.arguments == {"lr": 3e-3}
+    assert parts.scheduler.arguments == {"step_size": 10}
+    assert optimization_of(method.optimizer, None, 30).optimizer.arguments["weight_decay"] == 1
+    with pytest.raises(beban.BebanError, match=r"no setting model\.optimizer\.betas"):
+        replace(method, optimizer=rmsprop | {"betas": [0.5, 0.9]})
+
+
+def test_a_network_too_large_for_the_machine_is_refused_before_it_is_built():
+    with pytest.raises(beban.BebanError, match="Use a smaller"):
+        forecast(neural({"_target_": Net, "width": 10**12}))
 
 
 def test_a_low_pinball_level_leans_low():

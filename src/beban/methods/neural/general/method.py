@@ -20,12 +20,12 @@ from beban.core.method import Forecaster, Method, Needs
 from beban.core.windows import WindowEncoder, WindowScaler, calendar_size
 from beban.methods.neural.general.fine_tuning import source_file, start_from
 from beban.methods.neural.general.forecaster import NeuralForecaster
+from beban.methods.neural.general.groups import optimization_of
 from beban.methods.neural.general.network import NetworkSpec, TensorArguments
 from beban.methods.neural.general.objective import Loss, Outputs, WindowObjective, least_context
 from beban.methods.neural.records import curves_of, fit_name
 from beban.nn.batch import Shape
 from beban.nn.learners import Learner, MappedLearner, can_be_mapped
-from beban.nn.optimization import Optimization
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.seeding import member_seed, seeded
 from beban.nn.trainer import TrainConfig, Trainer, TrainRecord
@@ -69,7 +69,8 @@ class Neural(Method):
             )
         # Building the parts checks their keys before any work is done.
         _ = self._factory, self._criterion
-        if self._optimization(1).needs_validation and not self._train_config.validation:
+        optimization = optimization_of(self.optimizer, self.scheduler, 1)
+        if optimization.needs_validation and not self._train_config.validation:
             raise BebanError(
                 "This scheduler follows the validation loss. Set model.trainer.validation."
             )
@@ -95,6 +96,7 @@ class Neural(Method):
         outline, device = history.outline, history.device
         covariates = self._covariates(outline)
         spec = self._spec(outline, covariates, len(history))
+        spec.require_room(self.members)
         encoder = WindowEncoder.fit(
             history, spec.shape.context, self.scaler, covariates, self.calendar
         )
@@ -153,14 +155,6 @@ class Neural(Method):
     def _reads(self) -> dict[Outline, set[str]]:
         return {}
 
-    def _optimization(self, steps: int) -> Optimization:
-        scheduled = self.scheduler and self.scheduler.get("_target_") is not None
-        return Optimization(
-            Factory.of(self.optimizer, "model.optimizer", given=1),
-            Factory.of(self.scheduler or {}, "model.scheduler", given=1) if scheduled else None,
-            steps,
-        )
-
     def _context(self, outline: Outline) -> int:
         if self.context != "auto":
             return self.context
@@ -188,7 +182,9 @@ class Neural(Method):
         if not (known or past):
             return known, past
         if outline not in self._reads:
-            self._reads[outline] = self._spec(outline, (known, past), 1).fields_read()
+            spec = self._spec(outline, (known, past), 1)
+            spec.require_room(self.members)
+            self._reads[outline] = spec.fields_read()
         read = self._reads[outline]
         return known if "known" in read else (), past if "past" in read else ()
 
@@ -206,7 +202,7 @@ class Neural(Method):
         objective: WindowObjective,
         config: TrainConfig,
     ) -> list[Learner]:
-        optimization = self._optimization(int(config.steps))
+        optimization = optimization_of(self.optimizer, self.scheduler, int(config.steps))
         generators = [torch.Generator().manual_seed(seed) for seed in seeds]
         pays = _parameters(networks[0]) <= MOST_MAPPED if config.vmap == "auto" else config.vmap
         if len(networks) > 1 and pays:

@@ -1,5 +1,6 @@
 """Building a user's module, and running it on windows."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from beban.support.targets import Factory
 
 CPU = torch.device("cpu")
 PREDICTED_AT_ONCE = 1024  # windows
+BYTES_PER_WEIGHT = 20  # with its gradient, Adam's two moments and the best so far
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,23 @@ class NetworkSpec:
         if not any(each.requires_grad for each in network.parameters()):
             raise BebanError(f"{self.factory.name} has no parameters to train.")
         return network.train()
+
+    def require_room(self, members: int) -> None:
+        """Refuse weights that this machine cannot hold, before any is allocated."""
+        try:
+            with seeded(0, CPU), torch.device("meta"):
+                count = members * sum(x.numel() for x in self.factory(self.shape).parameters())
+            memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        except (
+            Exception
+        ):  # not every module can be built without values, and Windows has no sysconf
+            return
+        if count * BYTES_PER_WEIGHT > memory:
+            raise BebanError(
+                f"{self.factory.name} would train {count:,} parameters, which needs about "
+                f"{count * BYTES_PER_WEIGHT >> 30:,} GB, and this machine has {memory >> 30:,} GB. "
+                "Use a smaller model.network, or fewer model.members."
+            )
 
     def fields_read(self) -> set[str]:
         """Those of a batch that the module looks at."""
