@@ -18,7 +18,7 @@ def test_defaults_beat_seasonal_naive_on_us_monthly(name):
 
 @networks
 def test_defaults_beat_seasonal_naive_a_year_ahead(name):
-    panel, task = beban.read_data("us_monthly", end="2003-06"), {"windows": 12, "refit": True}
+    panel, task = beban.read_data("us_monthly"), {"horizon": 12, "windows": 5}
     naive = beban.backtest(panel, "seasonal_naive", **task).scores["mape"]
     assert beban.backtest(panel, name, **task).scores["mape"] < 0.95 * naive
 
@@ -106,6 +106,7 @@ def test_three_years_are_enough_for_the_default_backtest(name):
     ("settings", "message"),
     [
         ({"validation": 0, "patience": 5}, "model.patience has no effect"),
+        ({"validation": 0, "final_epochs": 5}, "model.final_epochs has no effect"),
         ({"output": "logistic"}, "model.scaling=min_max"),
         ({"epochs": 10**20}, "model.epochs=.* less than or equal"),
         ({"patience": 10**20}, "model.patience=.* less than or equal"),

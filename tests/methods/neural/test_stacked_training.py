@@ -54,15 +54,33 @@ def test_members_are_the_mean_of_networks_trained_alone(name):
 
 def test_weight_decays_share_a_batch_and_a_strong_one_forecasts_no_change():
     methods = [beban.build_method("rprop", weight_decay=d, epochs=60) for d in (0, "auto", 1e4)]
-    methods = [method.updated({"validation": 0}) for method in methods]
     history, rows = history_of(PANEL, 12), torch.arange(2)
     together = [
         fit.predict(history, rows) for fit in fit_trials([Trial(m, 0) for m in methods], history)
     ]
-    for method, found in zip(methods[:2], together, strict=False):
+    for method, found in zip(methods, together, strict=True):
         torch.testing.assert_close(found, fitted(method, history).predict(history, rows))
     assert not torch.allclose(together[0], together[1], rtol=1e-3)
-    np.testing.assert_allclose(together[2], PANEL.target[:, -12:], rtol=1e-4)
+    strong = fitted(methods[2].updated({"validation": 0}), history).predict(history, rows)
+    np.testing.assert_allclose(strong, PANEL.target[:, -12:], rtol=1e-4)
+
+
+def test_final_epochs_learn_from_the_held_out_patterns():
+    # A constant input leaves only a mean to learn: 10 before the latest fifth, and 12 with it.
+    panel = panel_of(np.repeat([10, 20.0], [32, 8]), known={"flat": np.ones(41)})
+    method = beban.build_method("rprop", lags=0, transform="none", epochs=60, final_epochs=60)
+    assert forecast(method, panel, horizon=1) == pytest.approx(12, abs=0.01)
+    assert forecast(method.updated({"final_epochs": 0}), panel, horizon=1) != pytest.approx(
+        12, 0.01
+    )
+
+
+def test_without_biases_a_series_that_has_stopped_growing_stays_level():
+    growth = 1.005 ** np.minimum(np.arange(180), 144)
+    values = 100 * growth * (1 + 0.2 * np.sin(2 * np.pi * np.arange(180) / 12))
+    panel, method = panel_of(values), beban.build_method("rprop", epochs=60)
+    np.testing.assert_allclose(forecast(method, panel), values[-12:], rtol=1e-9)
+    assert forecast(method.updated({"bias": True}), panel)[-1] > 1.005 * values[-1]
 
 
 @pytest.mark.parametrize(("loss", "expected"), [("mse", 30), ("mae", 10), ("huber", 15)])
@@ -131,7 +149,7 @@ def test_slow_epochs_are_all_logged_and_change_nothing(monkeypatch):
 
 
 def test_validation_mae_is_that_of_a_forecast_by_the_weights_of_its_epoch():
-    method = beban.build_method("rprop", members=1, epochs=40)
+    method = beban.build_method("rprop", members=1, epochs=40, final_epochs=0)
     history = history_of(panel_of(PANEL.target[0]), 3)
     curves = fitted(method, history).curves()
     best = curves["loss"].steps[curves["validation_loss"].values[0].argmin()]

@@ -67,6 +67,13 @@ def starting_weights(inputs: int, units: int, start: Start, seed: int) -> Tensor
     return weights
 
 
+def without_biases(weights: Tensor, inputs: int) -> Tensor:
+    weights = weights.clone()
+    for layer in layers(weights, inputs):
+        layer[..., 0] = 0
+    return weights
+
+
 def member_seeds(seed: int, members: int) -> list[int]:
     """The first is `seed`. The rest are drawn, so that two seeds' ensembles share no member."""
     generator = torch.Generator().manual_seed(seed)

@@ -11,7 +11,8 @@ from torch import nn
 from torch.optim import Optimizer
 
 from beban.core.history import Outline
-from beban.methods.neural.stacked.method import ActivationSetting, Epochs, Network
+from beban.methods.neural.stacked.method import Network
+from beban.methods.neural.stacked.settings import ActivationSetting, Epochs
 from beban.nn.activations import ActivationName
 from beban.nn.optimizers import EagerSGD
 from beban.support.settings import Positive, Share

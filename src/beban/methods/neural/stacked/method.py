@@ -6,32 +6,30 @@ Several members, each from its own start, are averaged at every step.
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Literal, Self, cast, get_args
+from dataclasses import dataclass, replace
+from typing import Self
 
 import torch
-from pydantic import Field, StrictBool
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from beban.core.history import History, Outline
-from beban.core.lags import LagFeatures, LaggedMethod
+from beban.core.lags import LagFeatures
 from beban.core.method import Forecaster, Needs
 from beban.core.scaling import Scaler
-from beban.core.transform import TransformSetting, difference_lags
 from beban.core.validation import ValidationWindows
 from beban.methods.neural.stacked.network import NetworkForecaster, member_means
 from beban.methods.neural.stacked.scorer import SnapshotScorer
-from beban.nn.activations import Activation, ActivationName, make_activation
+from beban.methods.neural.stacked.settings import NetworkSettings
+from beban.nn.activations import make_activation
 from beban.nn.stacked.loss import PatternLoss
 from beban.nn.stacked.perceptron import (
-    OutputName,
     Perceptron,
-    Start,
     member_seeds,
     padded,
     resized,
     starting_weights,
+    without_biases,
 )
 from beban.nn.stacked.recorder import Recorder
 from beban.nn.stacked.training import (
@@ -42,59 +40,16 @@ from beban.nn.stacked.training import (
     TrainState,
     train,
 )
-from beban.support.errors import BebanError, warn
-from beban.support.settings import NonNegative, Positive, Share
-from beban.support.targets import imported
+from beban.support.errors import warn
+from beban.support.logger import Logger, logging_to
 
 FEWEST_PATTERNS = 5
-AUTO_MEMBERS = 3
 AUTO_DECAY = 12.0  # on Σ w², beside Σ error²: so more patterns weaken it
-Units = Annotated[int, Field(ge=1, le=10_000)]
-Members = Annotated[int, Field(ge=1, le=1000)]
-ImportPath = Annotated[str, Field(pattern=r"\.")]
-ActivationSetting = ActivationName | Literal["auto"] | ImportPath | type[nn.Module]
-Epochs = Annotated[int, Field(ge=1, le=10**12)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Network(LaggedMethod):
+class Network(NetworkSettings):
     random = True
-
-    transform: TransformSetting = "auto"
-    hidden: Units = 8
-    activation: ActivationSetting = "scaled_tanh"
-    output: OutputName = "linear"
-    scaling: Literal["standard", "min_max", "symmetric"] = "standard"
-    init: Start = "uniform"
-    loss: Literal["mse", "half_sse", "mae", "huber"] = "mse"
-    huber_delta: Positive = 1.0
-    epochs: Epochs = 5000
-    threshold: Positive | None = None
-    validation: Share = 0.2
-    patience: Epochs = 200
-    precision: Literal["float64", "float32"] = "float64"
-    # conf/ has other values for the rest. A config.yaml that lacks them means these.
-    tolerance: Share = 0.0
-    centre: StrictBool | Literal["auto"] = True
-    members: Members | Literal["auto"] = 1
-    weight_decay: NonNegative | Literal["auto"] = 0.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not self.validation:
-            self.refuse_changed("patience", because="with model.validation=0")
-        if not self.centre and self.scaling != "standard":
-            raise BebanError("model.centre=false needs model.scaling=standard.")
-        if self.loss != "huber":
-            self.refuse_changed("huber_delta", because="without model.loss=huber")
-        if self.output == "relu" and self.scaling != "min_max":
-            raise BebanError("model.output=relu is never negative, so add model.scaling=min_max.")
-        if self.output == "logistic" and self.scaling != "min_max":
-            raise BebanError("model.output=logistic gives 0 to 1, so add model.scaling=min_max.")
-
-    @property
-    def per_pattern(self) -> bool:
-        return False
 
     @classmethod
     @abstractmethod
@@ -105,45 +60,6 @@ class Network(LaggedMethod):
     def rates(cls, trials: Sequence[Self]) -> list[float] | None:
         """What each trial's gradient is multiplied by."""
         return None
-
-    def default_lags(self, outline: Outline) -> tuple[int, ...]:
-        day = outline.frequency.per_day
-        if outline.frequency.sub_daily and 4 * outline.steps > day:
-            # Fed its own output for hours on end, a network drifts. These lags avoid that.
-            return (day, 2 * day, outline.frequency.season)
-        return super().default_lags(outline)
-
-    def default_activation(self, outline: Outline) -> ActivationName:
-        return "scaled_tanh"
-
-    def on_differences(self, outline: Outline) -> bool:
-        """Whether an output of zero can mean "no change", which makes small weights safe."""
-        lags = difference_lags(self.transform, outline.frequency)
-        return self.scaling == "standard" and bool(lags)
-
-    def hidden_activation(self, outline: Outline) -> Activation:
-        """A built-in name, or a class of the user's."""
-        if self.activation == "auto":
-            return self.default_activation(outline)
-        if self.activation in get_args(ActivationName):
-            return cast(ActivationName, self.activation)
-        kind = imported(self.activation, "model.activation")
-        try:
-            usable = issubclass(kind, nn.Module) and not kind().state_dict()
-        except TypeError:
-            usable = False
-        if not usable:
-            raise BebanError(
-                f"model.activation={self.activation} must be an nn.Module class that takes no "
-                "arguments and has no weights, such as torch.nn.Softplus."
-            )
-        return cast(type[nn.Module], kind)
-
-    def member_count(self, outline: Outline) -> int:
-        if self.members != "auto":
-            return self.members
-        # Hours give so many patterns that the start matters little, and each member costs much.
-        return 1 if outline.frequency.sub_daily else AUTO_MEMBERS
 
     def needs(self, outline: Outline) -> Needs:
         width = self.member_count(outline) * (3 * self.hidden + 8)
@@ -156,12 +72,14 @@ class Network(LaggedMethod):
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:
         first, members = trials[0][0], trials[0][0].member_count(history.outline)
         design, activation = first.design(history.outline), first.hidden_activation(history.outline)
-        patterns, x, y = first._patterns(design, history)
+        patterns, x, y = first._patterns(design, history, first.validation)
         # From here on, each member of each trial is a trial of the stack.
         seeded = [(each, own) for each, seed in trials for own in member_seeds(seed, members)]
         methods, inputs = [method for method, _ in seeded], len(design.names)
         starts = [starting_weights(inputs, each.hidden, each.init, seed) for each, seed in seeded]
         start, mask = (values.to(patterns.target) for values in padded(starts, inputs))
+        if not first.has_bias(history.outline):
+            start, mask = without_biases(start, inputs), without_biases(mask, inputs)
         weights = start.repeat(len(history), 1, 1)
 
         patience = first.patience if first.validation else None
@@ -180,6 +98,9 @@ class Network(LaggedMethod):
             cls._objective(methods, patterns, mask, history.outline),
             recorder,
         )
+        final = [method.final_epoch_count(history.outline) for method in methods]
+        if any(final):
+            result = cls._trained_on_all(result, methods, final, mask, history)
         first._report(result, history)
 
         diverged = (result.ending == StopReason.DIVERGED)[..., None]
@@ -207,9 +128,39 @@ class Network(LaggedMethod):
                 loss=method.loss,
                 step_curves=curves[:, trial, 2:],
                 forecast_curves=scorer.curves(trial, last) if scorer else None,
+                final_epochs=final[own.start],
             )
             forecasters.append(forecaster)
         return forecasters
+
+    @classmethod
+    def _trained_on_all(
+        cls,
+        kept: TrainState,
+        methods: Sequence[Self],
+        epochs: Sequence[int],
+        mask: Tensor,
+        history: History,
+    ) -> TrainState:
+        """The kept weights, trained further with nothing held out. A trial's `epochs` may be 0."""
+        first, outline = methods[0], history.outline
+        design, activation = first.design(outline), first.hidden_activation(outline)
+        patterns = first._patterns(design, history, validation=0)[0]
+        with logging_to(Logger()):  # the curves end where validation does
+            further = train(
+                Perceptron(kept.weights.clone(), len(design.names), activation, first.output),
+                patterns,
+                StoppingRule(max(epochs), per_pattern=first.per_pattern),
+                lambda weights: cls.optimizer(methods, weights),
+                cls._objective(methods, patterns, mask, outline),
+            )
+        wanted = history.indices(epochs) > 0
+        diverged = wanted & (further.ending == StopReason.DIVERGED)
+        return replace(
+            kept,
+            weights=further.weights.where(wanted[:, None], kept.weights),
+            ending=kept.ending.masked_fill(diverged, StopReason.DIVERGED),
+        )
 
     @classmethod
     def _objective(
@@ -243,14 +194,14 @@ class Network(LaggedMethod):
         return AUTO_DECAY * abs(high - low) / 2 * weight
 
     def _patterns(
-        self, design: LagFeatures, history: History
+        self, design: LagFeatures, history: History, validation: float
     ) -> tuple[TrainingSet, Scaler, Scaler]:
-        """The latest patterns are for validation."""
+        """The latest patterns, a share `validation` of all, are held out."""
         table = design.table(history, at_least=FEWEST_PATTERNS)
         parts = table.inputs, table.target[..., None]
         x, y = (self._scaler(part, table.valid, history.outline) for part in parts)
         counts = table.valid.sum(dim=1, keepdim=True)
-        held = (counts * self.validation).round().clamp(min=1) if self.validation else 0 * counts
+        held = (counts * validation).round().clamp(min=1) if validation else 0 * counts
         training = table.valid & (table.valid.cumsum(dim=1) <= (counts - held).clamp(min=1))
         sample_weight = torch.ones_like(table.target[:, 0]) * (2 if self.loss == "mse" else 1)
         if self.loss != "half_sse" and not self.per_pattern:
@@ -259,8 +210,8 @@ class Network(LaggedMethod):
         target = y.apply(table.target[..., None])[..., 0].where(table.valid, 0)
         if self.precision == "float32":
             inputs, target, sample_weight = inputs.float(), target.float(), sample_weight.float()
-        validation = table.valid & ~training
-        return TrainingSet.of(inputs, target, training, validation, sample_weight), x, y
+        held_out = table.valid & ~training
+        return TrainingSet.of(inputs, target, training, held_out, sample_weight), x, y
 
     def _scaler(self, values: Tensor, valid: Tensor, outline: Outline) -> Scaler:
         if self.scaling != "standard":

@@ -43,6 +43,7 @@ class NetworkForecaster(Forecaster):
     loss: str = "mse"
     step_curves: Tensor | None = None  # [row, gradient norm and learning rate, point]
     forecast_curves: dict[str, tuple[Tensor, Tensor]] | None = None  # steps and values
+    final_epochs: int = 0
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         network = self._network(self._by_row(self.weights)[rows])
@@ -72,7 +73,10 @@ class NetworkForecaster(Forecaster):
         errors = ", ".join(f"{part} {number(error)}" for part, error in parts)
         loss = {"mae": "MAE", "huber": "Huber loss"}.get(self.loss, "MSE")
         kept = _span(self._by_row(self.kept_at)[row][sound])
-        return f"{text} The weights of epoch {kept} are kept. Scaled {loss}: {errors}."
+        text = f"{text} The weights of epoch {kept} are kept. Scaled {loss}: {errors}."
+        if self.final_epochs:
+            text += f" They were then trained for {self.final_epochs} epochs on all patterns."
+        return text
 
     def curves(self) -> dict[str, Curve]:
         parts = list(zip(MEASURES, self.error_curves.unbind(dim=1), strict=False))
