@@ -80,3 +80,10 @@ def test_what_is_not_a_table_is_refused_in_a_line_or_two(content, message):
     with pytest.raises(BebanError, match=message) as refusal:
         read(content)
     assert str(refusal.value).count("\n") < 2
+
+
+@pytest.mark.parametrize("length", [700, 1600, 4000])
+def test_an_old_workbook_that_is_cut_short_is_refused(length):
+    rows = [["month", "load"], *zip(times("2020-01-01", 24, "MS"), loads(24), strict=True)]
+    with pytest.raises(BebanError, match="damaged"):
+        read(workbook(rows, "xls")[:length])
