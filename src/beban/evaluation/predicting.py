@@ -54,7 +54,7 @@ class Predictor:
         steps, count = history.outline.steps, len(archive.offsets)
         numbers = (self.fit.needs.width + history.known.shape[2]) * (history.length + steps)
         result = np.empty((len(history), steps - self.gap, SCENARIO_POINTS))
-        for part in self.compute.chunks(len(history), 4 * count * steps * len(archive.names)):
+        for part in self.compute.chunks(len(history), archive.numbers(steps)):
             some = history.rewind(np.arange(len(history))[part], 0)
             futures, whole = archive.futures(some)
             forecasts = np.full((len(some), steps - self.gap, count), np.nan)

@@ -93,7 +93,9 @@ def test_a_diverged_model_is_left_out_with_a_warning(odd_models, kind):
 
 @pytest.mark.filterwarnings("ignore:pso's forecast")
 def test_each_seed_of_a_batch_reaches_the_random_models():
-    method = blend(["naive", {"name": "pso", "lags": 2, "iterations": 3, "stabilise": False}], blend="weighted")
+    method = blend(
+        ["naive", {"name": "pso", "lags": 2, "iterations": 3, "stabilise": False}], blend="weighted"
+    )
     history, rows = History.of(panel_of(VALUES), 6, torch.device("cpu")), torch.arange(2)
     first, second = fit_trials([Trial(method, 0), Trial(method, 1)], history)
     (alone,) = fit_trials([Trial(method, 1)], history)

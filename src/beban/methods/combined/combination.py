@@ -42,7 +42,7 @@ class Combination(Method):
     )
     blend: Literal["mean", "median", "weighted", "recent"] = "mean"
     windows: Literal["auto"] | Whole = "auto"
-    half_life: Annotated[float, Field(ge=0.5, le=1000)] = 10
+    half_life: Annotated[float, Field(ge=0.5, le=1000)] = 5
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -22,7 +22,7 @@ from beban.support.errors import BebanError, collected_warnings
 
 POWER = 4.0
 DOUBT = 3.0  # so many windows earn half of that power
-OWN_STEP = 0.3  # the share of a step's own errors, beside the mean of all steps'
+OWN_STEP = 0.4  # the share of a step's own errors, beside the mean of all steps'
 MEMORY = 4  # half-lives
 CHUNK_NUMBERS = 2**24
 
