@@ -1,4 +1,3 @@
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +5,7 @@ from builders import panel_of
 
 import beban
 from beban.data.frequency import DAILY, HOURLY
+from beban.evaluation.scenarios import persistence
 
 DAYS = 4 * 365 + 1  # 2010 to 2013
 METHOD = beban.build_method("ols", lags=1, transform="none")
@@ -93,3 +93,23 @@ def test_a_forecast_by_months_stops_with_the_month():
     assert list(model.predict()["time"]) == list(pd.date_range("2011-02-01", "2011-02-28"))
     with pytest.raises(beban.BebanError, match="daily or finer"):
         beban.fit(panel_of(np.arange(36.0)), "drift", horizon="month")
+
+
+def test_an_anomaly_lasts_as_long_as_an_autoregression_says():
+    anomalies, shocks = np.zeros(20_000), np.random.default_rng(0).standard_normal(20_000)
+    for time in range(1, len(anomalies)):
+        anomalies[time] = 0.8 * anomalies[time - 1] + shocks[time]
+    kept = persistence(np.stack([anomalies, shocks], axis=1)[None], lately=1, steps=10, day=1)[0]
+    np.testing.assert_allclose(kept[:, 0], 0.8 ** np.arange(1, 11), atol=0.04)
+    assert kept[:, 1].max() < 0.01
+
+
+def test_scenarios_start_from_the_present_weather():
+    _, heat = weather()
+    heat = np.convolve(heat, np.ones(10) / 10, "same")
+    heat[-10:] += 8  # a heat wave that no earlier year had
+    forecast = beban.fit(daily(100 + 2 * heat, heat), METHOD, horizon=40, **KEYS).predict()
+    usual = 100 + 20 * np.sin(2 * np.pi * (DAYS + np.arange(40)) / 365.25)
+    assert forecast["forecast"][0] == pytest.approx(100 + 2 * heat[-1], abs=3)
+    assert forecast["forecast"][0] > usual[0] + 10
+    assert forecast["forecast"][39] == pytest.approx(usual[39], abs=3)

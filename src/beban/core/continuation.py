@@ -1,12 +1,31 @@
 """Rows that are one series at several origins, so that work on their common past is done once."""
 
 from collections import defaultdict
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from beban.core.history import History, Indices
+
+
+@dataclass(frozen=True)
+class ByOrigin:
+    """Values that were worked out for some rows, to be found again by series and origin."""
+
+    places: dict[tuple[int, int], int]
+    values: Tensor
+
+    @classmethod
+    def of(cls, history: History, rows: Tensor, values: Tensor) -> Self:
+        keys = zip(rows.tolist(), origin_periods(history).tolist(), strict=True)
+        return cls({key: place for place, key in enumerate(keys)}, values)
+
+    def at(self, history: History, rows: Tensor) -> Tensor:
+        keys = zip(rows.tolist(), origin_periods(history).tolist(), strict=True)
+        return self.values[history.indices([self.places[key] for key in keys])]
 
 
 def origin_periods(history: History) -> Indices:

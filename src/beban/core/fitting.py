@@ -103,6 +103,16 @@ class Fitted(Forecaster):
         restored = (self.transform.invert(each, history, rows) for each in levels)
         return torch.stack([self._floored(each, history, rows) for each in restored], dim=2)
 
+    def primed(self, history: History, rows: Tensor) -> "tuple[Fitted, int]":
+        history = history.tail(self.needs.lookback)
+        transformed = self.transform.apply(history, rows)
+        with torch.no_grad():
+            primed = self.forecaster.primed(transformed, rows)
+        if primed is None:
+            return self, history.length
+        lookback = min(history.length, primed[1] + history.length - transformed.length)
+        return replace(self, forecaster=primed[0]), lookback
+
     def module(self) -> nn.Module | None:
         return self.forecaster.module()
 

@@ -59,6 +59,13 @@ class Forecaster(ABC):
         """[row, step, level] for `outline.quantiles`. Without them, past errors give them."""
         return None
 
+    def primed(self, history: History, rows: Tensor) -> "tuple[Forecaster, int] | None":
+        """For forecasts from these very origins under other futures, where the past costs much.
+
+        A forecaster that has read the past already, and the latest values that it still reads.
+        """
+        return None
+
     def module(self) -> nn.Module | None:
         """The trained network, if there is one."""
         return None

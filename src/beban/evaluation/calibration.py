@@ -93,7 +93,9 @@ def with_later_errors(
     frequency, (_, _, horizon), needs = errors.frequency, errors.actual.shape, predictor.fit.needs
     step, most = spacing(frequency, BacktestPlan(horizon, 0, horizon, errors.gap))
     needed = needs.lookback or needs.minimum
-    newer = min(frequency.periods(since, history.origins[0]), int(history.counts.min()) - needed)
+    newer = min(
+        int(frequency.periods(since, history.origins[0])), int(history.counts.min()) - needed
+    )
     back = step * np.arange(min(most, newer // step), 0, -1)
     if not len(back := back[back > errors.gap]):
         return errors

@@ -31,9 +31,12 @@ class Predictor:
             history = _held(history, self.gap + wanted.sum(axis=1))
         archive = self.archive
         if archive and set(archive.names) & set(self.fit.needs.known):
-            scenarios = self._under_scenarios(archive, history, rows)
+            unknown = with_future(history, archive.names, np.nan)
+            fit, lookback = self.fit.primed(unknown, history.indices(rows))
+            primed, history = replace(self, fit=fit), history.tail(lookback)
+            scenarios = primed._under_scenarios(archive, history, rows)
             median = scenarios[..., SCENARIO_POINTS // 2]
-            return Prediction(median, None, scenarios, self.informed(history, rows))
+            return Prediction(median, None, scenarios, primed.informed(history, rows))
         if archive:
             history = with_future(history, archive.names, np.nan)
         forecast, learned = self._points(history, rows), None

@@ -71,8 +71,8 @@ class PastErrors:
         return self.origins, self.forecast, self.actual
 
     def _taken(self, rows: NDArray[np.intp] | slice, windows: slice) -> Self:
-        origins, forecast, actual = (each[rows, windows] for each in self._arrays)
-        return replace(self, origins=origins, forecast=forecast, actual=actual)
+        forecast, actual = self.forecast[rows, windows], self.actual[rows, windows]
+        return replace(self, origins=self.origins[rows, windows], forecast=forecast, actual=actual)
 
 
 @dataclass(frozen=True)
@@ -203,7 +203,7 @@ def _slot_sums(values: Values, cells: NDArray[np.int64], slots: int) -> tuple[Va
         np.bincount(cells.ravel(), each.ravel(), series * slots).reshape(series, slots)
         for each in (np.where(known, values, 0), known)
     )
-    return sums, counts
+    return sums.astype(float), counts.astype(float)
 
 
 def _slot_profile(errors: Values, cells: NDArray[np.int64], slots: int) -> Values:

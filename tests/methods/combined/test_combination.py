@@ -62,6 +62,12 @@ def test_blends_what_the_models_forecast_alone(kind, count, reference):
     assert together.forecast == pytest.approx(reference(alone, axis=0))
 
 
+def test_given_weights_are_shares():
+    alone = [run(method).forecast for method in METHODS]
+    expected = np.average(alone, axis=0, weights=[1, 2, 5])
+    assert run(blend(weights=[1, 2, 5])).forecast == pytest.approx(expected)
+
+
 def test_weights_are_inverse_mse_on_windows_before_the_origin():
     mse = [run(method, VALUES[:, :-6], windows=3).by_series["mse"] for method in METHODS]
     weights = 1 / np.array(mse)[..., None, None]
@@ -76,7 +82,7 @@ def test_an_exact_model_takes_all_the_weight():
     assert run(blend(["naive", "drift"], blend="weighted"), line).scores["mae"] == 0
 
 
-@pytest.mark.parametrize("kind", ["mean", "weighted"])
+@pytest.mark.parametrize("kind", ["mean", "weighted", "recent"])
 def test_a_pooled_model_sees_one_origin_at_a_time(odd_models, kind):
     method = blend(["pooled_drift", "pooled_drift"], blend=kind)
     assert method.pooled
@@ -84,7 +90,7 @@ def test_a_pooled_model_sees_one_origin_at_a_time(odd_models, kind):
     assert run(method, windows=3, refit=True).forecast == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("kind", ["mean", "median", "weighted"])
+@pytest.mark.parametrize("kind", ["mean", "median", "weighted", "recent"])
 def test_a_diverged_model_is_left_out_with_a_warning(odd_models, kind):
     with pytest.warns(beban.BebanWarning, match="left out diverging"):
         result = run(blend(["diverging", "drift"], blend=kind))
@@ -116,6 +122,10 @@ def test_short_data_simplifies_the_models_auto_settings():
         ({"models": ["naive", {"lags": 2}]}, "has no name"),
         ({"models": ["naive", {"name": "ols", "lag": 2}]}, "In model.models, ols: .* lags"),
         ({"windows": 3}, "no effect unless model.blend=weighted"),
+        ({"windows": 0, "blend": "weighted"}, "1 or more"),
+        ({"half_life": 3}, "no effect unless model.blend=recent"),
+        ({"weights": [1, 2]}, "one weight for each"),
+        ({"weights": [1, 2, 3], "blend": "median"}, "no effect unless model.blend=mean"),
     ],
 )
 def test_mistakes_are_named(settings, message):

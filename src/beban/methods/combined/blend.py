@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor, nn
 
+from beban.core.continuation import ByOrigin
 from beban.core.fitting import Fitted
 from beban.core.history import History
 from beban.core.method import Curve, Forecaster
@@ -24,6 +25,7 @@ class BlendForecaster(Forecaster):
     windows: int
     weights: Tensor  # [row, model]
     recent: RecentErrors | None = None  # in place of `weights`
+    ready: ByOrigin | None = None  # the moving weights [row, step, model], once it is primed
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         forecasts = torch.stack([model.predict(history, rows) for model in self.models], dim=2)
@@ -37,21 +39,35 @@ class BlendForecaster(Forecaster):
         if self.blend == "median":
             return forecasts.where(~failed, torch.nan).nanquantile(0.5, dim=2)
         weights = self.weights[rows, None]
-        if self.recent:
+        if self.ready:
+            weights = self.ready.at(history, rows)
+        elif self.recent:
             weights = self.recent.updated(self.models, history, rows, forecasts).weights()
         weights = weights.where(~failed, 0)
         return (forecasts.where(~failed, 0) * weights).sum(dim=2) / weights.sum(dim=2)
 
+    def primed(self, history: History, rows: Tensor) -> tuple[Forecaster, int]:
+        models, lookbacks = zip(
+            *(model.primed(history, rows) for model in self.models), strict=True
+        )
+        ready = None
+        if self.recent:
+            weights = self.recent.updated(self.models, history, rows).weights()
+            ready = ByOrigin.of(history, rows, weights)
+        return replace(self, models=models, ready=ready), max(lookbacks)
+
     def describe(self, row: int) -> str:
+        shares = zip(self.labels, self.weights[row].tolist(), strict=True)
         if self.recent:
             opening = self._present_weights(self.recent, row)
         elif self.blend == "weighted":
-            shares = zip(self.labels, self.weights[row].tolist(), strict=True)
             opening = (
                 f"A mean weighted by 1 / MSE on the last {self.windows} "
                 f"{'window' if self.windows == 1 else 'windows'} of the training data.\n\n"
                 + table(["Model", "Weight"], shares)
             )
+        elif len(set(self.weights[row].tolist())) > 1:
+            opening = "A mean with fixed weights.\n\n" + table(["Model", "Weight"], shares)
         else:
             opening = f"The {self.blend} of {listed(self.labels, len(self.labels))}."
         parts = (f"**{label}**\n\n{model.describe(row)}" for label, model in self._labelled())

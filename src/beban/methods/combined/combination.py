@@ -25,7 +25,7 @@ from beban.methods.combined.recent import RecentErrors
 from beban.support.errors import BebanError, collected_warnings
 from beban.support.logger import Logger, PrefixedLogger, current_logger, logging_to
 from beban.support.progress import progress
-from beban.support.settings import Whole
+from beban.support.settings import Positive, Whole
 
 MOST_MODELS = 50
 VALIDATED = ("weighted", "recent")
@@ -41,6 +41,7 @@ class Combination(Method):
         default=("seasonal_naive", {"name": "ols", "transform": "auto"}), hash=False
     )
     blend: Literal["mean", "median", "weighted", "recent"] = "mean"
+    weights: tuple[Positive, ...] | None = None
     windows: Literal["auto"] | Whole = "auto"
     half_life: Annotated[float, Field(ge=0.5, le=1000)] = 5
 
@@ -50,6 +51,13 @@ class Combination(Method):
             raise BebanError("A combination needs two or more, such as model.models=[drift,ols].")
         if self.blend not in VALIDATED:
             self.refuse_changed("windows", because="unless model.blend=weighted or recent")
+        if self.blend != "mean":
+            self.refuse_changed("weights", because="unless model.blend=mean")
+        if self.weights is not None and len(self.weights) != len(self.models):
+            raise BebanError(
+                f"model.weights has {len(self.weights)} entries and model.models has "
+                f"{len(self.models)}. Give one weight for each model."
+            )
         if self.blend != "recent":
             self.refuse_changed("half_life", because="unless model.blend=recent")
         if self.blend == "weighted" and self.windows == 0:
@@ -120,7 +128,8 @@ class Combination(Method):
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:
         combination, seeds = trials[0][0], [seed for _, seed in trials]
         methods = combination.methods
-        weights = history.target.new_full((len(seeds), len(history), len(methods)), 1.0)
+        weights = history.target.new_tensor(combination.weights or [1] * len(methods))
+        weights = weights.expand(len(seeds), len(history), -1)
         windows, labels = combination.validation_windows(history.outline), _labels(methods)
         recents: Sequence[RecentErrors | None] = [None] * len(seeds)
         quiet = Logger()  # the earlier fits' curves would run into the members'

@@ -75,13 +75,12 @@ class RecentErrors:
         `own` [row, step, model] are the forecasts from the rows' origins, if they have been made.
         """
         steps, spacing = history.outline.steps, window_spacing(history.outline)
-        day = max(1, history.outline.frequency.per_day)
-        elapsed = origin_periods(history) - self.since[rows].cpu().numpy()
+        day, now = max(1, history.outline.frequency.per_day), origin_periods(history)
+        elapsed = (now - self.since[rows].cpu().numpy()).clip(0)
         # Windows begin at the row's time of day; weekly ones on the weekday of the fit.
         latest = steps + (elapsed - elapsed % day - steps) % spacing
-        count = min(math.ceil(MEMORY * self.half_life), max(0, int(elapsed.max())) // spacing + 1)
-        back = latest[:, None] + spacing * np.arange(count)
-        shortest = max(min(model.needs.minimum, model.needs.lookback or 10**9) for model in models)
+        back = latest[:, None] + spacing * np.arange(math.ceil(MEMORY * self.half_life))
+        shortest = max(min(each.needs.minimum, each.needs.lookback or math.inf) for each in models)
         furthest = np.minimum(elapsed, history.counts.cpu().numpy() - shortest)
         row, window = np.nonzero(back <= furthest[:, None])
 
@@ -89,33 +88,41 @@ class RecentErrors:
             halvings = history.indices(age).to(history.target.dtype) / (spacing * self.half_life)
             return 0.5 ** halvings[:, None, None]
 
-        totals, counts = (
-            each[rows] * faded(elapsed.clip(0)) for each in (self.totals, self.counts)
-        )
+        totals, counts = (each[rows] * faded(elapsed) for each in (self.totals, self.counts))
         if len(row):
-            leaders = latest_rows(history, rows, day)
-            behind = origin_periods(history)[leaders] - origin_periods(history)
-            keys = leaders[row] * history.length + behind[row] + back[row, window]
-            keys, place = np.unique(keys, return_inverse=True)
-            forecasts = history.target.new_full((len(keys), steps, len(models)), torch.nan)
-            lacking = np.ones(len(keys), dtype=bool)
-            for made, key in (
-                _made_already(history, leaders, behind, keys) if own is not None else ()
-            ):
-                forecasts[key], lacking[key] = own[made], False
-            series, moved = np.divmod(keys, history.length)
-            forecasts[history.indices(lacking.nonzero()[0])] = _forecast_again(
-                models, history, rows, series[lacking], moved[lacking]
+            errors, scored, place = _window_errors(
+                models, history, rows, own, row, back[row, window]
             )
-            errors, scored = _errors(forecasts, history, series, moved)
             for number in np.unique(window).tolist():
                 chosen = window == number
                 to, source = history.indices(row[chosen]), history.indices(place[chosen])
                 fade = faded(back[row[chosen], number] - steps)
                 totals[to] += fade * errors[source]
                 counts[to] += fade * scored[source]
-        since = history.indices(origin_periods(history))
-        return replace(self, since=since, totals=totals, counts=counts)
+        return replace(self, since=history.indices(now), totals=totals, counts=counts)
+
+
+def _window_errors(
+    models: Sequence[Fitted],
+    history: History,
+    rows: Tensor,
+    own: Tensor | None,
+    row: Indices,
+    back: Indices,
+) -> tuple[Tensor, Tensor, Indices]:
+    """`_errors` of the distinct windows that lie `back` from each `row`, and each one's place."""
+    leaders = latest_rows(history, rows, max(1, history.outline.frequency.per_day))
+    behind = origin_periods(history)[leaders] - origin_periods(history)
+    keys, place = np.unique(leaders[row] * history.length + behind[row] + back, return_inverse=True)
+    forecasts = history.target.new_full((len(keys), history.outline.steps, len(models)), torch.nan)
+    lacking = np.ones(len(keys), dtype=bool)
+    if own is not None:
+        for made, key in _made_already(history, leaders, behind, keys):
+            forecasts[key], lacking[key] = own[made], False
+    series, moved = np.divmod(keys, history.length)
+    again = _forecast_again(models, history, rows, series[lacking], moved[lacking])
+    forecasts[history.indices(lacking.nonzero()[0])] = again
+    return *_errors(forecasts, history, series, moved), place
 
 
 def _made_already(

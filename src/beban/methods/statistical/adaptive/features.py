@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import one_hot
+from torch.nn.functional import one_hot, pad
 
+from beban.core.covariates import STILL
 from beban.core.history import History
 from beban.methods.statistical.adaptive.inputs import USUAL, WEAK, WEEKS, Cycles, Signals
 from beban.methods.statistical.adaptive.recursion import trailing_mean
 
 KNOTS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 0.3, 0.6)  # quantiles: of the fine curve, then the coarse
 HARMONICS = 4
+SPIKE = 12  # usual weekly changes
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class AdaptiveFeatures:
         deviation = (values - mean).square().nanmean(dim=1, keepdim=True).sqrt()
         # A flag that has not been raised yet can still be learned when it is.
         span = torch.where(most > least, most - least, mean.abs().clamp(min=1))
-        gain = (1 / torch.where(flags, span, deviation)).nan_to_num(0)
+        # One that barely moved, as a tariff does, is not blown up by its first real move.
+        gain = (1 / torch.where(flags, span, deviation).maximum(STILL * mean.abs())).nan_to_num(0)
         scaled = ((values - mean) * gain)[..., : len(known)]
         eligible = ~flags[:, 0, : len(known)] & bool(history.outline.frequency.per_day)
         weather = _strongest(scaled, change, eligible, cycles.week)
@@ -84,9 +87,8 @@ class AdaptiveFeatures:
 
     def select(self, rows: Tensor) -> Self:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(
-            self, **{name: each[rows] for name, each in values.items() if isinstance(each, Tensor)}
-        )
+        picked: dict[str, Any] = {n: v[rows] for n, v in values.items() if isinstance(v, Tensor)}
+        return replace(self, **picked)
 
     def restore(self, scaled: Tensor) -> Tensor:
         """[row, step] in the data's units."""
@@ -101,14 +103,16 @@ class AdaptiveFeatures:
         cycles = Cycles.of(frequency)
         reach = max((WEEKS + 1) * cycles.week, 8 * cycles.day)
         history = history.tail(max(reach, cycles.year) if latest else None)
-        load = (_soft_log(history.target, self.floor) - self.centre) / self.unit
+        given = (_soft_log(history.target, self.floor) - self.centre) / self.unit
+        load = _without_spikes(given, cycles.week)
         year = trailing_mean(load, cycles.year)
         # Until a year has passed, the mean of that first year stands in. A shorter row has none.
         full = load.isfinite().cumsum(dim=1) >= cycles.year
         first = year.gather(1, (~full).sum(dim=1, keepdim=True).clamp(max=history.length - 1))
         year = year.where(full, first).where(full[:, -1:], torch.nan)
         if latest:
-            history, load, year = history.tail(reach), load[:, -reach:], year[:, -reach:]
+            history = history.tail(reach)
+            given, load, year = (values[:, -reach:] for values in (given, load, year))
         clock = history.clock(np.arange(1 - history.length, history.outline.steps + 1))
         columns = [
             *history.known_columns(self.known).unbind(dim=2),
@@ -130,7 +134,7 @@ class AdaptiveFeatures:
             weather = {1: driver} | {n: trailing_mean(driver, cycles.hours(n)) for n in spans}
         return Signals(
             load=load,
-            target=load.where(history.observed, torch.nan),
+            target=given.where(history.observed, torch.nan),
             level=trailing_mean(load, cycles.day if frequency.per_day else cycles.week),
             lately=trailing_mean(load, cycles.hours(4)),
             week=trailing_mean(load, cycles.week),
@@ -151,6 +155,14 @@ class AdaptiveFeatures:
 def _soft_log(values: Tensor, floor: Tensor) -> Tensor:
     logs = torch.where(values >= floor, values.log(), floor.log() + values / floor - 1)
     return torch.where(floor.isnan(), values, logs)
+
+
+def _without_spikes(load: Tensor, week: int) -> Tensor:
+    """A lone value far from both its neighbours and from last week's gives way to the latter."""
+    padded, length = pad(load, (week, 1), value=torch.nan), load.shape[1]
+    others = [padded[:, first : first + length] for first in (0, week - 1, week + 1)]
+    above = load - torch.stack(others)
+    return others[0].where((above > SPIKE).all(dim=0) | (above < -SPIKE).all(dim=0), load)
 
 
 def _rest(history: History, load: Tensor, cycles: Cycles) -> Tensor:

@@ -5,7 +5,7 @@ so a saved model follows a change in the load with no refit.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from beban.core.continuation import latest_rows
+from beban.core.continuation import ByOrigin, latest_rows, origin_periods
 from beban.core.history import History, Indices, Outline
 from beban.core.lags import chosen_covariates
 from beban.core.method import Forecaster, Method, Needs
@@ -58,35 +58,20 @@ class AdaptiveForecaster(Forecaster):
     half_lives: tuple[float, ...]
     penalty: float
     period: str  # what the half-lives count
+    ready: ByOrigin | None = None  # coefficients [row, step, input], once it is primed
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
-        """Rows that are one series at several origins share one pass of the recursion."""
         forecast = history.target.new_empty(len(history), history.outline.steps)
-        periods = history.clock([0]).period[:, 0].cpu().numpy()
-        cycles = Cycles.of(history.outline.frequency)
-        latest = latest_rows(history, rows, cycles.day, apart_at=cycles.year)
-        leaders = np.unique(latest)
-        size = max(1, CHUNK_NUMBERS // (history.length * self._width()))
-        for period in np.unique(periods[leaders]).tolist():
-            together = leaders[periods[leaders] == period]
-            for first in range(0, len(together), size):
-                chosen = together[first : first + size]
-                served = np.flatnonzero(np.isin(latest, chosen))
-                back, when = np.unique(
-                    (period - periods[served]) // cycles.day, return_inverse=True
-                )
-                path = self._coefficients(
-                    history.rewind(chosen, 0), rows[history.indices(chosen)], period, back
-                )
-                which = chosen.searchsorted(latest[served])
-                for part in self._parts(len(served), history):
-                    places = history.indices(served[part])
-                    coefficients = path[
-                        history.indices(which[part]), :, history.indices(when[part])
-                    ]
-                    recent = history.tail(max(cycles.year, 8 * cycles.week)).rewind(served[part], 0)
-                    forecast[places] = self._forecast(recent, rows[places], coefficients)
+        recent = history.tail(_reach(history))
+        for served, coefficients in self._served(history, rows):
+            places = history.indices(served)
+            forecast[places] = self._forecast(recent.rewind(served, 0), rows[places], coefficients)
         return forecast
+
+    def primed(self, history: History, rows: Tensor) -> tuple[Forecaster, int]:
+        served, coefficients = zip(*self._served(history, rows), strict=True)
+        ordered = torch.cat(coefficients)[history.indices(np.concatenate(served).argsort())]
+        return replace(self, ready=ByOrigin.of(history, rows, ordered)), _reach(history)
 
     def describe(self, row: int) -> str:
         features = self.features
@@ -101,6 +86,37 @@ class AdaptiveForecaster(Forecaster):
             if chosen:
                 lines.append(f"Heating and cooling curves follow {escaped(name)}.")
         return "\n\n".join(lines)
+
+    def _served(self, history: History, rows: Tensor) -> Iterator[tuple[Indices, Tensor]]:
+        """Some rows at a time, with their coefficients [row, step, input].
+
+        Rows that are one series at several origins share one pass of the recursion.
+        """
+        if self.ready:
+            for part in self._parts(np.arange(len(history)), history):
+                yield part, self.ready.at(history.rewind(part, 0, 1), rows[history.indices(part)])
+            return
+        cycles, periods = Cycles.of(history.outline.frequency), origin_periods(history)
+        latest = latest_rows(history, rows, cycles.day, apart_at=cycles.year)
+        leaders = np.unique(latest)
+        for period in np.unique(periods[leaders]).tolist():
+            together = leaders[periods[leaders] == period]
+            days = len(np.unique(periods[np.isin(latest, together)]))
+            numbers = self._width() * (history.length + days * history.outline.steps)
+            for chosen in _split(together, CHUNK_NUMBERS // numbers):
+                served = np.flatnonzero(np.isin(latest, chosen))
+                back, when = np.unique(
+                    (period - periods[served]) // cycles.day, return_inverse=True
+                )
+                path = self._coefficients(
+                    history.rewind(chosen, 0), rows[history.indices(chosen)], period, back
+                )
+                which = chosen.searchsorted(latest[served])
+                for part in self._parts(np.arange(len(served)), history):
+                    yield (
+                        served[part],
+                        path[history.indices(which[part]), :, history.indices(when[part])],
+                    )
 
     def _coefficients(self, history: History, rows: Tensor, period: int, back: Indices) -> Tensor:
         """[row, lead, back, input], as they stood `back` days before the rows' one origin."""
@@ -139,15 +155,24 @@ class AdaptiveForecaster(Forecaster):
         inputs, baseline = design(signals, history.outline.frequency, origin, leads)
         return features.restore(baseline[..., 0] + (inputs[:, :, 0] * coefficients).sum(dim=2))
 
-    def _parts(self, count: int, history: History) -> Iterator[slice]:
-        year = min(history.length, Cycles.of(history.outline.frequency).year)
-        size = max(1, CHUNK_NUMBERS // (2 * self._width() * history.outline.steps + 16 * year))
-        return (slice(first, first + size) for first in range(0, count, size))
+    def _parts(self, rows: Indices, history: History) -> list[Indices]:
+        numbers = 2 * self._width() * history.outline.steps + 16 * _reach(history)
+        return _split(rows, CHUNK_NUMBERS // numbers)
 
     def _width(self) -> int:
         """About the number of inputs."""
         known, past = len(self.features.known), len(self.features.past)
         return 40 + 60 * bool(known) + 6 * known + 2 * past
+
+
+def _reach(history: History) -> int:
+    """The latest values that the inputs at an origin are made from."""
+    cycles = Cycles.of(history.outline.frequency)
+    return min(history.length, max(cycles.year, 8 * cycles.week))
+
+
+def _split(rows: Indices, size: int) -> list[Indices]:
+    return np.split(rows, np.arange(max(1, size), len(rows), max(1, size)))
 
 
 def _regression_leads(steps: int, cycles: Cycles) -> Indices:

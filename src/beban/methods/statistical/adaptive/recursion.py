@@ -10,6 +10,7 @@ This is the information form of the filter: examples are added a run at a time b
 product, and coefficients are solved for only where they are read.
 """
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -18,6 +19,8 @@ from torch.nn.functional import pad
 
 HUBER = 1.2
 BLOCK = 28  # examples, whose errors are taken under the coefficients from before them
+USUAL_SPAN = 28  # examples, whose mean error is the usual one
+FORGOTTEN = 36  # half-lives, after which an example is lost in rounding
 RIDGE = 0.1
 EARLY_RIDGE = 40.0  # added, divided by the number of examples
 
@@ -35,35 +38,33 @@ def coefficient_path(
     From inputs [..., example, input] and a target [..., example] that is NaN where there is none.
     Blocks begin at example `phase`, so that they can be tied to the calendar.
     """
-    size, last = inputs.shape[-1], max(0, *counts)
-    decays = [0.5 ** (1 / half_life) for half_life in sorted(half_lives)]
+    size, wanted = inputs.shape[-1], {count for count in counts if count > 0}
+    *shorter, longest = sorted(half_lives)
+    examples = torch.cat([inputs, target.nan_to_num(0)[..., None]], dim=-1)
     moments = inputs.new_zeros(len(half_lives), *target.shape[:-1], size + 1, size + 1)
-    seen = target.new_zeros(target.shape[:-1])
-    errors = torch.full_like(target, torch.nan)
-    standing = inputs.new_zeros(*seen.shape, size)
-    solved = {0: standing}
-    blocks, wanted = set(range(phase % BLOCK, last, BLOCK)), set(counts)
-    first = 0
-    for stop in sorted(stop for stop in blocks | wanted if stop > 0):
+    seen = target.isfinite().cumsum(dim=-1)
+    errors, weights = torch.full_like(target, torch.nan), torch.zeros_like(target)
+    standing = zeros = inputs.new_zeros(*target.shape[:-1], size)
+    solved = {0: zeros}
+    blocks = set(range(phase % BLOCK, max(wanted, default=0), BLOCK)) - {0}
+    first = caught_up = 0
+    for stop in sorted(blocks | wanted):
         x, y = inputs[..., first:stop, :], target[..., first:stop]
         error = errors[..., first:stop] = (y - (x @ standing[..., None])[..., 0]).abs()
-        usual = trailing_mean(errors[..., max(0, first - BLOCK) : stop], BLOCK)[..., first - stop :]
-        weight = (HUBER * usual / error).clamp(max=1).nan_to_num(1) * y.isfinite()
-        age = torch.arange(stop - first - 1, -1, -1, device=x.device, dtype=x.dtype)
-        z = torch.cat([x, y.nan_to_num(0)[..., None]], dim=-1)
-        for memory, decay in zip(moments.unbind(), decays, strict=True):
-            faded = z * (weight * decay**age)[..., None]
-            memory.flatten(0, -3).baddbmm_(
-                faded.flatten(0, -3).mT, z.flatten(0, -3), beta=decay ** (stop - first)
-            )
-        seen += y.isfinite().sum(dim=-1)
-        ridge = RIDGE + EARLY_RIDGE / seen.clamp(min=1)
-        slow = _solve(moments[-1], torch.zeros_like(standing), ridge)
+        usual = trailing_mean(errors[..., max(0, first - USUAL_SPAN) : stop], USUAL_SPAN)
+        robust = (HUBER * usual[..., first - stop :] / error).clamp(max=1).nan_to_num(1)
+        weights[..., first:stop] = robust * y.isfinite()
+        _add(moments[-1], examples, weights, slice(first, stop), longest)
+        ridge = RIDGE + EARLY_RIDGE / seen[..., stop - 1].clamp(min=1).to(inputs.dtype)
+        slow = _solve(moments[-1], zeros, ridge)
         if stop in wanted:
+            for memory, life in zip(moments[:-1].unbind(), shorter, strict=True):
+                since = max(caught_up, stop - math.ceil(FORGOTTEN * life))
+                _add(memory, examples, weights, slice(since, stop), life)
             fast = _solve(moments[:-1], slow, ridge + penalty)
-            solved[stop] = (slow + fast.sum(dim=0)) / len(decays)
+            solved[stop], caught_up = (slow + fast.sum(dim=0)) / len(half_lives), stop
         if stop in blocks:
-            standing = _solve(moments[-2], slow, ridge + penalty) if len(decays) > 1 else slow
+            standing = slow
         first = stop
     return torch.stack([solved[max(0, count)] for count in counts], dim=-2)
 
@@ -73,6 +74,16 @@ def trailing_mean(values: Tensor, span: int) -> Tensor:
     sums = pad(torch.stack([values.nan_to_num(0), values.isfinite()]).cumsum(dim=-1), (span, 0))
     total, count = sums[..., span:] - sums[..., :-span]
     return total / count.where(count > 0, torch.nan)
+
+
+def _add(moments: Tensor, examples: Tensor, weights: Tensor, run: slice, half_life: float) -> None:
+    """Fade the moments over a run of examples, and add those."""
+    count, z = run.stop - run.start, examples[..., run, :]
+    age = torch.arange(count - 1, -1, -1, device=z.device, dtype=z.dtype)
+    faded = z * (weights[..., run] * 0.5 ** (age / half_life))[..., None]
+    moments.flatten(0, -3).baddbmm_(
+        faded.flatten(0, -3).mT, z.flatten(0, -3), beta=0.5 ** (count / half_life)
+    )
 
 
 def _solve(moments: Tensor, prior: Tensor, ridge: Tensor) -> Tensor:
