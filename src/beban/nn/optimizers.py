@@ -7,6 +7,7 @@ is several times faster than masks, and it gives the factors exactly.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from inspect import unwrap
 from typing import Any
@@ -42,8 +43,7 @@ class _Resilient(Optimizer, ABC):
 
     @torch.no_grad()
     def step(self, closure: Callable[[], float] | None = None) -> Any:
-        with torch.enable_grad():
-            loss = closure() if closure else None
+        loss = torch.enable_grad()(closure)() if closure else None
         for group in self.param_groups:
             for weights in group["params"]:
                 if weights.grad is None:
@@ -65,8 +65,8 @@ class RpropMinus(_Resilient):
 
     def _move(self, weights: Tensor, sign: Tensor, last: Tensor, size: Tensor, group: dict) -> None:
         shrink, grow = group["etas"]
-        factor = last.mul_(sign).add_(1).mul_(grow).clamp_(shrink, grow)
-        size.mul_(factor).clamp_(*group["step_sizes"])
+        factor = torch.addcmul(last.new_full((), grow), last, sign, value=grow, out=last)
+        size.mul_(factor.clamp_(shrink, grow)).clamp_(*group["step_sizes"])
         weights.addcmul_(sign, size, value=-1)
         last.copy_(sign)
 
@@ -84,6 +84,11 @@ class RpropPlus(_Resilient):
         unchanged = agreement.add_(1).clamp_(max=1)
         size.mul_(unchanged.clamp(min=shrink)).clamp_(min=smallest)
         torch.mul(sign, unchanged, out=last)
+
+
+def bare_step(optimizer: Optimizer) -> Callable[[], Any]:
+    """The optimiser's own `step` without torch's hooks around it, to be called under `no_grad`."""
+    return partial(unwrap(type(optimizer).step), optimizer)
 
 
 def preload_optimizers() -> None:

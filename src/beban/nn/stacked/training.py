@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from beban.nn.optimizers import bare_step
 from beban.nn.stacked.gradient import gradient_of
 from beban.nn.stacked.loss import PatternLoss
 from beban.nn.stacked.perceptron import Perceptron, layers
@@ -144,6 +145,7 @@ class _Batch:
     ) -> None:
         self.network, self.patterns, self.objective = network, patterns, objective
         self.optimizer = make_optimizer(network.weights)
+        self.update = bare_step(self.optimizer)
         self.backward = gradient_of(network, patterns.target.shape[2], objective.loss)
         weights = network.weights.detach()
         members = weights.shape[:2]
@@ -166,7 +168,7 @@ class _Batch:
     def step(self) -> None:
         if self.objective.rates is not None:
             self.backward.gradient.mul_(self.objective.rates)
-        self.optimizer.step()
+        self.update()
 
     def step_by_pattern(self) -> None:
         whole, self.backward = self.backward, gradient_of(self.network, 1, self.objective.loss)
