@@ -9,6 +9,7 @@ from torch import Tensor
 from beban.core.history import History
 from beban.data.panel import stretches
 from beban.support.errors import BebanError, listed, warn
+from beban.support.text import counted
 
 # A covariate this many training ranges outside its range is not believed. One whose range is
 # under a twentieth of its size, as a tariff's rounding is, gets the lower figure.
@@ -28,9 +29,9 @@ def require_known(method: str, history: History, names: Sequence[str]) -> None:
         absent = _sources(history, names, missing)
         earlier = f" Or let earlier years stand in, if any: 'task.scenarios=[{','.join(absent)}]'."
         raise FutureNotGiven(
-            f"{method} needs {lacking} for the {history.outline.steps} periods to forecast, "
-            f"{_dates(history, missing, 1)}. Give the values in rows after the last target value, "
-            "or list them in data.past instead of data.known."
+            f"{method} needs {lacking} for the {counted(history.outline.steps, 'period')} to "
+            f"forecast, {_dates(history, missing, 1)}. Give the values in rows after the last "
+            "target value, or list them in data.past instead of data.known."
             + earlier
             * set(absent).isdisjoint(history.outline.categories)
         )
