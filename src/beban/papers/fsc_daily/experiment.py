@@ -32,7 +32,8 @@ TEXT = (
     "unknowns than rows that is interpolation. Here it is done for each whole day of the test "
     "span, and the same fit is then used to forecast the week after. Its check set is the "
     "same rows a week earlier, whose targets were among the inputs. The columns named after "
-    "models are out of sample. This is not the paper's data."
+    "models are out of sample. x1 is the load a week before y, x2 two weeks before, and so on. "
+    "This is not the paper's data."
 )
 
 
