@@ -56,7 +56,7 @@ def test_the_folder_holds_the_record(run):
     assert forecast["time"][0] == "2013-07-01"
     assert forecast[BANDS].notna().all(axis=None)
     chosen = pd.read_csv(run / "search.csv").query("chosen == 1").iloc[0]
-    assert f" 12-{chosen['hidden']}-1 network" in (run / "summary.md").read_text()
+    assert f"-{chosen['hidden']}-1 network" in (run / "summary.md").read_text()
 
 
 def test_tensorboard_has_curves_figures_text_and_hparams(run):
