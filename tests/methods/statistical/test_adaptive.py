@@ -124,3 +124,12 @@ def test_a_tariff_that_barely_moved_and_a_stray_reading_change_little():
     panel = panel_of(given, DAILY, known={"temperature": heat, "tariff": tariff})
     forecast = beban.fit(panel, "adaptive", calibration=False).predict()["forecast"]
     np.testing.assert_allclose(forecast, values[200:], rtol=0.05)
+
+
+def test_a_plant_reopens_at_its_load_and_closes_when_its_flag_says():
+    values, heat, _ = load(207)
+    running = np.ones(207)
+    running[100:107] = running[193:200] = running[205:] = 0
+    panel = panel_of((values * running)[:200], DAILY, known={"temperature": heat, "open": running})
+    forecast = beban.fit(panel, "adaptive", calibration=False).predict()["forecast"]
+    np.testing.assert_allclose(forecast, (values * running)[200:], rtol=0.05)

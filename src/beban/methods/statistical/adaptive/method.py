@@ -17,6 +17,7 @@ from beban.core.continuation import ByOrigin, latest_rows, origin_periods
 from beban.core.history import History, Indices, Outline
 from beban.core.lags import chosen_covariates
 from beban.core.method import Forecaster, Method, Needs
+from beban.methods.neural.deep_ensemble.shutdowns import Shutdowns
 from beban.methods.statistical.adaptive.features import AdaptiveFeatures
 from beban.methods.statistical.adaptive.inputs import Cycles, at, design
 from beban.methods.statistical.adaptive.recursion import coefficient_path
@@ -36,6 +37,7 @@ class Adaptive(Method):
     covariates: Literal["all"] | tuple[str, ...] = "all"
     half_lives: Annotated[tuple[HalfLife, ...], Field(min_length=1, max_length=8)] = (20, 90, 500)
     penalty: Annotated[NonNegative, Field(le=1e9)] = 3.0
+    shutdowns: bool = True
 
     def needs(self, outline: Outline) -> Needs:
         known, past = chosen_covariates(self.covariates, outline)
@@ -44,11 +46,15 @@ class Adaptive(Method):
 
     def learn(self, history: History, seed: int) -> Forecaster:
         known, past = chosen_covariates(self.covariates, history.outline)
+        shutdowns = Shutdowns.find(history, known) if self.shutdowns else None
+        if shutdowns:
+            history = shutdowns.as_if_open(history, history.indices(np.arange(len(history))))
         return AdaptiveForecaster(
             features=AdaptiveFeatures.fit(history, known, past),
             half_lives=self.half_lives,
             penalty=self.penalty,
             period="days" if history.outline.frequency.per_day else "periods",
+            shutdowns=shutdowns,
         )
 
 
@@ -58,18 +64,22 @@ class AdaptiveForecaster(Forecaster):
     half_lives: tuple[float, ...]
     penalty: float
     period: str  # what the half-lives count
+    shutdowns: Shutdowns | None = None
     ready: ByOrigin | None = None  # coefficients [row, step, input], once it is primed
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         forecast = history.target.new_empty(len(history), history.outline.steps)
-        recent = history.tail(_reach(history))
-        for served, coefficients in self._served(history, rows):
+        running = self._running(history, rows)
+        recent = running.tail(_reach(history))
+        for served, coefficients in self._served(running, rows):
             places = history.indices(served)
             forecast[places] = self._forecast(recent.rewind(served, 0), rows[places], coefficients)
+        if self.shutdowns:
+            return self.shutdowns.idle_where_closed(forecast, history, rows)
         return forecast
 
     def primed(self, history: History, rows: Tensor) -> tuple[Forecaster, int]:
-        served, coefficients = zip(*self._served(history, rows), strict=True)
+        served, coefficients = zip(*self._served(self._running(history, rows), rows), strict=True)
         ordered = torch.cat(coefficients)[history.indices(np.concatenate(served).argsort())]
         return replace(self, ready=ByOrigin.of(history, rows, ordered)), _reach(history)
 
@@ -85,7 +95,12 @@ class AdaptiveForecaster(Forecaster):
         for name, chosen in zip(features.known, features.weather[row].tolist(), strict=True):
             if chosen:
                 lines.append(f"Heating and cooling curves follow {escaped(name)}.")
+        if self.shutdowns and (switch := self.shutdowns.switch(row)):
+            lines.append(f"The load idles where {escaped(switch)}. Those periods are set apart.")
         return "\n\n".join(lines)
+
+    def _running(self, history: History, rows: Tensor) -> History:
+        return self.shutdowns.as_if_open(history, rows) if self.shutdowns else history
 
     def _served(self, history: History, rows: Tensor) -> Iterator[tuple[Indices, Tensor]]:
         """Some rows at a time, with their coefficients [row, step, input].
