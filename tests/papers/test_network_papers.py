@@ -3,10 +3,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from builders import seasonal
+from builders import panel_of, seasonal
 
 import beban
 from beban.cli import main
+from beban.core.method import Trial
+from beban.papers.one_step import one_step
+from beban.support.compute import Compute
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reached model.epochs")
 SMALL_GRID = ["search.grid.hidden=[7,8]", "search.grid.initial_step=[0.05]", "search.repeats=2"]
@@ -52,6 +55,13 @@ def test_sales_table_is_the_one_step_error_on_the_last_fifth(tmp_path):
     ahead = pd.read_csv(tmp_path / "paper_ahead.csv", parse_dates=["time"])
     assert ahead["time"].tolist() == expected.predict(panel)["time"].tolist()
     np.testing.assert_allclose(ahead["forecast"], expected.predict(panel)["forecast"])
+
+
+def test_a_poor_candidate_of_the_grid_is_scored_without_a_warning():
+    keys = {"transform": "none", "init": "normal", "hidden": 400, "validation": 0, "epochs": 1}
+    trials = [Trial(beban.build_method("backprop", learning_rate=1e-9, **keys), 0)]
+    (series,) = one_step(panel_of(seasonal(60)), trials, 12, Compute())
+    assert np.abs(series.predicted - series.actual).max() > np.ptp(series.actual)
 
 
 @pytest.mark.parametrize("experiment", ["rprop_billing", "backprop_sales"])

@@ -1,9 +1,11 @@
 """The network papers' protocol: train once, then predict every period from its true inputs."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from torch import Tensor
 
 from beban.core.fitting import Fitted, fit_trials, needs_of, require_length
 from beban.core.history import History
@@ -12,6 +14,7 @@ from beban.data.frequency import Times
 from beban.data.panel import Panel, select, spans
 from beban.evaluation.metrics import Values
 from beban.support.compute import Compute
+from beban.support.errors import BebanWarning
 from beban.support.progress import progress
 
 
@@ -60,8 +63,15 @@ def one_step(
                     series.repeat(len(back)), np.tile(back, len(series)), lookback
                 )
                 fitted_as = history.indices(np.arange(len(series)).repeat(len(back)))
-                predicted = np.stack([fit.predict(known, fitted_as).cpu().numpy() for fit in fits])
+                predicted = _predictions(fits, known, fitted_as)
                 for place, own in enumerate(np.split(predicted[..., 0], len(series), 1)):
                     row, times = series[place], part.times[lookback:]
                     yield OneStep(part.names[row], times, actual[row], own, held_out, fits, place)
                 advance(len(series))
+
+
+def _predictions(fits: Sequence[Fitted], history: History, rows: Tensor) -> Values:
+    """A grid holds poor networks by design, and their errors are in its table."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* goes far outside the range of the data", BebanWarning)
+        return np.stack([fit.predict(history, rows).cpu().numpy() for fit in fits])

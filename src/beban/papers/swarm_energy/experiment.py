@@ -111,8 +111,8 @@ class SwarmEnergy(Paper):
             f"**Fitted on {_training_span(first)} of {escaped(first.names[0])}, before the test "
             f"span** (the paper's equation 12), by the {method.name} trial with the lowest "
             f"training cost, seed {seeds[best]}:\n\n{own.fits[best][0].describe(0)}\n\n"
-            "The equation in `summary.md` is another: it is fitted on all the data, the test span "
-            "included."
+            "The saved model's equation, in `summary.md`, is another: it is fitted on all the "
+            "data, the test span included."
         )
         if tuning is not None:
             tables.append(PaperTable("tuning", "Tuning, one setting at a time", tuning))
