@@ -36,6 +36,14 @@ def test_a_search_and_its_backtest_are_those_of_the_command():
     assert first_row.startswith(f"| {found.settings['lags']} | 4 | 0.0")
 
 
+def test_a_fit_remembers_the_series_that_it_left_out():
+    values = seasonal(60, series=2)
+    values[1, :50] = np.nan
+    with pytest.warns(beban.BebanWarning, match="Left out"):
+        forecast = beban.fit(panel_of(values), "naive").predict(panel_of(values))
+    assert set(forecast["series"]) == {"s0"}
+
+
 def test_backtests_are_compared_by_their_settings_or_under_given_names():
     def worst(actual, forecast):
         return np.abs(forecast - actual).max()
@@ -47,7 +55,7 @@ def test_backtests_are_compared_by_their_settings_or_under_given_names():
     assert list(board["label"]) == ["seasonal_naive season=12", "seasonal_naive season=5"]
     assert list(board["worst"]) == pytest.approx([each.errors.max() for each in results[::-1]])
     assert board["skill"][0] == pytest.approx(0)
-    assert comparison.plot().axes
+    assert comparison.plot()._repr_png_().startswith(b"\x89PNG")  # what a notebook shows
     assert not list(Path().iterdir())
 
     tasks = {"drift": [beban.backtest(PANEL, "drift", horizon=steps) for steps in (3, 6)]}

@@ -50,7 +50,8 @@ def backtest(
 ) -> Backtest:
     """Forecast the last `windows` windows, each from what was known at its origin."""
     task |= {"horizon": horizon, "windows": windows, "step": step, "gap": gap, "refit": refit}
-    panel, method, plan = _planned(data, method, quantiles=quantiles, scenarios=scenarios, **task)
+    task |= {"quantiles": quantiles, "scenarios": scenarios}
+    panel, method, plan, _ = _planned(data, method, task)
     if not plan.windows:
         raise BebanError("A backtest needs one or more windows.")
     trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
@@ -74,9 +75,10 @@ def fit(
     if "windows" in task:
         raise BebanError("fit learns from all of the data, and takes no windows. Use backtest.")
     task |= {"horizon": horizon, "windows": 0, "gap": gap}
-    panel, method, plan = _planned(data, method, quantiles=quantiles, scenarios=scenarios, **task)
+    task |= {"quantiles": quantiles, "scenarios": scenarios}
+    panel, method, plan, left_out = _planned(data, method, task)
     trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
-    return fit_model(panel, trial, plan, Compute(device=device))
+    return fit_model(panel, trial, plan, Compute(device=device), left_out=left_out)
 
 
 class SearchReport(SearchResult):
@@ -125,7 +127,7 @@ def search(
         windows=validation_windows,
         metric=metric,
     )
-    panel, method, plan = _planned(data, method, **task)
+    panel, method, plan, _ = _planned(data, method, task)
     keys.check(method)
     trial = keys.first_trial(method, Seeded(seed=seed).seed, panel, plan)
     found = run_search(panel, trial, keys, plan, Compute(device=device))
@@ -180,9 +182,10 @@ def _fields_of(result: Backtest | SearchResult) -> dict[str, Any]:
 
 
 def _planned(
-    data: Panel | pd.DataFrame, method: Method | str, **task: Any
-) -> tuple[Panel, Method, BacktestPlan]:
+    data: Panel | pd.DataFrame, method: Method | str, task: Mapping[str, Any]
+) -> tuple[Panel, Method, BacktestPlan, tuple[str, ...]]:
+    """With the names of the series that are too short."""
     method = method if isinstance(method, Method) else build_method(method)
     panel = data if isinstance(data, Panel) else read_data(data)
-    panel, plan, _ = Task.from_keys(task).applied(panel, method.refits)
-    return panel, method, plan
+    panel, plan, left_out = Task.from_keys(task).applied(panel, method.refits)
+    return panel, method, plan, left_out

@@ -82,6 +82,13 @@ def test_a_name_keeps_its_colour_and_points_lie_beneath_lines():
     assert points.get_zorder() < line.get_zorder()
 
 
+def test_a_users_figure_shows_in_a_notebook_and_saves_with_fonts_that_publishers_take(tmp_path):
+    figure = plots.draw([LEARNING])
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    figure.savefig(tmp_path / "figure.pdf")
+    assert b"/Type3" not in (tmp_path / "figure.pdf").read_bytes()
+
+
 def test_no_label_leaves_the_figure_or_meets_another_panel():
     figure = plots.draw([LEARNING, FORECAST, BARS])
     renderer = FigureCanvasAgg(figure).get_renderer()

@@ -30,7 +30,7 @@ from PIL import Image
 from beban.support.charts import INK, Band, Chart, Trace
 from beban.support.files import safe_name
 from beban.support.plot_legend import LINE_HEIGHT, Legend
-from beban.support.plot_style import colours_of, label_dates, styled
+from beban.support.plot_style import ShownFigure, colours_of, label_dates, styled
 from beban.support.plot_ticks import draw_ticks, tick_labels
 from beban.support.text import shortened
 
@@ -104,7 +104,7 @@ def _rendered(charts: Sequence[Chart], vector: bool = False) -> dict[str, bytes]
 
 
 def _blank(panels: int) -> Figure:
-    figure = Figure(layout="none")
+    figure = ShownFigure(layout="none")
     for _ in range(panels):
         figure.add_axes((0, 0, 1, 1))
     return figure

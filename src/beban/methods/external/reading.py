@@ -13,8 +13,9 @@ from beban.data.keys import DataKeys
 from beban.data.panel import Values
 from beban.data.reading.cells.numbers import NumberReader
 from beban.data.reading.formats.decoding import decode
+from beban.data.reading.formats.frames import parquet_frame
 from beban.data.reading.formats.grid import Column, number_text, plain_cell, tidy
-from beban.data.reading.formats.workbooks import parquet_frame, workbook_sheets
+from beban.data.reading.formats.workbooks import workbook_sheets
 from beban.data.reading.reader import frame_records
 from beban.data.reading.timeline.clock_changes import zones
 from beban.methods.external.columns import ForecastColumns
@@ -69,7 +70,7 @@ def _table(content: bytes) -> tuple[pd.DataFrame, str | None]:
         frame = parquet_frame(content)
         frame = frame.reset_index(drop=not any(frame.index.names))
     elif content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        sheet = next(iter(workbook_sheets(content).values()))()
+        sheet = next(iter(workbook_sheets(content).values())).grid()
         cells = ([each.text(row) or None for row in range(len(sheet))] for each in sheet.columns)
         frame = pd.DataFrame({name or "": rest for name, *rest in cells})
     else:

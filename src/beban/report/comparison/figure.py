@@ -12,7 +12,7 @@ from beban.report.comparison.overall import CONFIDENCE, Overall
 from beban.report.comparison.tables import marked_labels
 from beban.report.comparison.traces import forecast_lines
 from beban.support.charts import INK
-from beban.support.plot_style import label_dates, styled
+from beban.support.plot_style import ShownFigure, label_dates, styled
 from beban.support.plots import png_of
 from beban.support.text import shortened
 
@@ -44,7 +44,7 @@ def leaderboard_figure(rankings: Sequence[Ranking], colours: Colours) -> Figure:
     shown = [ranking for ranking in rankings if ranking.ranked][:MOST_RANKINGS]
     heights = [max(3.0, 1.3 + 0.27 * min(len(each.ranked), MOST_BARS)) for each in shown]
     with styled():
-        figure = Figure(figsize=(10, sum(heights) or 1), dpi=_DPI, layout="constrained")
+        figure = ShownFigure(figsize=(10, sum(heights) or 1), dpi=_DPI, layout="constrained")
         rows = figure.subfigures(len(shown) or 1, 1, height_ratios=heights or None, squeeze=False)
         for row, ranking in zip(rows[:, 0], shown, strict=False):
             title = shortened(f"{shortened(ranking.title, 50)}: {ranking.protocol}", 108)
@@ -60,7 +60,7 @@ def overall_figure(overall: Overall, colours: Colours) -> Figure:
     widths = 3.6, max(2.2, 0.55 * tasks)
     with styled():
         size = sum(widths) + 1.6, 1.7 + 0.3 * max(rows, 3)
-        figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
+        figure = ShownFigure(figsize=size, dpi=_DPI, layout="constrained")
         skill, matrix = figure.subplots(1, 2, width_ratios=widths, sharey=True)
         _draw_matrix(matrix, overall, rows, tasks)
         _draw_skill(skill, overall, rows, colours)

@@ -88,7 +88,7 @@ def overall_table(overall: Overall) -> TextTable:
     used = [each for each in overall.rankings if each.task in overall.ratios]
     unused = [each.task for each in overall.rankings if each not in used]
     names = sorted({each.baseline[0] for each in used}, reverse=True)
-    baselines = ", or where there is no season ".join(names)
+    baselines = " or, where there is no season, ".join(names)
     few = f", and is too narrow with so few as {len(used)}" * (len(used) < FEW_TASKS)
     sentences = [
         (used, "Skill is 1 minus the geometric mean over tasks of the error over the baseline's."),

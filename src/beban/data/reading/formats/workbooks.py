@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from beban.data.reading.formats.archives import check_archive
-from beban.data.reading.formats.frames import parquet_frame  # noqa: F401
 from beban.data.reading.formats.grid import Grid, check_size
 from beban.support.errors import BebanError
 
@@ -19,9 +18,6 @@ _DAMAGED = "The file is damaged, protected by a password, or not a workbook. Sav
 class Sheet(NamedTuple):
     grid: Callable[[], Grid]  # read only when it is wanted
     hidden: bool
-
-    def __call__(self) -> Grid:
-        return self.grid()
 
 
 def workbook_sheets(content: bytes) -> dict[str, Sheet]:

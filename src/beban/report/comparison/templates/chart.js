@@ -18,6 +18,12 @@ function shape(tag, parent, attributes, text = "") {
 const shortened = (text, most) =>
   text.length > most ? `${text.slice(0, most / 2)}…${text.slice(1 - most / 2)}` : text;
 
+// On two lines if need be: a label's telling setting may be anywhere in it.
+function titleLines(text, most) {
+  const space = text.length > most ? text.lastIndexOf(" ", most) : -1;
+  return (space > 0 ? [text.slice(0, space), text.slice(space + 1)] : [text]).map((line) => shortened(line, most));
+}
+
 const ruler = Object.assign(document.createElement("canvas").getContext("2d"), {
   font: "12px Helvetica, Arial, sans-serif",
 });
@@ -115,11 +121,12 @@ class Chart {
       "font-family": "Helvetica, Arial, sans-serif", "font-size": 12, fill: INK, role: "img", "aria-label": spec.title,
     });
     shape("rect", svg, { width: "100%", height: "100%", fill: "#fff" });
-    shape("text", svg, { x: 0, y: 14, "font-size": 13, "font-weight": "bold" }, shortened(spec.title, (width - 90) / 7.5));
+    const title = titleLines(spec.title, Math.floor((width - 90) / 7.5));
+    title.forEach((line, row) => shape("text", svg, { x: 0, y: 14 + 16 * row, "font-size": 13, "font-weight": "bold" }, line));
     const [view, range] = [this.zoom ?? this.span, this.range(this.zoom ?? this.span)];
     const yTicks = TICKS[spec.logY ? "log" : "linear"](...range, 7);
     const left = 30 + Math.max(16, ...yTicks.map(([, label]) => widthOf(label)));
-    const box = (this.box = { left, right: width - 26, top: 28, bottom: spec.height ?? 230 });
+    const box = (this.box = { left, right: width - 26, top: 12 + 16 * title.length, bottom: spec.height ?? 230 });
     this.x = scale(...view, box.left, box.right, spec.kind === "log");
     this.y = scale(...range, box.bottom, box.top, spec.logY);
     const below = this.drawAxes(svg, view, yTicks);

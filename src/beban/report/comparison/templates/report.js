@@ -49,7 +49,7 @@ function setUpTable(article, data, redraw) {
     heading.onclick = () => sortRows(body, heading);
     heading.onkeydown = ({ key }) => key === "Enter" && sortRows(body, heading);
   }
-  pick(5);
+  pick(body.rows.length <= 7 ? Infinity : 5);
 }
 
 // Partial rows and missing values stay at the end.
