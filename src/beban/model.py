@@ -291,7 +291,7 @@ def fit_model(
         errors=replace(errors, whole_windows=False).known_at(panel.times[stops[0] - 1]),
         archive=archive and archive.latest(panel),
         months=bool(plan.months),
-        floored=~(panel.target < 0).any(axis=1),
+        floored=np.asarray(~(panel.target < 0).any(axis=1)),
         recent=np.where(positions < 0, np.nan, recent),
         target_name=panel.target_name,
         left_out=left_out,
