@@ -1,3 +1,4 @@
+import io
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.text import Text
 
 from beban.support import plots
 from beban.support.charts import Band, Chart, Mark, Trace
+from beban.support.plot_style import ShownFigure
 from beban.support.plot_text import CachedText
 
 STEPS = np.arange(1, 41)
@@ -70,6 +72,16 @@ def test_cached_text_has_the_pixels_of_plain_text(look):
         canvas.draw()
         images.append(np.array(canvas.buffer_rgba(), dtype=int))
     assert images[0].min() < 50 and np.abs(images[0] - images[1]).max() <= 3
+
+
+def test_cached_text_has_the_place_of_plain_text_in_an_svg():
+    places = []
+    for kind in (Text, CachedText):
+        figure, svg = ShownFigure(figsize=(2, 2)), io.StringIO()
+        figure.add_artist(kind(0.3, 0.8, "1,000", ha="right"))
+        figure.savefig(svg, format="svg")
+        places.append(ElementTree.fromstring(svg.getvalue()).find(".//{*}text").attrib)
+    assert places[0] == places[1]
 
 
 def test_a_name_keeps_its_colour_and_points_lie_beneath_lines():

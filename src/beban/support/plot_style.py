@@ -26,6 +26,7 @@ _STYLE: dict = {
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # or each draw measures what a title might overlap
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],  # an SVG lists them for each text
     "font.size": 9,
     "grid.color": "#e6e9ed",
     "legend.fontsize": 8,

@@ -14,13 +14,20 @@ _MARGIN = 3  # pixels
 
 
 class CachedText(Text):
-    """In the style's font and colour."""
+    """For a PNG or an SVG, in the style's font and colour."""
 
     def draw(self, renderer: RendererBase) -> None:
-        if not isinstance(renderer, RendererAgg) or not self.get_text():
-            return super().draw(renderer)
+        if not (words := self.get_text()):
+            return None
+        x, y = self.get_transform().transform(self.get_position())
+        if not isinstance(renderer, RendererAgg):
+            if self.get_verticalalignment() != "baseline" or self.get_rotation() or "\n" in words:
+                return super().draw(renderer)
+            # SVG aligns a plain line by itself, so it need not be measured.
+            font, down = self.get_fontproperties(), renderer.get_canvas_width_height()[1] - y
+            return renderer.draw_text(renderer.new_gc(), x, down, words, font, 0.0, mtext=self)
         pixels, left, bottom = _pixels(
-            self.get_text(),
+            words,
             renderer.dpi,
             fontsize=self.get_fontsize(),
             ha=self.get_horizontalalignment(),
@@ -28,7 +35,6 @@ class CachedText(Text):
             rotation=self.get_rotation(),
             rotation_mode=self.get_rotation_mode(),
         )
-        x, y = self.get_transform().transform(self.get_position())
         return renderer.draw_image(renderer.new_gc(), round(x) + left, round(y) + bottom, pixels)
 
 

@@ -16,6 +16,7 @@ from beban.support.plot_text import CachedText
 
 # Inches from an axis to the baselines of its labels, and from the y axis to their ends.
 _BELOW, _BESIDE, _HALF_A_DIGIT = 0.19, 0.1, 0.045
+_ABOVE = 0.085  # and from the axes to their title
 
 
 def tick_labels(axis: Axis) -> dict[float, str]:
@@ -51,6 +52,12 @@ def draw_ticks(axes: Axes, y_ticks: Mapping[float, str]) -> None:
         axes.figure.add_artist(text)
     axes.xaxis.set_visible(False)
     axes.yaxis.set_visible(False)
+
+
+def draw_title(axes: Axes, title: str) -> None:
+    above = axes.transAxes + ScaledTranslation(0, _ABOVE, axes.figure.dpi_scale_trans)
+    size = rcParams["axes.titlesize"]
+    axes.figure.add_artist(CachedText(0, 1, title, fontsize=size, transform=above))
 
 
 def _copied(label: Text) -> CachedText:

@@ -8,6 +8,7 @@ import io
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ from beban.support.charts import INK, Band, Chart, Trace
 from beban.support.files import safe_name
 from beban.support.plot_legend import LINE_HEIGHT, Legend
 from beban.support.plot_style import ShownFigure, colours_of, label_dates, styled
-from beban.support.plot_ticks import draw_ticks, tick_labels
+from beban.support.plot_ticks import draw_ticks, draw_title, tick_labels
 from beban.support.text import shortened
 
 DPI = 130
@@ -67,14 +68,21 @@ def draw(charts: Sequence[Chart]) -> Figure:
 
 
 def png_of(figure: Figure) -> bytes:
+    return _encoded(_pixels(figure), figure.dpi)
+
+
+def _pixels(figure: Figure) -> Image.Image:
     # A canvas that is kept remembers the sizes of its texts.
     canvas = (
         figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
     )
-    image = io.BytesIO()
     canvas.draw()
-    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    pixels.save(image, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _encoded(pixels: Image.Image, dpi: float) -> bytes:
+    image = io.BytesIO()
+    pixels.save(image, "png", compress_level=1, dpi=(dpi, dpi))
     return image.getvalue()
 
 
@@ -86,10 +94,10 @@ def _by_figure(charts: Iterable[Chart]) -> dict[str, list[Chart]]:
 
 
 def _rendered(charts: Sequence[Chart], vector: bool = False) -> dict[str, bytes]:
-    with styled():
+    with styled(), ThreadPoolExecutor(1) as meanwhile:
         figure = _spare.pop(len(charts), None) or _blank(len(charts))
         _fill(figure, charts, fixed=True)
-        files = {"png": png_of(figure)}
+        png, files = meanwhile.submit(_encoded, _pixels(figure), DPI), {}
         if vector:
             text = io.StringIO()
             figure.savefig(
@@ -100,7 +108,7 @@ def _rendered(charts: Sequence[Chart], vector: bool = False) -> dict[str, bytes]
         for axes in figure.axes:
             _empty(axes)
     _spare[len(charts)] = figure
-    return files
+    return {"png": png.result()} | files
 
 
 def _blank(panels: int) -> Figure:
@@ -133,7 +141,7 @@ def _fill(figure: Figure, charts: Sequence[Chart], fixed: bool) -> None:
         legend = Legend(keys, width - lefts[-1])
         if legend.rows:
             (legend.draw if fixed else legend.attach)(axes)
-        above = max(above, 0.16 + LINE_HEIGHT * _label(axes, chart, legend.room))
+        above = max(above, 0.16 + LINE_HEIGHT * _label(axes, chart, legend.room, fixed))
         below = max(below, 0.56 + LINE_HEIGHT * legend.rows)
     height = above + _AXES_HEIGHT + below
     size = np.array([width * columns, height * math.ceil(len(charts) / columns)])
@@ -244,11 +252,11 @@ def _label_logarithms(axis: Axis, low: float, high: float) -> None:
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
 
 
-def _label(axes: Axes, chart: Chart, room: float) -> int:
+def _label(axes: Axes, chart: Chart, room: float, fixed: bool) -> int:
     """Returns the lines that the title takes, in a panel `room` inches wide."""
     title = textwrap.wrap(shortened(chart.title, 160), int(room / _DIGIT))
     timed = chart.traces and _is_time(np.asarray(chart.traces[0].x))
-    axes.set_title("\n".join(title))
+    (draw_title if fixed else Axes.set_title)(axes, "\n".join(title))
     axes.set_xlabel(shortened(chart.x_label or ("time" if timed else ""), 60))
     axes.set_ylabel(shortened(chart.y_label, 40))
     return len(title)
