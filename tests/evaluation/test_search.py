@@ -117,6 +117,15 @@ def test_ten_trials_have_ten_recorded_seeds_that_no_other_run_shares():
     assert len({*first["seed"], *second["seed"]}) == 20
 
 
+def test_a_wild_candidate_is_passed_over_without_a_warning():
+    class Guarded(Bowl):
+        verbatim = False
+
+    with pytest.warns(beban.BebanWarning, match="far outside"):
+        beban.backtest(panel_of(FLAT), Guarded(x=30))
+    assert searched(FLAT, Guarded(), grid={"x": [30, 1.5]}).settings == {"x": 1.5}
+
+
 @pytest.mark.filterwarnings("ignore:backprop diverged")
 def test_a_diverged_candidate_is_told_and_never_chosen():
     method = beban.build_method("backprop", epochs=300)

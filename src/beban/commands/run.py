@@ -123,7 +123,7 @@ def _printed(job: "Job", outcome: "Outcome") -> Iterator[str]:
     first, *others = outcome.model.series
     learned = outcome.model.describe(first)
     if not others and learned.count("\n") <= MOST_PRINTED_LINES:
-        yield learned
+        yield f"Fitted on all the data:\n\n{learned}"
     if outcome.paper:
         yield paper_tables(outcome.paper)
     yield scores_text(job, outcome)

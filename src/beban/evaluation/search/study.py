@@ -1,6 +1,7 @@
 """Running a search: candidates are asked for in groups, backtested in batches, and scored."""
 
 import math
+import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -23,6 +24,8 @@ from beban.support.logger import current_logger, logging_to
 from beban.support.progress import progress
 
 TPE_GROUP = 4  # where candidates share a batch. TPE learns nothing within a group
+# A candidate's score tells of its wild forecasts. The chosen one is warned of when it is tested.
+_OF_A_FORECAST = re.compile("far outside the range|forecast exploded")
 
 
 def run_search(
@@ -114,7 +117,8 @@ class _SearchLoop:
             for error in entry.checks:
                 draw.trails(error)
         for message in entry.warnings:
-            warn(message)
+            if not _OF_A_FORECAST.search(message):
+                warn(message)
         repeats = len(self.seeds)
         for position, method in enumerate(methods):
             self.tried[repr(method)] = entry.outcomes[position * repeats : (position + 1) * repeats]
