@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 name: dlinear
+scaler: standard
 network:
   _target_: beban:DLinear
   kernel: 25 # of the moving average

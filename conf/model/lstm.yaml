@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 name: lstm
+scaler: standard
 network:
   _target_: beban:LSTM
   width: 64

@@ -10,8 +10,8 @@ name: neural # on the leaderboard
 transform: none
 network:
   _target_: beban:MLP # add its arguments as +model.network.width=64
-context: auto # a week of hours, four weeks of days or two years; at least twice the steps
-scaler: standard # of each window; or robust, mean, last, series, none
+context: auto # a week of hours, four weeks of days or four years; at least twice the steps
+scaler: auto # of each window: standard, robust, mean, last, series or none
 covariates: all
 calendar: true
 members: 1

@@ -4,7 +4,6 @@ defaults:
   - _self_
 
 name: nhits
-scaler: last
 network:
   _target_: beban:NHiTS
   width: 256

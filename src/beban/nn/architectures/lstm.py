@@ -3,7 +3,7 @@
     h = LSTM(target and covariates over the context)
     c_1 … c_steps = MLP(h, known future)        forecast_k = MLP(c_k, known_k)
 
-Each of the LSTM's steps reads `stride` periods at once, so that a week of hours stays quick.
+Each of the LSTM's steps reads `stride` periods at once: by default, as many as it forecasts.
 """
 
 import math
@@ -16,7 +16,7 @@ from beban.nn.architectures.parts import Depth, Width, hidden_layers
 from beban.nn.batch import Batch, Shape
 from beban.support.settings import Count, Share, checked
 
-LONGEST = 28  # steps of the LSTM, with `stride=auto`
+SHORTEST, LONGEST = 4, 28  # steps of the LSTM, with `stride=auto`
 STEP_WIDTH = 16  # of each c_k
 
 
@@ -32,7 +32,8 @@ class LSTM(nn.Module):
     ) -> None:
         super().__init__()
         self.shape = shape
-        self.stride = math.ceil(shape.context / LONGEST) if stride == "auto" else stride
+        usual = max(math.ceil(shape.context / LONGEST), min(shape.steps, shape.context // SHORTEST))
+        self.stride = usual if stride == "auto" else stride
         inputs = self.stride * (1 + shape.known + shape.past)
         between = dropout if layers > 1 else 0
         self.encoder = nn.LSTM(inputs, width, layers, batch_first=True, dropout=between)

@@ -50,7 +50,7 @@ class Neural(Method):
     name: Annotated[str, Field(min_length=1)] = "neural"  # type: ignore[misc]
     network: Config = field(default_factory=lambda: {"_target_": "beban:MLP"}, hash=False)
     context: Literal["auto"] | Annotated[int, Field(ge=1, le=100_000)] = "auto"
-    scaler: WindowScaler = "standard"
+    scaler: Literal["auto"] | WindowScaler = "auto"
     covariates: Literal["all"] | tuple[str, ...] = "all"
     calendar: bool = True
     members: Annotated[int, Field(ge=1, le=1024)] = 1
@@ -97,9 +97,8 @@ class Neural(Method):
         covariates = self._covariates(outline)
         spec = self._spec(outline, covariates, len(history))
         spec.require_room(self.members)
-        encoder = WindowEncoder.fit(
-            history, spec.shape.context, self.scaler, covariates, self.calendar
-        )
+        scaler = self._scaler(outline)
+        encoder = WindowEncoder.fit(history, spec.shape.context, scaler, covariates, self.calendar)
         outputs = Outputs.of(outline.quantiles, self._criterion)
         loss = (
             self._criterion.to(device)
@@ -109,7 +108,7 @@ class Neural(Method):
         objective = WindowObjective(
             history, encoder, spec, loss, outputs, self._train_config.validation
         )
-        config = self._resolved(len(objective))
+        config = self._resolved(len(objective), outline)
 
         seeds = [member_seed(seed, member) for member in range(self.members)]
         networks = [spec.build(each) for each in seeds]
@@ -159,8 +158,14 @@ class Neural(Method):
         if self.context != "auto":
             return self.context
         frequency = outline.frequency
-        seasons = 1 if frequency.sub_daily else 4 if frequency.per_day else 2
+        seasons = 1 if frequency.sub_daily else 4
         return max(seasons * frequency.season, 2 * outline.steps, 4)
+
+    def _scaler(self, outline: Outline) -> WindowScaler:
+        if self.scaler != "auto":
+            return self.scaler
+        frequency = outline.frequency
+        return "last" if frequency.per_day else "mean" if frequency.season > 1 else "standard"
 
     def _spec(
         self, outline: Outline, covariates: tuple[tuple[str, ...], tuple[str, ...]], series: int
@@ -188,10 +193,12 @@ class Neural(Method):
         read = self._reads[outline]
         return known if "known" in read else (), past if "past" in read else ()
 
-    def _resolved(self, windows: int) -> TrainConfig:
+    def _resolved(self, windows: int, outline: Outline) -> TrainConfig:
         config = self._train_config
         size = config.batch_size and min(config.batch_size, max(2, windows))
-        usual = max(FEWEST_STEPS, math.ceil(PASSES * windows / (size or windows)))
+        # The series of a panel share their years' weather, so few years are soon learned by heart.
+        passes = PASSES if outline.frequency.per_day else PASSES / 5
+        usual = max(FEWEST_STEPS, math.ceil(passes * windows / (size or windows)))
         steps = min(config.most_steps, usual) if config.steps == "auto" else config.steps
         return replace(config, steps=steps, batch_size=size)
 
