@@ -121,8 +121,9 @@ class MappedLearner(Learner):
 
     def keep(self, members: Sequence[bool]) -> None:
         chosen = torch.tensor(members, device=self.device)
+        before = self.best or self._weights()
         self.best = {
-            name: torch.where(_by_member(chosen, values), values, self.best.get(name, values))
+            name: torch.where(_by_member(chosen, values), values, before[name])
             for name, values in self._weights().items()
         }
 

@@ -10,8 +10,8 @@ import torch
 
 
 def random_state(device: torch.device) -> dict[str, Any]:
-    state = {"python": random.getstate(), "numpy": np.random.get_state()}
-    state["torch"] = torch.get_rng_state()  # type: ignore[assignment]
+    state: dict[str, Any] = {"python": random.getstate(), "numpy": np.random.get_state()}
+    state["torch"] = torch.get_rng_state()
     if device.type != "cpu":
         state["device"] = getattr(torch, device.type).get_rng_state(device)
     return state

@@ -80,7 +80,9 @@ def mape(method, panel=PANEL):
 
 @pytest.mark.parametrize("scaler", ["standard", "robust", "mean", "last", "series"])
 def test_a_cycle_is_learned_whatever_the_unit(scaler):
-    method = neural(steps=150, scaler=scaler, **{"optimizer.lr": 0.02, "trainer.batch_size": 32})
+    method = neural(
+        steps=150, context=24, scaler=scaler, **{"optimizer.lr": 0.02, "trainer.batch_size": 32}
+    )
     assert (score := mape(method)) < 2.5
     assert mape(method, replace(PANEL, target=PANEL.target * 2**40)) == pytest.approx(score)
 
@@ -89,7 +91,7 @@ def test_a_stateful_module_repeats_reloads_and_leaves_the_random_state_alone(tmp
     def state():
         return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()
 
-    before, method = state(), neural(Stateful, 10, members=2)
+    before, method = state(), neural(Stateful, 10, members=2, scaler="standard")
     model = beban.fit(PANEL, method, calibration=False)
     expected = model.predict()["forecast"]
     assert state() == before
