@@ -3,5 +3,6 @@ _target_: beban:Adaptive
 transform: none
 covariates: all
 half_lives: [20, 90, 500] # of its memories: in days, or in periods for weekly and coarser data
-penalty: 3.0 # holds the shorter memories to the longest
+penalty: 2.0 # holds the shorter memories to the longest
+holidays: true # without a calendar, find those of a fixed date in the load
 shutdowns: true # set apart periods in which a known flag stills the load

@@ -28,13 +28,14 @@ def weekly_then_rising(days=200, change=150):
     )
 
 
-def test_the_weights_are_a_power_of_the_faded_errors_of_each_step():
+def test_the_weights_fall_with_the_faded_errors_of_each_step():
     panel = panel_of(weekly_then_rising(), DAILY)
     alone = [beban.backtest(panel, name, windows=16, **TASK) for name in MODELS]
     fade = 0.5 ** (np.arange(13)[::-1] / 5)  # the last three windows are not over
     totals = np.stack([fade @ each.errors[0, :13] for each in alone])
     totals = recent.OWN_STEP * totals + (1 - recent.OWN_STEP) * totals.mean(axis=1, keepdims=True)
-    weights = totals ** -(recent.POWER * fade.sum() / (fade.sum() + recent.DOUBT))
+    worse = np.log(totals / totals.min(axis=0))
+    weights = np.exp(-(2 * worse + 15 * worse**2) * fade.sum() / (fade.sum() + recent.DOUBT))
     expected = np.average([each.forecast[0, -1] for each in alone], axis=0, weights=weights)
     together = beban.backtest(panel, blend(windows=0), windows=16, **TASK)
     np.testing.assert_allclose(together.forecast[0, -1], expected, rtol=1e-10)

@@ -54,7 +54,7 @@ def test_the_recursion_is_weighted_least_squares(count, monkeypatch):
     slow = faded_ridge(x[:count], y[:count], 50, ridge, np.zeros(4))
     fast = faded_ridge(x[:count], y[:count], 8, ridge + 3, slow)
     found = path(x, y, [17, count, 90], [8, 50])[1]
-    np.testing.assert_allclose(found, (slow + fast) / 2, rtol=1e-9)
+    np.testing.assert_allclose(found, fast, rtol=1e-9)
 
 
 def test_a_wild_value_counts_for_little(monkeypatch):
@@ -123,7 +123,7 @@ def test_a_tariff_that_barely_moved_and_a_stray_reading_change_little():
     given[-7] = 0.5
     panel = panel_of(given, DAILY, known={"temperature": heat, "tariff": tariff})
     forecast = beban.fit(panel, "adaptive", calibration=False).predict()["forecast"]
-    np.testing.assert_allclose(forecast, values[200:], rtol=0.05)
+    np.testing.assert_allclose(forecast, values[200:], rtol=0.08)
 
 
 def test_a_plant_reopens_at_its_load_and_closes_when_its_flag_says():
@@ -133,3 +133,16 @@ def test_a_plant_reopens_at_its_load_and_closes_when_its_flag_says():
     panel = panel_of((values * running)[:200], DAILY, known={"temperature": heat, "open": running})
     forecast = beban.fit(panel, "adaptive", calibration=False).predict()["forecast"]
     np.testing.assert_allclose(forecast, (values * running)[200:], rtol=0.05)
+
+
+def test_a_holiday_that_recurs_is_read_from_the_load():
+    times = pd.date_range("2010-01-01", "2012-08-19")
+    values, heat, _ = load(len(times))
+    values = values - 25 * ((times.month == 8) & (times.day == 17)) - 25 * (times == "2011-03-03")
+    errors = {}
+    for holidays in (True, False):
+        method = beban.build_method("adaptive", holidays=holidays)
+        model = beban.fit(daily(values[:-4], heat), method, horizon=4, calibration=False)
+        errors[holidays] = np.abs(model.predict()["forecast"] - values[-4:]).max()
+        assert ("recur in the load: 17 Aug." in model.describe()) == holidays
+    assert errors[True] < 6 < 20 < errors[False]

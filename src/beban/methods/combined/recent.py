@@ -1,6 +1,9 @@
 """Weights that follow each member's recent errors, by step.
 
-    w[step] ∝ (faded mean |error| at that step) ^ −power
+    w[step] ∝ exp(−(2·x + 15·x²)),    x = log(faded mean |error| at that step / the least one)
+
+Members that do about as well share the weight, as their errors partly cancel. One that is clearly
+worse loses all of it: after a change in the load it is biased, and any share of it does harm.
 
 A forecast makes the members' earlier forecasts again from the history that it is handed, so the
 weights of a saved model move too. Only windows that the members were not fitted on count.
@@ -20,8 +23,8 @@ from beban.core.fitting import Fitted
 from beban.core.history import History, Indices, Outline
 from beban.support.errors import BebanError, collected_warnings
 
-POWER = 4.0
-DOUBT = 3.0  # so many windows earn half of that power
+SLOPE, CURVE = 2.0, 15.0
+DOUBT = 3.0  # so many windows earn half of that exponent
 OWN_STEP = 0.4  # the share of a step's own errors, beside the mean of all steps'
 MEMORY = 4  # half-lives
 CHUNK_NUMBERS = 2**24
@@ -63,8 +66,8 @@ class RecentErrors:
             for each in (self.totals, self.counts)
         )
         least = totals.amin(dim=2, keepdim=True)
-        power = POWER * counts / (counts + DOUBT)
-        weights = torch.where(totals == least, 1, least / totals) ** power
+        worse = torch.where(totals == least, 1, totals / least).log()
+        weights = (-(SLOPE + CURVE * worse) * worse * counts / (counts + DOUBT)).exp()
         return weights / weights.sum(dim=2, keepdim=True)
 
     def updated(

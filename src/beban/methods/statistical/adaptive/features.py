@@ -11,7 +11,8 @@ from torch.nn.functional import one_hot, pad
 
 from beban.core.covariates import STILL
 from beban.core.history import History
-from beban.methods.statistical.adaptive.inputs import USUAL, WEAK, WEEKS, Cycles, Signals
+from beban.methods.statistical.adaptive.holidays import dates, recurring_dips
+from beban.methods.statistical.adaptive.inputs import STRONG, USUAL, WEAK, WEEKS, Cycles, Signals
 from beban.methods.statistical.adaptive.recursion import trailing_mean
 
 KNOTS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 0.3, 0.6)  # quantiles: of the fine curve, then the coarse
@@ -35,9 +36,15 @@ class AdaptiveFeatures:
     flags: Tensor  # [row, covariate], whether it takes just two values
     weather: Tensor  # [row, known covariate]: 1 for the one that gets curves, if any
     knots: Tensor  # [row, knot]
+    holidays: Tensor  # [row, date], those that were read from the load
+    # These two hold for the whole fit, so that any choice of its rows has the same inputs.
+    any_holidays: bool
+    any_weather: bool
 
     @classmethod
-    def fit(cls, history: History, known: tuple[str, ...], past: tuple[str, ...]) -> Self:
+    def fit(
+        cls, history: History, known: tuple[str, ...], past: tuple[str, ...], holidays: bool
+    ) -> Self:
         cycles, target = Cycles.of(history.outline.frequency), history.target
         low, middle = target.nanquantile(target.new_tensor([0.01, 0.5]), dim=1, keepdim=True)
         floor = torch.where((low > 0) & (low > middle / 5), low / 2, torch.nan)
@@ -70,19 +77,26 @@ class AdaptiveFeatures:
         years = (history.counts // cycles.year).clamp(2, HARMONICS)
         waves = years.where(weather.sum(dim=1) == 0, 2) * (cycles.year > 1)
         order = torch.arange(1, HARMONICS + 1, device=target.device, dtype=target.dtype)
+        rest = _rest(history, load, cycles)
+        # A flag among the known covariates is taken to be the calendar.
+        uncharted = ~flags[:, 0, : len(known)].any(dim=1, keepdim=True) & holidays
+        found = recurring_dips(history, load, rest) & uncharted
         return cls(
             known=known,
             past=past,
             floor=floor,
             centre=centre,
             unit=unit,
-            rest=_rest(history, load, cycles),
+            rest=rest,
             harmonics=(order <= waves[:, None]) / (order - 1).clamp(min=1),
             covariate_centre=mean[:, 0].nan_to_num(0),
             covariate_gain=gain[:, 0],
             flags=flags[:, 0],
             weather=weather,
             knots=driver.nanquantile(target.new_tensor(KNOTS), dim=1).T,
+            holidays=found,
+            any_holidays=bool(found.any()),
+            any_weather=bool(weather.any()),
         )
 
     def select(self, rows: Tensor) -> Self:
@@ -113,7 +127,8 @@ class AdaptiveFeatures:
         if latest:
             history = history.tail(reach)
             given, load, year = (values[:, -reach:] for values in (given, load, year))
-        clock = history.clock(np.arange(1 - history.length, history.outline.steps + 1))
+        offsets = np.arange(1 - history.length, history.outline.steps + 1)
+        clock = history.clock(offsets)
         columns = [
             *history.known_columns(self.known).unbind(dim=2),
             *history.past_columns(self.past).unbind(dim=2),
@@ -125,8 +140,12 @@ class AdaptiveFeatures:
         sizes = WEAK + (USUAL - WEAK) * self.flags.to(load.dtype)
         sized = [values * sizes[:, place, None] for place, values in enumerate(scaled)]
         pairs = [(values, trailing_mean(values, cycles.day)) for values in sized]
+        given_ahead = pairs[: len(self.known)]
+        if self.any_holidays:
+            flag = STRONG * self.holidays.gather(1, dates(history, offsets)).to(load.dtype)
+            given_ahead.append((flag, trailing_mean(flag, cycles.day)))
         weather = {}
-        if bool(self.weather.any()):
+        if self.any_weather:
             chosen = self.weather[:, None] > 0
             driver = torch.stack(scaled[: len(self.known)], dim=2).where(chosen, 0).sum(dim=2)
             driver = driver.where(chosen.any(dim=2), torch.nan)
@@ -143,7 +162,7 @@ class AdaptiveFeatures:
             weekday=clock.weekday,
             rest=self.rest.gather(1, clock.weekday),
             turn=clock.day_of_year.to(load.dtype) * (2 * math.pi / 365.25),
-            known=pairs[: len(self.known)],
+            known=given_ahead,
             past=pairs[len(self.known) :],
             weather=weather,
             knots=self.knots,

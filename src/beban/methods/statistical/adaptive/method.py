@@ -4,6 +4,7 @@ Fitting fixes only the scales. Each forecast runs the recursion over the history
 so a saved model follows a change in the load with no refit.
 """
 
+import calendar
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
@@ -36,7 +37,8 @@ class Adaptive(Method):
 
     covariates: Literal["all"] | tuple[str, ...] = "all"
     half_lives: Annotated[tuple[HalfLife, ...], Field(min_length=1, max_length=8)] = (20, 90, 500)
-    penalty: Annotated[NonNegative, Field(le=1e9)] = 3.0
+    penalty: Annotated[NonNegative, Field(le=1e9)] = 2.0
+    holidays: bool = True
     shutdowns: bool = True
 
     def needs(self, outline: Outline) -> Needs:
@@ -50,7 +52,7 @@ class Adaptive(Method):
         if shutdowns:
             history = shutdowns.as_if_open(history, history.indices(np.arange(len(history))))
         return AdaptiveForecaster(
-            features=AdaptiveFeatures.fit(history, known, past),
+            features=AdaptiveFeatures.fit(history, known, past, self.holidays),
             half_lives=self.half_lives,
             penalty=self.penalty,
             period="days" if history.outline.frequency.per_day else "periods",
@@ -95,6 +97,9 @@ class AdaptiveForecaster(Forecaster):
         for name, chosen in zip(features.known, features.weather[row].tolist(), strict=True):
             if chosen:
                 lines.append(f"Heating and cooling curves follow {escaped(name)}.")
+        if found := features.holidays[row].nonzero()[:, 0].tolist():
+            days = (f"{date % 31 + 1} {calendar.month_abbr[date // 31 + 1]}" for date in found)
+            lines.append(f"Holidays that recur in the load: {listed(days, 20)}.")
         if self.shutdowns and (switch := self.shutdowns.switch(row)):
             lines.append(f"The load idles where {escaped(switch)}. Those periods are set apart.")
         return "\n\n".join(lines)
@@ -177,7 +182,7 @@ class AdaptiveForecaster(Forecaster):
     def _width(self) -> int:
         """About the number of inputs."""
         known, past = len(self.features.known), len(self.features.past)
-        return 40 + 60 * bool(known) + 6 * known + 2 * past
+        return 46 + 60 * bool(known) + 6 * known + 2 * past
 
 
 def _reach(history: History) -> int:

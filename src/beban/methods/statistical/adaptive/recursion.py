@@ -6,6 +6,7 @@ With z = (x, y), a memory of half-life h holds the moments
 
 The longest memory is a ridge regression. Each shorter one fits what that leaves unexplained, under
 a heavier penalty, so a few weeks of values can move a hundred coefficients without unsettling them.
+The shorter ones are averaged. The longest is the last to learn of a change, and only steadies them.
 This is the information form of the filter: examples are added a run at a time by one matrix
 product, and coefficients are solved for only where they are read.
 """
@@ -33,7 +34,7 @@ def coefficient_path(
     penalty: float,
     phase: int = 0,
 ) -> Tensor:
-    """The memories' mean coefficients [..., count, input] after the first `counts` examples.
+    """The coefficients [..., count, input] after the first `counts` examples.
 
     From inputs [..., example, input] and a target [..., example] that is NaN where there is none.
     Blocks begin at example `phase`, so that they can be tied to the calendar.
@@ -62,7 +63,7 @@ def coefficient_path(
                 since = max(caught_up, stop - math.ceil(FORGOTTEN * life))
                 _add(memory, examples, weights, slice(since, stop), life)
             fast = _solve(moments[:-1], slow, ridge + penalty)
-            solved[stop], caught_up = (slow + fast.sum(dim=0)) / len(half_lives), stop
+            solved[stop], caught_up = fast.mean(dim=0) if shorter else slow, stop
         if stop in blocks:
             standing = slow
         first = stop
