@@ -73,7 +73,7 @@ def test_the_tutorial(monkeypatch, capsys):
     for verb, *keys in commands("docs/tutorial.md"):
         if verb != "benchmark":  # it has tests of its own
             assert main([verb, *keys, *["data.start=2014-11-20"] * (verb == "run")]) == 0
-    assert {"mynet", "dlinear", "ols"} < set(pd.read_csv("outputs/table/leaderboard.csv")["model"])
+    assert {"mynet", "nbeats", "ols"} < set(pd.read_csv("outputs/table/leaderboard.csv")["model"])
     made, again = (pd.read_csv(f"outputs/{run}/forecast.csv") for run in ("searched", "forecast"))
     pd.testing.assert_frame_equal(made, again)
     exec(loading, {})
