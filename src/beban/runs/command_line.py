@@ -31,7 +31,8 @@ class CommandLine:
 
     @classmethod
     def parse(cls, arguments: Sequence[str]) -> Self:
-        overrides, options, rest = [], {}, list(arguments)
+        overrides, rest = [], list(arguments)
+        options: dict[str, str] = {}
         while rest:
             if not (argument := rest.pop(0)).startswith("-"):
                 overrides.append(argument)

@@ -148,7 +148,7 @@ def surroundings(config: DictConfig) -> Iterator[None]:
 @contextmanager
 def _current(config: DictConfig) -> Iterator[None]:
     """Let ${hydra:KEY} be resolved."""
-    holder = HydraConfig.instance()
+    holder: Any = HydraConfig.instance()
     before, holder.cfg = holder.cfg, config
     try:
         yield

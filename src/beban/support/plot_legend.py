@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.transforms import ScaledTranslation, Transform
+from matplotlib.transforms import BboxTransformTo, ScaledTranslation, Transform
 
 from beban.support.plot_text import CachedText
 from beban.support.text import shortened
@@ -60,4 +60,5 @@ class Legend:
 
     def _inches(self, axes: Axes) -> Transform:
         """From the middle of the x axis."""
-        return axes.figure.dpi_scale_trans + ScaledTranslation(0.5, 0, axes.transAxes)
+        middle = ScaledTranslation(0.5, 0, BboxTransformTo(axes.bbox))
+        return axes.figure.dpi_scale_trans + middle

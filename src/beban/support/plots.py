@@ -112,7 +112,8 @@ def _rendered(charts: Sequence[Chart], vector: bool = False) -> dict[str, bytes]
 
 
 def _blank(panels: int) -> Figure:
-    figure = ShownFigure(layout="none")
+    figure = ShownFigure()
+    figure.set_layout_engine("none")
     for _ in range(panels):
         figure.add_axes((0, 0, 1, 1))
     return figure
@@ -163,6 +164,7 @@ def _plot(axes: Axes, chart: Chart, colours: Mapping[str, str]) -> dict[str, dic
     """Returns the legend's keys."""
     keys, bars = {}, [trace for trace in chart.traces if trace.style == "bars"]
     places = iter(range(len(bars)))
+    look: dict
     for trace in chart.traces:
         y, colour = _numbers(trace.y), colours[_colour_name(trace)]
         if trace.style == "bars":

@@ -7,15 +7,16 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from figureless import skip_figures
-from sweep_helpers import records, scores, write_load
+from sweep_helpers import records, write_load
 
+import beban
 from beban.cli import main
 from beban.runs.sweep.launchers import launcher_for, thread_share
 from beban.runs.sweep.plan import plan_sweep
 
 RPROP = "beban.methods.neural.stacked.rprop.Rprop"
-SWEEP = ["run", "-m", "data=file", "data.path=load.csv", "model.epochs=30", "seed=3"]
+SWEEP = ["run", "-m", "data=file", "data.path=load.csv", "seed=3"]
+SWEEP += ["model.epochs=30", "model.validation=0", "task.calibration=false"]
 # Importing this model is the end of its process, as running out of memory would be.
 DEADLY = "import os, signal\nos.kill(os.getpid(), signal.SIGKILL)\n"
 # In the folder of launch, like the model, and on no path.
@@ -35,6 +36,8 @@ class Witness(Callback):
 COMMAND = """
 import sys
 from beban.cli import main
+from beban.report.comparison.result import Comparison
+Comparison.draft = lambda self, folder: self.leaderboard.to_csv(folder / "leaderboard.csv")
 if "hydra/launcher=submitit_local" in sys.argv:
     import submitit
     submitit.Job._results_timeout_s = 1
@@ -72,11 +75,10 @@ def check_launcher(tmp_path, environment, *launcher):
     assert (colour, float(score)) == ("red", finished["mape"])
     assert gpus == "7,8" or "hydra/launcher=ray" in launcher  # which hands them out itself
     assert finished["threads"] <= max(1, os.cpu_count() // 2)
-    with pytest.MonkeyPatch.context() as patch:
-        skip_figures(patch)
-        assert main([*SWEEP, "out=serial"]) == 0
-    assert finished["mape"] == pytest.approx(scores(tmp_path / "serial")["job"], rel=1e-6)
-    assert (tmp_path / "parallel/report.html").exists()
+    method = beban.build_method("rprop", epochs=30, validation=0)
+    here = beban.backtest(beban.read_data("load.csv"), method, seed=3, calibration=False)
+    assert finished["mape"] == pytest.approx(here.scores["mape"], rel=1e-6)
+    assert (tmp_path / "parallel/leaderboard.csv").exists()
 
 
 def test_joblib(tmp_path, environment):

@@ -12,6 +12,7 @@ from beban.data.frequency import Frequency, Times, named_frequency
 from beban.data.keys import DataKeys
 from beban.data.panel import Values
 from beban.data.reading.cells.numbers import NumberReader
+from beban.data.reading.decisions import Decisions
 from beban.data.reading.formats.decoding import decode
 from beban.data.reading.formats.frames import parquet_frame
 from beban.data.reading.formats.grid import Column, number_text, plain_cell, tidy
@@ -74,7 +75,7 @@ def _table(content: bytes) -> tuple[pd.DataFrame, str | None]:
         cells = ([each.text(row) or None for row in range(len(sheet))] for each in sheet.columns)
         frame = pd.DataFrame({name or "": rest for name, *rest in cells})
     else:
-        text = decode(content, None, []).lstrip()
+        text = decode(content, None).lstrip()
         delimiter = max(",;\t|", key=text.partition("\n")[0].count)
         try:
             # With a header, pandas would take a row's surplus cell for its label.
@@ -115,7 +116,8 @@ def _numbers(frame: pd.DataFrame, names: list[str], delimiter: str | None) -> Va
     if values is None:
         cells = [Column.of(frame[name].tolist()) for name in names]
         cells = [Column(c.texts, c.numbers, name) for c, name in zip(cells, names, strict=True)]
-        reader = NumberReader(cells, frame.index.to_numpy(), delimiter, DataKeys(), [])
+        keys = DataKeys()
+        reader = NumberReader(cells, frame.index.to_numpy(), delimiter, keys, Decisions(keys))
         values = np.stack([reader.values(each, np.ones(len(frame), bool)) for each in cells], 1)
     return np.where(np.isfinite(values), values, np.nan)
 

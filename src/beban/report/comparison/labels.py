@@ -29,7 +29,7 @@ def labels_of(tasks: Sequence[Sequence[Run]]) -> dict[Run, RunLabel]:
     by_model: dict[str, list[Run]] = defaultdict(list)
     for run in (run for task in tasks for run in task):
         by_model[_model_name(run)].append(run)
-    labels = {}
+    labels: dict[Run, RunLabel] = {}
     for model, runs in by_model.items():
         added = _added_keys(model, runs)
         settings = {run: _settings(run, added) for run in runs}
@@ -193,7 +193,7 @@ def _settings(run: Run, added: Keys) -> Keys:
 
 
 def _dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in keys.items():
         inner = _dotted(value) if isinstance(value, dict) else {"": value}
         flat |= {f"{key}.{rest}".rstrip("."): each for rest, each in inner.items()}

@@ -105,7 +105,8 @@ def matrix_table(overall: Overall, rankings: Sequence[Ranking] = ()) -> TextTabl
     """A row for each model and a column for each task, or for each of `rankings`."""
     rankings, names = rankings or overall.rankings, overall.table["label"]
     one_metric = len({each.metric.name for each in rankings}) == 1
-    columns, quoted = [TextColumn("Model", marked_labels(overall))], {}
+    columns = [TextColumn("Model", marked_labels(overall))]
+    quoted: dict[tuple[str, str], float] = {}
     sources: list[PublishedScore] = []
     for each in rankings:
         scores, losses = (frame[each.task][names] for frame in (overall.scores, overall.losses))

@@ -78,7 +78,8 @@ def _by_test(runs: Sequence[Run]) -> list[tuple[NamedTask | None, list[Run]]]:
     """A run from outside a suite joins the suite's task that has its test."""
     tests = {run: (run.metrics["fingerprint"], written(_test(run))) for run in runs}
     named = {tests[run]: run.task for run in reversed(runs) if run.task}
-    groups, tasks = defaultdict(list), {}
+    groups = defaultdict(list)
+    tasks: dict[object, NamedTask | None] = {}
     for run in runs:
         task = run.task or named.get(tests[run])
         key = tests[run], task and task.name

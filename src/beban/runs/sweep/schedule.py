@@ -125,7 +125,7 @@ def _together(
 def _folder_of(job: PlannedJob, out: Path) -> list[str]:
     """The overrides that give the run, and Hydra's job, their one folder."""
     folders = {"out": out / job.name, "hydra.sweep.dir": out, "hydra.sweep.subdir": job.name}
-    return [f"{key}={literal_text(path_text(path))}" for key, path in folders.items()]
+    return [f"{key}={literal_text(path_text(str(path)))}" for key, path in folders.items()]
 
 
 def _hydra_may_write(plan: SweepPlan) -> bool:

@@ -115,7 +115,6 @@ class NumberReader:
 
     def __post_init__(self) -> None:
         self._parsed: dict[Column, tuple[Indices, list[str], list[Written | None]]] = {}
-        self.decisions = self.decisions or Decisions(self.keys)
         self._shared: str | None = None
         self._marks = {mark.casefold() for mark in self.keys.names("missing")}
 
