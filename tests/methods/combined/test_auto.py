@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from builders import panel_of, seasonal
+from remote_device import REMOTE, RemoteRules
 
 import beban
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
+from beban.support.compute import Compute
 
 AUTO = beban.build_method("auto", members=2, iterations=10)
 
@@ -44,3 +46,15 @@ def test_a_short_series_leaves_the_others_their_blend(tmp_path):
     np.testing.assert_allclose(forecast[1], short.predict()["forecast"])
     assert "too short" in model.describe("s1")
     assert "deep_ensemble" in model.describe("s2")
+
+
+def test_moving_weights_and_scenarios_stay_on_the_device(monkeypatch):
+    heat = seasonal(400, 365, noise=0.1, seed=1)[0]
+    panel = panel_of(seasonal(400, 7)[0] + heat, DAILY, known={"heat": heat})
+    method = AUTO.updated({"iterations": 2, "windows": 2})
+    task = {"horizon": 1, "windows": 3, "scenarios": ["heat"], "scenario_days": 1}
+    expected = beban.backtest(panel, method, calibration=False, **task).forecast
+    monkeypatch.setattr(Compute, "torch_device", lambda self: REMOTE)
+    with RemoteRules():
+        forecast = beban.backtest(panel, method, calibration=False, **task).forecast
+    np.testing.assert_allclose(forecast, expected, rtol=1e-4)
