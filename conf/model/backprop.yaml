@@ -2,7 +2,7 @@
 _target_: beban:Backprop
 transform: auto
 lags: auto
-sparse_lags: true # on monthly differences, lags=auto is 1, 2, 3, 12 and 13, not 1 to 12
+seasonal_lags: true # on differences, lags=auto is 1, 2, 3, 12 and 13 months, or reaches two weeks
 covariates: all
 stabilise: true # replace a fed-back forecast that explodes
 hidden: 8

@@ -3,6 +3,7 @@ import pytest
 from builders import panel_of, seasonal
 
 import beban
+from beban.data.frequency import HOURLY
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reached model.epochs")
 networks = pytest.mark.parametrize("name", ["rprop", "backprop"])
@@ -93,6 +94,14 @@ def test_predicting_far_from_the_training_range_is_finite_and_warns(name):
     with pytest.warns(beban.BebanWarning, match="extrapolating"):
         forecast = model.predict(panel_of([*values, 200]))
     assert np.isfinite(forecast["forecast"]).all()
+
+
+def test_three_weeks_of_hours_go_without_the_longest_lag():
+    method = beban.build_method("rprop", epochs=2)
+    long, short = (panel_of(seasonal(days * 24, 24), HOURLY) for days in (28, 21))
+    assert "t-336" in beban.fit(long, method).describe()
+    with pytest.warns(beban.BebanWarning, match="takes model.seasonal_lags=False"):
+        assert "t-168" in beban.fit(short, method).describe()
 
 
 @pytest.mark.parametrize("name", ["rprop", "backprop", "ols"])

@@ -1,7 +1,7 @@
 """The settings that `rprop` and `backprop` share, and what `auto` means for each."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal, cast, get_args
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, Self, cast, get_args
 
 from pydantic import Field, StrictBool
 from torch import nn
@@ -45,7 +45,7 @@ class NetworkSettings(LaggedMethod):
     members: Members | Literal["auto"] = 1
     weight_decay: NonNegative | Literal["auto"] = 0.0
     bias: StrictBool | Literal["auto"] = True
-    sparse_lags: StrictBool = False
+    seasonal_lags: StrictBool = False
     final_epochs: Annotated[int, Field(ge=0, le=10**12)] | Literal["auto"] = 0
 
     def __post_init__(self) -> None:
@@ -68,14 +68,19 @@ class NetworkSettings(LaggedMethod):
         return False
 
     def default_lags(self, outline: Outline) -> tuple[int, ...]:
-        day = outline.frequency.per_day
+        day, season = outline.frequency.per_day, outline.frequency.season
+        seasonal = self.seasonal_lags and self.on_differences(outline)
         if outline.frequency.sub_daily and 4 * outline.steps > day:
             # Fed its own output for hours on end, a network drifts. These lags avoid that.
-            return (day, 2 * day, outline.frequency.season)
-        if self.sparse_lags and self.on_monthly_differences(outline):
+            return (day, 2 * day, season, 2 * season) if seasonal else (day, 2 * day, season)
+        if seasonal and outline.frequency.months == 1:
             # The months between add weights to learn from few patterns, and little else.
-            return (1, 2, 3, 12, 13)
+            return (1, 2, 3, season, season + 1)
         return super().default_lags(outline)
+
+    def simpler(self, outline: Outline) -> list[Self]:
+        options, shorter = super().simpler(outline), replace(self, seasonal_lags=False)
+        return options if shorter.design(outline) == self.design(outline) else [shorter, *options]
 
     def default_activation(self, outline: Outline) -> ActivationName:
         return "scaled_tanh"
