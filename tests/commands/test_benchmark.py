@@ -70,6 +70,13 @@ def test_a_suite_is_run_marked_compared_and_resumed(out, capsys):
     assert [len(task["jobs"]) for task in tasks] == [2, 2]
 
 
+def test_a_benchmark_does_not_warn_that_the_covariates_future_is_not_given(capsys):
+    pd.read_csv("load.csv").assign(price=range(72)).to_csv("load.csv", index=False)
+    assert benchmark("tasks=year", "model=ols", "data.known=[price]") == 0
+    assert "No forecast.csv" in str(records(Path("out"))["task=year,model=ols"]["notes"])
+    assert "No forecast.csv" not in capsys.readouterr().err
+
+
 def test_a_failure_is_still_a_failure_and_changed_tasks_have_no_published_scores(out):
     assert benchmark("tasks=year", "task.windows=1,99") == 1
     (year,) = json.loads((out / "suite.json").read_text())["tasks"]

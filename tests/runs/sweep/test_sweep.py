@@ -83,7 +83,7 @@ def test_a_repeat_skips_what_is_finished_and_redoes_the_rest(out, performed):
 
 
 @pytest.mark.parametrize("change", ["config", "data"])
-def test_a_changed_job_is_redone_and_its_old_result_kept_aside(out, performed, change):
+def test_a_changed_job_is_redone_and_its_old_result_kept_aside(out, performed, change, capsys):
     jobs = ["model=naive,drift"]
     sweep(*jobs)
     before = scores(out)
@@ -92,6 +92,7 @@ def test_a_changed_job_is_redone_and_its_old_result_kept_aside(out, performed, c
         write_load(Path("load.csv"), seed=1)
     assert sweep(*jobs, *["model.transform=auto"] * (change == "config")) == 0
     assert len(performed) == 4 and scores(out)["model=naive"] != before["model=naive"]
+    assert "If TensorBoard is running, restart it" in capsys.readouterr().out
     assert list(scores(out / ".superseded").values()) == list(before.values())
     assert board_runs(out) == ["model=drift", "model=naive"]
     assert len(pd.read_csv(out / "leaderboard.csv")) == 2
