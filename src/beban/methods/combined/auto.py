@@ -50,12 +50,12 @@ class Auto(Method):
         long = history.counts >= max(enough, blend.needs(history.outline).minimum)
         if bool(long.all()):
             return blend.learn(history, seed)
-        rows = long.nonzero()[:, 0].cpu().numpy()
+        blended = None
+        if len(rows := long.nonzero()[:, 0].cpu().numpy()):
+            (blended,) = fit_trials([Trial(blend, seed)], history.rewind(rows, 0))
         return AutoForecaster(
             alone=fit_trials([Trial(alone, seed)], history)[0],
-            blend=fit_trials([Trial(blend, seed)], history.rewind(rows, 0))[0]
-            if len(rows)
-            else None,
+            blend=blended,
             places=torch.where(long, long.cumsum(dim=0) - 1, -1),
         )
 
