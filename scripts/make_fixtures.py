@@ -1,4 +1,4 @@
-"""Write a small run folder and saved models in today's format, which later versions must open.
+"""Write a small run, sweep, checkpoint and models in today's format, for later versions to open.
 
     .venv/bin/python scripts/make_fixtures.py
 
@@ -6,8 +6,13 @@ It adds what tests/fixtures lacks, such as a new model or format, and never repl
 """
 
 import json
+import os
+import pkgutil
 import warnings
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
+from unittest.mock import patch
 
 import beban
 from beban.cli import main
@@ -17,6 +22,8 @@ from beban.support.storage import FORMAT
 
 FOLDER = Path(__file__).resolve().parents[1] / "tests" / "fixtures" / f"format_{FORMAT}"
 RUN = ["data.start=2006-01", "model=rprop", "model.epochs=20", "+search.grid.hidden=[2,3]"]
+SWEEP = ["-m", "model=ols,rprop,backprop", "data.start=2007-01", "task.windows=1"]
+TRAINING = ["model=dlinear", "model.trainer.steps=20", "model.trainer.checkpoint_seconds=0"]
 DATA = {
     "monthly": {"source": "us_monthly", "start": "2008-01", "holidays": "US"},
     "hourly": {
@@ -31,6 +38,11 @@ def save_model(name: str, data: dict, path: Path) -> None:
     """The model, and beside it how it was made and what it forecast."""
     defaults = beban.build_method(name).to_keys()
     settings = defaults | {key: value for key, value in SMALL.items() if key in defaults}
+    if "size" in defaults:  # a swarm that stops so soon forecasts nonsense
+        settings["iterations"] = 300
+    if "network" in defaults:
+        narrow = {} if name == "dlinear" else {"width": 4}
+        settings |= {"trainer": {"steps": 20}, "network": defaults["network"] | narrow}
     model = beban.fit(beban.read_data(**data), beban.build_method(name, **settings), horizon=3)
     model.save(path)
     forecast = model.predict()
@@ -39,15 +51,34 @@ def save_model(name: str, data: dict, path: Path) -> None:
     path.with_suffix(".json").write_text(json.dumps(record) + "\n")
 
 
+def run(name: str, *keys: str, killed_at: tuple[str, int] | None = None) -> None:
+    """`killed_at` is a function and the call of it at which the process ends."""
+    if (FOLDER / name).exists():
+        return
+    if not (child := os.fork()):
+        os.chdir(FOLDER)  # so that no file holds a path of this machine
+        if killed_at:
+            real, calls = pkgutil.resolve_name(killed_at[0]), count(1)
+
+            def mortal(*given: object) -> object:
+                return os._exit(0) if next(calls) == killed_at[1] else real(*given)
+
+            patch(killed_at[0], mortal).start()
+        os._exit(main(["run", *keys, f"out={name}"]))
+    os.waitpid(child, 0)
+    for lock in (FOLDER / name).rglob(".lock"):
+        lock.unlink()
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", beban.BebanWarning)
-    if not (FOLDER / "run").exists():
-        main(["run", *RUN, f"out={FOLDER / 'run'}"])
-        (FOLDER / "run" / ".lock").unlink(missing_ok=True)
+    FOLDER.mkdir(exist_ok=True)
+    run("run", *RUN)
+    run("sweep", *SWEEP, killed_at=("beban.runs.execution.run_job", 3))
+    run("checkpoint", *TRAINING, killed_at=("beban.nn.trainer.Trainer._step", 13))
     for name in config_names("model"):
         for kind, data in DATA.items():
-            if not (path := FOLDER / "models" / f"{name}_{kind}.npz").exists():
-                try:
+            path = FOLDER / "models" / f"{name}_{kind}.npz"
+            if name != "external" and not path.exists():  # it learns nothing
+                with suppress(NotApplicable):
                     save_model(name, data, path)
-                except NotApplicable:
-                    continue

@@ -9,12 +9,14 @@ import pytest
 
 import beban
 from beban.cli import main
+from beban.nn.trainer import Trainer
 from beban.runs import folder
 from beban.support import storage
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RUNS = sorted(FIXTURES.glob("format_*/run"))
 SWEEPS = sorted(FIXTURES.glob("format_*/sweep"))
+CHECKPOINTS = sorted(FIXTURES.glob("format_*/checkpoint"))
 MODELS = sorted(FIXTURES.glob("format_*/models/*.npz"))
 
 
@@ -26,6 +28,8 @@ def test_every_format_has_its_fixtures():
     assert folder.FORMAT == storage.FORMAT
     formats = {f"format_{number}" for number in range(1, storage.FORMAT + 1)}
     assert {run.parent.name for run in RUNS} == {path.parents[1].name for path in MODELS} == formats
+    assert {each.parent.name for each in SWEEPS} == formats
+    assert {each.parent.name for each in CHECKPOINTS} == formats - {"format_1"}
 
 
 @pytest.mark.parametrize("path", MODELS, ids=label)
@@ -74,3 +78,17 @@ def test_a_killed_sweep_resumes_without_redoing_a_finished_job(kept, tmp_path, m
     assert set(pd.read_csv("old/leaderboard.csv")["model"]) == {"ols", "rprop", "backprop"}
     assert main([*sweep, "task.windows=2"]) == 0
     assert len(list(Path("old/.superseded").iterdir())) == 3
+
+
+@pytest.mark.parametrize("kept", CHECKPOINTS, ids=label)
+def test_a_killed_training_goes_on_from_its_checkpoint(kept, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("beban.runs.record.figures", lambda charts: {})
+    shutil.copytree(kept, "old")
+    steps, step = [], Trainer._step
+    monkeypatch.setattr(Trainer, "_step", lambda *x: steps.append(x[0].record.step) or step(*x))
+    keys = ["model=dlinear", "model.trainer.steps=20", "model.trainer.checkpoint_seconds=0"]
+    assert main(["run", *keys, "out=old"]) == main(["run", *keys, "out=new"]) == 0
+    assert steps[0] == 13
+    old, new = (pd.read_csv(f"{run}/backtest.csv")["forecast"] for run in ("old", "new"))
+    assert list(old) == pytest.approx(list(new), rel=1e-4)

@@ -64,7 +64,8 @@ def _inputs_digest(model: Mapping[str, Any]) -> str:
 def _inputs(settings: Any) -> Iterator[Path]:
     if isinstance(settings, Mapping):
         name = str(settings.get("_target_")).rpartition(".")[0]
-        if file := getattr(sys.modules.get(name), "__file__", None):
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and name.partition(".")[0] != "torch":  # an upgrade of torch costs no checkpoint
             yield Path(file)
         if source := settings.get("init_from"):
             yield from (Path(source), Path(source) / MODEL_FILE)

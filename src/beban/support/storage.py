@@ -21,7 +21,7 @@ from beban.support.files import atomic
 from beban.support.saved_names import name_of
 from beban.support.trust import trusted_class
 
-FORMAT = 1
+FORMAT = 2  # 1 differs only in naming classes by their paths then, which `saved_names` knows
 # We write without compression. A file that was packed later may unpack to this much.
 MOST_GROWTH, ALWAYS_ALLOWED = 10, 16 * 2**20
 

@@ -230,8 +230,10 @@ class Neural(Method):
     def _code(self) -> list[object]:
         """A checkpoint of other code, or of other starting weights, is not this fit's."""
         marks: list[object] = []
-        with suppress(OSError, TypeError):  # a class of a notebook has no source file
-            marks.append(inspect.getsource(inspect.getmodule(self._factory.target) or Neural))
+        module = inspect.getmodule(self._factory.target)
+        if module and not module.__name__.startswith("beban."):
+            with suppress(OSError, TypeError):  # a class of a notebook has no source file
+                marks.append(inspect.getsource(module))
         if self.init_from:
             marks.append(source_file(self.init_from).stat().st_mtime_ns)
         return marks
