@@ -3,10 +3,11 @@
 import beban
 from beban.support.configs import config_names
 
-NETWORKS = ("mlp", "lstm", "nbeats", "nhits", "tide", "patchtst")
+NETWORKS = ("mlp", "lstm", "nhits", "tide", "patchtst")
 SMALL = {
     **{name: {"trainer.steps": 20, "network.width": 16} for name in NETWORKS},
     "neural": {"trainer.steps": 20},
+    "nbeats": {"trainer.steps": 60, "network.width": 16},  # its blocks start further out
     "dlinear": {"trainer.steps": 20},
     "deep_ensemble": {"iterations": 20, "members": 2},
     "auto": {"iterations": 20, "members": 2, "windows": 0},
