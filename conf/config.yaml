@@ -14,6 +14,7 @@ task:
   scenarios: [] # known covariates whose future is taken from earlier years
   scenario_years: 10
   scenario_days: 7 # each year is also shifted by up to so many days either way
+  scenario_anchor: true # whether each scenario starts from the present values
   calibration: true # one more fit, on earlier data, gives the first windows their bands
 
 search:

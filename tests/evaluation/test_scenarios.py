@@ -113,3 +113,5 @@ def test_scenarios_start_from_the_present_weather():
     assert forecast["forecast"][0] == pytest.approx(100 + 2 * heat[-1], abs=3)
     assert forecast["forecast"][0] > usual[0] + 10
     assert forecast["forecast"][39] == pytest.approx(usual[39], abs=3)
+    plain = beban.fit(daily(100 + 2 * heat, heat), METHOD, scenario_anchor=False, **KEYS).predict()
+    assert plain["forecast"][0] == pytest.approx(usual[0], abs=3)

@@ -50,7 +50,15 @@ class ScenarioArchive:
                 periods = (days * frequency.season / 7 / day).round() * day
         offsets = np.unique(periods.round().astype(np.int64))
         values = _past_values(panel, plan.scenarios)
-        return cls(plan.scenarios, panel.names, frequency, panel.start, values, offsets, True)
+        return cls(
+            plan.scenarios,
+            panel.names,
+            frequency,
+            panel.start,
+            values,
+            offsets,
+            plan.scenario_anchor,
+        )
 
     def latest(self, panel: Panel) -> Self:
         """As much as a forecast from the end of `panel` reads."""

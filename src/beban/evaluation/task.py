@@ -44,6 +44,7 @@ class BacktestPlan:
     scenarios: tuple[str, ...] = ()
     scenario_years: int = 10
     scenario_days: int = 7
+    scenario_anchor: bool = True
     calibration: bool = True
     # Where windows are calendar months: the data's frequency, and the last time that is scored.
     # `horizon` is then 31 days, of which a shorter month uses the first.
@@ -116,6 +117,7 @@ class Task(Settings):
     scenarios: tuple[str, ...] | str | None = ()
     scenario_years: Annotated[int, Field(ge=1, le=100)] = 10
     scenario_days: Annotated[int, Field(ge=0, le=60)] = 7
+    scenario_anchor: StrictBool = True
     calibration: StrictBool = True
 
     def plan(self, panel: Panel, refits: bool = False) -> BacktestPlan:
@@ -150,6 +152,7 @@ class Task(Settings):
             scenarios=self._scenarios(panel),
             scenario_years=self.scenario_years,
             scenario_days=self.scenario_days,
+            scenario_anchor=self.scenario_anchor,
             calibration=self.calibration,
             months=months,
         )
@@ -178,7 +181,8 @@ class Task(Settings):
     def _scenarios(self, panel: Panel) -> tuple[str, ...]:
         names = (self.scenarios,) if isinstance(self.scenarios, str) else self.scenarios or ()
         if not names:
-            self.refuse_changed("scenario_years", "scenario_days", because="without task.scenarios")
+            keys = "scenario_years", "scenario_days", "scenario_anchor"
+            self.refuse_changed(*keys, because="without task.scenarios")
         for name in names:
             if name not in panel.known:
                 raise BebanError(

@@ -246,5 +246,7 @@ def test_fine_tuning_starts_from_the_weights_and_warns_of_what_they_saw(tmp_path
     torch.testing.assert_close(tuned.network.state_dict(), source.network.state_dict())
     with pytest.warns(beban.BebanWarning, match="saw periods that are scored"):
         mape(method, other)
+    with pytest.warns(beban.BebanWarning, match=r"Set model\.scaler=mean"):
+        beban.fit(other, replace(method, scaler="last"), calibration=False)
     with pytest.raises(beban.BebanError, match="do not fit this network"):
         forecast(neural({"_target_": Net, "width": 5}, init_from=str(tmp_path)))

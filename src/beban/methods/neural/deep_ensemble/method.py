@@ -222,7 +222,9 @@ class DeepEnsemble(Method):
 
 def _standardise(table: Tensor) -> tuple[Tensor, Tensor]:
     """Scale [example, input] in place, with gaps at the mean. Returns the centre and the gain."""
-    centre = table.nanmean(dim=0).nan_to_num(0)
+    # nanmean would count in a copy of twice the table's size.
+    counts = sum((~part.isnan()).sum(dim=0) for part in table.split(2**13))
+    centre = (table.nansum(dim=0) / counts).nan_to_num(0)
     table.sub_(centre).nan_to_num_(0)
     spread = torch.linalg.vector_norm(table, dim=0) / math.sqrt(len(table))
     # An input that barely varied is not blown up, and one that never did is switched off.

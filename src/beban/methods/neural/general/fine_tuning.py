@@ -6,6 +6,7 @@ from pathlib import Path
 from torch import nn
 
 from beban.core.history import History
+from beban.core.windows import WindowEncoder
 from beban.methods.neural.general.forecaster import NeuralForecaster, load_weights
 from beban.methods.neural.general.network import CPU
 from beban.support import storage
@@ -14,7 +15,11 @@ from beban.support.targets import Factory
 
 
 def start_from(
-    source: str, networks: Sequence[nn.Module], factory: Factory, history: History
+    source: str,
+    networks: Sequence[nn.Module],
+    factory: Factory,
+    encoder: WindowEncoder,
+    history: History,
 ) -> None:
     """Each member takes the weights of the source's member, going round again if those are few."""
     path = source_file(source)
@@ -31,6 +36,16 @@ def start_from(
     )
     for member, network in enumerate(networks):
         load_weights(network, forecaster.weights[member % len(forecaster.weights)], why)
+    if (scaler := forecaster.encoder.scaler) != encoder.scaler:
+        warn(
+            f"The weights of model.init_from were trained with model.scaler={scaler}, and here "
+            f"windows are scaled by {encoder.scaler}. Set model.scaler={scaler}."
+        )
+    if (columns := _covariates(forecaster.encoder)) != _covariates(encoder):
+        warn(
+            f"The weights of model.init_from were trained on the covariates {columns}, and are "
+            f"here handed {_covariates(encoder)}, by position. Check that these mean the same."
+        )
     seen = max(part.history.origins.max() for part in parts)
     if seen > history.origins.min():
         last, origin = history.outline.frequency.labels([seen, history.origins.min()])
@@ -38,6 +53,10 @@ def start_from(
             f"The run of model.init_from saw data up to {last}, and forecasts here start after "
             f"{origin}, so it saw periods that are scored. End that run earlier with data.end."
         )
+
+
+def _covariates(encoder: WindowEncoder) -> str:
+    return ", ".join((*encoder.known, *encoder.past)) or "none"
 
 
 def source_file(source: str) -> Path:

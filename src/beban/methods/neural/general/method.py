@@ -113,7 +113,7 @@ class Neural(Method):
         seeds = [member_seed(seed, member) for member in range(self.members)]
         networks = [spec.build(each) for each in seeds]
         if self.init_from:
-            start_from(self.init_from, networks, self._factory, history)
+            start_from(self.init_from, networks, self._factory, encoder, history)
         if config.graph:
             inputs = tuple(getattr(spec.sample(), name) for name in TensorArguments.FIELDS)
             with seeded(seed, device):
