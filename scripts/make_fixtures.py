@@ -16,9 +16,9 @@ from unittest.mock import patch
 
 import beban
 from beban.cli import main
-from beban.support.configs import config_names
+from beban.config.configs import config_names
+from beban.storage.archive import FORMAT
 from beban.support.errors import NotApplicable
-from beban.support.storage import FORMAT
 
 FOLDER = Path(__file__).resolve().parents[1] / "tests" / "fixtures" / f"format_{FORMAT}"
 RUN = ["data.start=2006-01", "model=rprop", "model.epochs=20", "+search.grid.hidden=[2,3]"]

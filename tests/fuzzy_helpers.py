@@ -2,14 +2,14 @@
 
 import torch
 
+from beban.config.compute import Compute
 from beban.core.fitting import fit_trials
 from beban.core.history import History
 from beban.core.method import Trial
 from beban.evaluation.backtest import run_backtest
 from beban.evaluation.search import Search
-from beban.evaluation.task import BacktestPlan
+from beban.forecasting.plan import BacktestPlan
 from beban.papers.contract import Study
-from beban.support.compute import Compute
 
 
 def history_of(panel, steps=1):

@@ -1,7 +1,7 @@
 """Every model of conf/model, at a size that a test can afford."""
 
 import beban
-from beban.support.configs import config_names
+from beban.config.configs import config_names
 
 NETWORKS = ("mlp", "lstm", "nhits", "tide", "patchtst")
 SMALL = {

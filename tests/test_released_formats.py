@@ -11,7 +11,7 @@ import beban
 from beban.cli import main
 from beban.nn.trainer import Trainer
 from beban.runs import folder
-from beban.support import storage
+from beban.storage import archive
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RUNS = sorted(FIXTURES.glob("format_*/run"))
@@ -25,8 +25,8 @@ def label(path):
 
 
 def test_every_format_has_its_fixtures():
-    assert folder.FORMAT == storage.FORMAT
-    formats = {f"format_{number}" for number in range(1, storage.FORMAT + 1)}
+    assert folder.FORMAT == archive.FORMAT
+    formats = {f"format_{number}" for number in range(1, archive.FORMAT + 1)}
     assert {run.parent.name for run in RUNS} == {path.parents[1].name for path in MODELS} == formats
     assert {each.parent.name for each in SWEEPS} == formats
     assert {each.parent.name for each in CHECKPOINTS} == formats - {"format_1"}

@@ -14,16 +14,16 @@ from speed.result import Result, timed
 from torch import Tensor, nn
 
 import beban
+from beban.config.configs import read_config
+from beban.core.features.scaling import Scaler
 from beban.core.fitting import fit_trials
 from beban.core.history import History
 from beban.core.method import Trial
-from beban.core.scaling import Scaler
 from beban.evaluation.search import Search
 from beban.nn.activations import ScaledTanh
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.stacked.perceptron import layers, starting_weights
 from beban.papers.rprop_billing import RULES
-from beban.support.configs import read_config
 
 FANN_TARGETS = {1: {"torch": 4, "paper": 6}, 2: {"paper": 4}}  # by cores and variant
 CPU = torch.device("cpu")

@@ -15,9 +15,8 @@ from speed.result import timed
 
 from beban.support.markdown import table
 
-IMPORTS = (
-    "import beban.runs.execution, beban.runs.compose, torch; torch.optim.SGD([torch.zeros(1)])"
-)
+IMPORTS = """import beban.runs.execution, beban.runs.hydra.compose, torch
+torch.optim.SGD([torch.zeros(1)])"""
 # A small go-between, since a child's peak memory starts at that of its parent.
 WATCHER = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from beban.config.compute import Compute
 from beban.core.method import Method
 from beban.core.registry import build_method
 from beban.data.loading import read_data
@@ -17,10 +18,10 @@ from beban.data.panel import Panel
 from beban.evaluation.backtest import Backtest, run_backtest
 from beban.evaluation.metrics import MetricFunction
 from beban.evaluation.search import Search, SearchResult, run_search
-from beban.evaluation.task import BacktestPlan, Seeded, Task
+from beban.evaluation.task import Seeded, Task
+from beban.forecasting.plan import BacktestPlan
 from beban.model import Model, fit_model
 from beban.runs.from_python import BacktestRun, write_for_comparison
-from beban.support.compute import Compute
 from beban.support.errors import BebanError
 
 if TYPE_CHECKING:
@@ -86,8 +87,8 @@ class SearchReport(SearchResult):
 
     def plot(self) -> "Figure":
         """The validation score against each setting."""
+        from beban.plotting.plots import draw
         from beban.report.search_charts import search_charts
-        from beban.support.plots import draw
 
         found = self.record()
         keys = found["keys"] or ["seed"]

@@ -109,7 +109,7 @@ def _forecast(arguments: list[str]) -> None:
 
 def _inspect(arguments: list[str]) -> None:
     from beban.commands.inspect import inspect_data
-    from beban.runs.compose import composed
+    from beban.runs.hydra.compose import composed
 
     config = composed(arguments)
     inspect_data(config["data"], Path(config["out"]) if config["out"] else None)

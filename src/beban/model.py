@@ -10,36 +10,31 @@ import pandas as pd
 from numpy.typing import NDArray
 from torch import nn
 
+from beban.config.compute import Compute
 from beban.core.fitting import Fitted, needs_of, require_length
 from beban.core.history import History, Indices, Outline
-from beban.core.matching import check_new, conformed, under_names
 from beban.core.method import Trial
 from beban.data.frequency import Times
 from beban.data.panel import Panel, require_unbroken, spans, split_by_end
 from beban.evaluation import charts
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest
-from beban.evaluation.calibration import baseline_errors, own_errors, with_later_errors
-from beban.evaluation.intervals import (
-    BAND_EDGES,
+from beban.forecasting.calibration import baseline_errors, own_errors, with_later_errors
+from beban.forecasting.error_model import PastErrors, Spread
+from beban.forecasting.finalize import (
     edges_from_widths,
     quantile_columns_of,
     settled,
     spread_quantiles,
 )
-from beban.evaluation.kept_fits import SilentLogger, require_memory, timed_fits
-from beban.evaluation.metrics import Values
-from beban.evaluation.predicting import Predictor
-from beban.evaluation.quantiles import PastErrors, Spread
-from beban.evaluation.scenarios import ScenarioArchive, with_future
-from beban.evaluation.task import (
-    BacktestPlan,
-    in_first_month,
-    require_before_10000,
-    window_times,
-)
+from beban.forecasting.fit_cache import SilentLogger, require_memory, timed_fits
+from beban.forecasting.matching import check_new, conformed, under_names
+from beban.forecasting.plan import BacktestPlan, in_first_month, require_before_10000, window_times
+from beban.forecasting.prediction import BAND_EDGES
+from beban.forecasting.predictor import Predictor
+from beban.forecasting.scenarios import ScenarioArchive, with_future
 from beban.methods.external.method import External, require_forecasts
-from beban.support import storage
-from beban.support.compute import Compute
+from beban.storage import archive
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed, suggestion, warn
 from beban.support.logger import current_logger, logging_to
 from beban.support.markdown import escaped
@@ -109,7 +104,7 @@ class Model:
         self, data: Panel | pd.DataFrame | None = None, series: str | Sequence[str] | None = None
     ) -> "Figure":
         """The latest values and the forecast with its bands. By default, the first 6 series."""
-        from beban.support.plots import draw
+        from beban.plotting.plots import draw
 
         panel = None if data is None else self._matched(data)
         forecast, frequency = self.predict(panel), self.outline.frequency
@@ -149,7 +144,7 @@ class Model:
         if path.exists():
             raise BebanError(f"{path} exists already. Choose another path, or delete it first.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        storage.save(self, path)
+        archive.save(self, path)
 
     @property
     def outline(self) -> Outline:
@@ -308,7 +303,7 @@ def load(path: str | Path, *, device: str = "auto", trusted: Sequence[str] = ())
     path = Path(path)
     path = path / MODEL_FILE if path.is_dir() else path
     trusted = [trusted] if isinstance(trusted, str) else trusted
-    model = storage.load(path, Compute(device=device).torch_device(), trusted)
+    model = archive.load(path, Compute(device=device).torch_device(), trusted)
     if not isinstance(model, Model):
         raise BebanError(f"{path} does not hold a model.")
     return model

@@ -11,8 +11,8 @@ from builders import seasonal
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from beban.cli import main
+from beban.config.configs import config_names
 from beban.runs.folder import FORMAT
-from beban.support.configs import config_names
 
 BANDS = ["lo_80", "hi_80", "lo_95", "hi_95"]
 

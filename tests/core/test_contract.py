@@ -15,10 +15,10 @@ from remote_device import REMOTE, RemoteRules, StrayTensor
 from small_models import MODELS, small
 
 import beban
+from beban.config.compute import Compute
+from beban.config.configs import composed_config, config_description
 from beban.data.frequency import HOURLY, MONTHLY, Frequency
 from beban.data.panel import select
-from beban.support.compute import Compute
-from beban.support.configs import composed_config, config_description
 from beban.support.errors import NotApplicable, collected_warnings
 
 SHAPES = {"monthly": (MONTHLY, 84, 12, 6), "hourly": (HOURLY, 24 * 7 * 12, 24, 24)}

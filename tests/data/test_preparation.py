@@ -10,10 +10,10 @@ from data.samples import noted
 
 import beban
 from beban import BebanError, BebanWarning
+from beban.config.configs import config_folders
 from beban.core.history import Outline
-from beban.core.matching import conformed
 from beban.data.selection import without_short_series
-from beban.support.configs import config_folders
+from beban.forecasting.matching import conformed
 
 
 def frame_of(step, start="2022-01-03", **columns):

@@ -8,12 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import beban
+from beban.config.compute import Compute
 from beban.core.method import Trial
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
 from beban.evaluation import metrics
 from beban.evaluation.backtest import run_backtests
-from beban.evaluation.task import BacktestPlan, Task
-from beban.support.compute import Compute
+from beban.evaluation.task import Task
+from beban.forecasting.plan import BacktestPlan
 
 
 def test_mape_leaves_out_zero_actuals_and_other_scores_are_whole():

@@ -8,10 +8,10 @@ import torch
 from builders import panel_of, seasonal
 
 import beban
+from beban.config.compute import Compute
 from beban.core.method import Curve, Forecaster, Method, Needs, Trial
 from beban.evaluation.search import Search, run_search
-from beban.evaluation.task import BacktestPlan
-from beban.support.compute import Compute
+from beban.forecasting.plan import BacktestPlan
 from beban.support.logger import Logger, current_logger, logging_to
 
 TEST = BacktestPlan(horizon=6, windows=2, step=6)

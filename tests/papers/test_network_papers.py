@@ -7,9 +7,9 @@ from builders import panel_of, seasonal
 
 import beban
 from beban.cli import main
+from beban.config.compute import Compute
 from beban.core.method import Trial
 from beban.papers.one_step import one_step
-from beban.support.compute import Compute
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reached model.epochs")
 SMALL_GRID = ["search.grid.hidden=[7,8]", "search.grid.initial_step=[0.05]", "search.repeats=2"]

@@ -17,8 +17,8 @@ from hydra.types import RunMode
 from sweep_helpers import records, write_load
 
 from beban.cli import main
-from beban.runs.command_line import CommandLine
-from beban.runs.compose import Composer, composed
+from beban.runs.hydra.command_line import CommandLine
+from beban.runs.hydra.compose import Composer, composed
 from beban.runs.sweep.plan import plan_sweep
 from beban.runs.sweep.worker import Worker
 

@@ -70,7 +70,7 @@ class Stepper(Method):
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("beban.runs.record.figures", lambda charts: {})
-    monkeypatch.setattr("beban.evaluation.kept_fits.WORTH_KEEPING", 0)
+    monkeypatch.setattr("beban.forecasting.fit_cache.WORTH_KEEPING", 0)
     FITS.clear()
 
 

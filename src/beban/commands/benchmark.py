@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from beban.commands.sweep import run_sweep
-from beban.runs.command_line import CommandLine
-from beban.runs.compose import Composer, surroundings
+from beban.config.configs import config_names
+from beban.runs.hydra.command_line import CommandLine
+from beban.runs.hydra.compose import Composer, surroundings
 from beban.runs.sweep.folder import record_in
 from beban.runs.sweep.plan import SweepPlan, shared_config
 from beban.runs.sweep.suite import SuiteTask, read_suite
 from beban.runs.sweep.suite_plan import changes_the_tasks, plan_suite
 from beban.runs.sweep.tally import Tally
-from beban.support.configs import config_names
 from beban.support.console import print_notes
 from beban.support.errors import BebanError, listed, suggestion
 from beban.support.files import write_json

@@ -8,8 +8,8 @@ from typing import Any
 from beban.core.history import Outline
 from beban.data.loading import panel_from_config
 from beban.model import load
-from beban.runs.compose import composed
 from beban.runs.folder import is_finished, new_folder, read_metrics, read_run_config
+from beban.runs.hydra.compose import composed
 from beban.runs.timed_csv import write_timed_csv
 from beban.support.console import print_notes
 from beban.support.errors import BebanError, collected_warnings

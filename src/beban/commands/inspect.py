@@ -58,7 +58,7 @@ def _series_table(panel: Panel) -> str:
 
 
 def _write(panel: Panel, out: Path) -> None:
-    from beban.support.plots import figures
+    from beban.plotting.plots import figures
 
     image = figures(data_charts(panel))["data"]
     out.mkdir(parents=True, exist_ok=True)

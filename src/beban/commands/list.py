@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from importlib.resources import files
 
-from beban.runs.command_line import CommandLine
-from beban.support.configs import config_description, config_folders, config_names
+from beban.config.configs import config_description, config_folders, config_names
+from beban.runs.hydra.command_line import CommandLine
 from beban.support.console import printable
 from beban.support.errors import BebanError
 

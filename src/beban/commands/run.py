@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from beban.runs.command_line import CommandLine
-from beban.runs.compose import (
+from beban.runs.folder import RunFolder, claimed, discard_unfinished, new_folder
+from beban.runs.hydra.command_line import CommandLine
+from beban.runs.hydra.compose import (
     Composer,
     named_folder,
     path_text,
@@ -18,8 +19,7 @@ from beban.runs.compose import (
     settings_of,
     surroundings,
 )
-from beban.runs.folder import RunFolder, claimed, discard_unfinished, new_folder
-from beban.runs.hydra_internals import hydra_context, run_as_job
+from beban.runs.hydra.internals import hydra_context, run_as_job
 from beban.runs.sweep.plan import plan_sweep, shared_config
 from beban.support.console import print_markdown, print_notes
 from beban.support.errors import BebanError

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from beban.runs.compose import path_text, surroundings
 from beban.runs.folder import new_folder
+from beban.runs.hydra.compose import path_text, surroundings
 from beban.runs.sweep.folder import claimed_sweep
 from beban.runs.sweep.plan import SweepPlan
 from beban.runs.sweep.schedule import run_jobs, unfinished_jobs

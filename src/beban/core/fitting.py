@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor, nn
 
-from beban.core.covariates import FutureNotGiven as FutureNotGiven
-from beban.core.covariates import (
+from beban.core.guards.covariates import FutureNotGiven as FutureNotGiven
+from beban.core.guards.covariates import (
     column_ranges,
     explain_by_past,
     require_known,
     training_ranges,
     within_reason,
 )
-from beban.core.envelope import Envelope
+from beban.core.guards.envelope import Envelope
 from beban.core.history import History, Outline
 from beban.core.method import Curve, Forecaster, Method, Needs, Trial
 from beban.core.transform import Transform, difference_lags
 from beban.data.panel import Panel, spans
-from beban.support.charts import Chart
+from beban.plotting.charts import Chart
 from beban.support.errors import BebanError, listed, warn
 
 MOST_GAIN = 1.2  # by which a steady model passes on a change in the last value

@@ -11,10 +11,10 @@ from typing import ClassVar, NamedTuple, Self
 
 from torch import Tensor, nn
 
+from beban.config.settings import Settings
 from beban.core.history import History, Outline
 from beban.core.transform import TransformSetting
-from beban.support.charts import Chart
-from beban.support.settings import Settings
+from beban.plotting.charts import Chart
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from beban.config.configs import composed_config, merged
 from beban.core.method import Method
-from beban.support.configs import composed_config, merged
 
 
 def build_method(name: str, /, **settings: Any) -> Method:

@@ -21,9 +21,10 @@ from beban.data.findings import (
 )
 from beban.data.keys import DataKeys
 from beban.data.names import find, plain
-from beban.data.panel import Panel, Values, category_column
+from beban.data.panel import Panel, category_column
 from beban.data.records import Indices, Records
 from beban.data.resampling import resample
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
 MOST_LABELS = 50

@@ -8,8 +8,9 @@ import numpy as np
 from beban.data.calendar import calendar_covariates
 from beban.data.findings import WARNING
 from beban.data.frequency import Frequency
-from beban.data.panel import Panel, Values, in_span, in_words, select, spans, stretches
+from beban.data.panel import Panel, in_span, in_words, select, spans, stretches
 from beban.data.records import Mask
+from beban.support.arrays import Values
 from beban.support.errors import listed
 
 FEWEST_WEEKS = 3  # in which a time of the week must be missing

@@ -6,8 +6,9 @@ import numpy as np
 
 from beban.data.findings import WARNING
 from beban.data.frequency import Frequency
-from beban.data.panel import Panel, Values, in_words, spans, until_last
+from beban.data.panel import Panel, in_words, spans, until_last
 from beban.data.records import Indices
+from beban.support.arrays import Values
 from beban.support.errors import listed
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from beban.data.panel import (
     Panel,
-    Values,
     category_column,
     filled_in,
     in_words,
@@ -18,6 +17,7 @@ from beban.data.panel import (
     until_last,
 )
 from beban.data.records import Mask
+from beban.support.arrays import Values
 from beban.support.errors import listed
 
 WARNING = "Warning: "  # opens a note that calls for a look at the data

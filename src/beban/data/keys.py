@@ -6,9 +6,10 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from beban.config.settings import Settings
 from beban.data.frequency import Frequency, named_frequency
 from beban.support.errors import BebanError
-from beban.support.settings import Count, Settings, Whole
+from beban.support.settings import Count, Whole
 
 Names = str | tuple[str, ...] | None
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from beban.config.configs import composed_config, config_names
 from beban.data.assembly import assemble
 from beban.data.datasets.catalogue import catalogue_records
 from beban.data.findings import WARNING
 from beban.data.keys import FILE_KEYS, TABLE_KEYS, DataKeys
 from beban.data.names import plain
 from beban.data.panel import Panel
-from beban.support.configs import composed_config, config_names
 from beban.support.errors import BebanError, suggestion, warn
 
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from beban.data.calendar import calendar_covariates
 from beban.data.frequency import Frequency, Times
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
-Values = NDArray[np.float64]
 FRAME_COLUMNS = ("series", "time", "target", "observed")  # those that `to_frame` begins with
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beban.data.frequency import Frequency, Times
-from beban.data.panel import Values
+from beban.support.arrays import Values
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]

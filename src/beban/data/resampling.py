@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from beban.data.frequency import Frequency
-from beban.data.panel import Panel, Values, filled_in, select, spans
+from beban.data.panel import Panel, filled_in, select, spans
 from beban.data.records import Mask
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
 # One filled hour, as on a clock change, should not keep a whole day or month from being scored.

@@ -9,30 +9,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from beban.config.compute import Compute
 from beban.core.fitting import needs_of, require_length
 from beban.core.history import History
 from beban.core.method import Curve, Trial
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, require_unbroken, spans, split_by_end
 from beban.evaluation import charts, metrics
-from beban.evaluation.calibration import actuals, baseline_errors, own_errors
-from beban.evaluation.intervals import (
-    BAND_EDGES,
-    Prediction,
-    band_scores,
-    quantile_columns_of,
-    quantiles_from_errors,
-    settled,
-)
-from beban.evaluation.kept_fits import SilentLogger
-from beban.evaluation.metrics import Values
+from beban.evaluation.metrics import band_scores
 from beban.evaluation.points import Points
-from beban.evaluation.quantiles import PastErrors
-from beban.evaluation.rolling import roll, store
-from beban.evaluation.scenarios import ScenarioArchive
-from beban.evaluation.task import BacktestPlan, in_first_month, window_times
+from beban.forecasting.calibration import actuals, baseline_errors, own_errors
+from beban.forecasting.error_model import PastErrors
+from beban.forecasting.finalize import quantile_columns_of, quantiles_from_errors, settled
+from beban.forecasting.fit_cache import SilentLogger
+from beban.forecasting.plan import BacktestPlan, in_first_month, window_times
+from beban.forecasting.prediction import BAND_EDGES, Prediction
+from beban.forecasting.replay import roll, store
+from beban.forecasting.scenarios import ScenarioArchive
 from beban.methods.external.method import External
-from beban.support.compute import Compute
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed, warn
 from beban.support.logger import current_logger, logging_to
 from beban.support.markdown import table
@@ -149,7 +144,7 @@ class Backtest:
 
     def plot(self, series: str | Sequence[str] | None = None) -> "Figure":
         """The latest windows over the actuals, with their bands. By default, the first 6 series."""
-        from beban.support.plots import draw
+        from beban.plotting.plots import draw
 
         shown = charts.chosen_series(self.names, series)
         return draw(charts.backtest_charts(self.frame, shown, self.frequency, self.target_name))

@@ -7,10 +7,10 @@ import pandas as pd
 
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, spans
-from beban.evaluation.intervals import BAND_EDGES, LEVELS
-from beban.evaluation.metrics import Values
 from beban.evaluation.points import quantile_columns
-from beban.support.charts import Band, Chart, Trace
+from beban.forecasting.prediction import BAND_EDGES, LEVELS
+from beban.plotting.charts import Band, Chart, Trace
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, suggestion
 
 MOST_SERIES = 6

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from beban.evaluation.points import Codes, Points
+from beban.forecasting.prediction import LEVELS
+from beban.support.arrays import Axes, Values, mean_of_finite
 from beban.support.errors import BebanError, suggestion
 
-Values = NDArray[np.float64]
-Axes = int | tuple[int, ...] | None
 MetricFunction = Callable[[Values, Values], float]  # a user's own: (actual, forecast)
 Scorer = Callable[[Points, Codes], Values]  # a score for each group, given each point's group
 
@@ -43,13 +43,6 @@ class Metric:
     def loss(self, score: Any) -> Any:
         """The score or scores, such that lower is better."""
         return abs(score) if self.signed else score
-
-
-def mean_of_finite(values: Values, axis: Axes = None) -> Values:
-    """NaN where there is nothing to average."""
-    finite = np.isfinite(values)
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.where(finite, values, 0).sum(axis=axis) / finite.sum(axis=axis)
 
 
 def percentage_errors(actual: Values, forecast: Values) -> Values:
@@ -245,3 +238,20 @@ def scores(actual: Values, forecast: Values, scale: Values, axis: Axes = None) -
         "points": np.isfinite(errors).sum(axis=axis),
         "mape_points": np.isfinite(percentages).sum(axis=axis),
     }
+
+
+def band_scores(actual: Values, edges: Values) -> dict[str, float]:
+    """Coverage in percent, and the mean pinball loss of the two edges, where there is a band."""
+    scores = {}
+    for position, level in enumerate(LEVELS):
+        low, high, tail = (
+            edges[..., 2 * position],
+            edges[..., 2 * position + 1],
+            (100 - level) / 200,
+        )
+        excess = np.maximum(low - actual, actual - high)
+        losses = pinball(actual, low, tail) + pinball(actual, high, 1 - tail)
+        covered = np.where(np.isnan(excess), np.nan, 100.0 * (excess <= 0))
+        scores[f"coverage_{level}"] = float(mean_of_finite(covered))
+        scores[f"pinball_{level}"] = float(mean_of_finite(losses / 2))
+    return scores

@@ -6,7 +6,8 @@ from beban.core.fitting import needs_of, resolve_auto
 from beban.core.history import Outline
 from beban.core.method import Method
 from beban.data.panel import Panel, spans
-from beban.evaluation.task import BacktestPlan, Task
+from beban.evaluation.task import Task
+from beban.forecasting.plan import BacktestPlan
 from beban.support.errors import BebanError, collected_warnings, listed, warn
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from beban.data.frequency import Times
-from beban.data.panel import Values
+from beban.support.arrays import Values
 
 Codes = NDArray[np.intp]
 

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from beban.evaluation.metrics import Values
+from beban.support.arrays import Values
 
 FEWEST_SPANS = 3  # a test needs the windows to cover this many horizons
 # Relative. Networks work in float32, and another device or batch adds up in another order.

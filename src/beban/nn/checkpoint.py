@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from beban.support import storage
+from beban.storage import archive
 from beban.support.errors import BebanError, warn
 
 
@@ -29,8 +29,8 @@ class Checkpoint:
         assert self._path is not None
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            storage.save(state, self._path)
-        except (OSError, storage.NotSavable) as error:
+            archive.save(state, self._path)
+        except (OSError, archive.NotSavable) as error:
             warn(f"Training goes on without checkpoints. {error}")
             self._path = None
         self._saved_at = time.monotonic()
@@ -39,7 +39,7 @@ class Checkpoint:
         if self._path is None or not self._path.exists():
             return None
         try:
-            return dict(storage.load(self._path, torch.device("cpu")))
+            return dict(archive.load(self._path, torch.device("cpu")))
         except BebanError as error:
             warn(f"Training starts again from its first step. {error}")
             return None

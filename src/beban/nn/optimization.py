@@ -9,9 +9,9 @@ from torch import Tensor
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
+from beban.config.targets import Factory
 from beban.nn.optimizers import RpropMinus, RpropPlus
 from beban.support.errors import BebanError
-from beban.support.targets import Factory
 
 FUSED = (torch.optim.Adam, torch.optim.AdamW)
 ELEMENTWISE = (

@@ -12,12 +12,13 @@ from pydantic import Field
 from torch import Tensor
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
+from beban.config.settings import Settings
 from beban.nn.checkpoint import Checkpoint
 from beban.nn.learners import Forward, Learner
 from beban.nn.seeding import random_state, set_random_state
 from beban.support.logger import current_logger
 from beban.support.progress import progress
-from beban.support.settings import Count, NonNegative, Positive, Settings, Share
+from beban.support.settings import Count, NonNegative, Positive, Share
 
 Steps = Annotated[int, Field(ge=0, le=10**9)]
 LOG_SECONDS = 2  # the longest time between points of the live loss

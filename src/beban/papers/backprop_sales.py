@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from beban.core.features.lags import LaggedMethod
 from beban.core.fitting import FutureNotGiven, needs_of
 from beban.core.history import History, Outline
-from beban.core.lags import LaggedMethod
 from beban.core.method import Trial
 from beban.data.panel import select, spans
-from beban.evaluation.metrics import mean_of_finite, percentage_errors
+from beban.evaluation.metrics import percentage_errors
 from beban.evaluation.search import candidate_name
 from beban.methods.baselines.naive import SeasonalNaive
 from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.one_step import OneStep, one_step
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
+from beban.support.arrays import mean_of_finite
 from beban.support.errors import warn
 
 

@@ -13,11 +13,11 @@ from beban.core.method import Trial
 from beban.data.panel import Panel, split_by_end
 from beban.evaluation import metrics
 from beban.evaluation.backtest import run_backtests
-from beban.evaluation.metrics import Values
 from beban.methods.baselines.naive import Naive
 from beban.methods.fuzzy.cheng import Cheng, ChengForecaster
 from beban.papers.contract import Paper, PaperReport, PaperTable, Study
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
+from beban.support.arrays import Values
 
 IN_SAMPLE = "cheng, in-sample, one step (not a forecast)"
 LAST_VALUE = "last value, on the same periods"

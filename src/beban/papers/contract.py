@@ -10,14 +10,14 @@ from typing import ClassVar
 
 import pandas as pd
 
+from beban.config.compute import Compute
+from beban.config.settings import Settings
 from beban.core.method import Curve, Method
 from beban.data.panel import Panel
 from beban.evaluation.backtest import Backtest
 from beban.evaluation.search import Search
-from beban.evaluation.task import BacktestPlan
-from beban.support.charts import Chart
-from beban.support.compute import Compute
-from beban.support.settings import Settings
+from beban.forecasting.plan import BacktestPlan
+from beban.plotting.charts import Chart
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
+from beban.config.compute import Compute
 from beban.core.fitting import Fitted, fit_trials, needs_of, require_length
 from beban.core.history import History
 from beban.core.method import Trial
 from beban.data.frequency import Times
 from beban.data.panel import Panel, select, spans
-from beban.evaluation.metrics import Values
-from beban.support.compute import Compute
+from beban.support.arrays import Values
 from beban.support.errors import BebanWarning
 from beban.support.progress import progress
 

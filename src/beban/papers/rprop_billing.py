@@ -12,12 +12,13 @@ import pandas as pd
 
 from beban.core.method import Method, Trial
 from beban.data.panel import Panel
-from beban.evaluation.metrics import mean_of_finite, percentage_errors
-from beban.methods.neural.stacked.rprop import Rprop, Variant
+from beban.evaluation.metrics import percentage_errors
+from beban.methods.neural.perceptron.rprop import Rprop, Variant
 from beban.methods.statistical.ols import Ols
 from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.one_step import OneStep, one_step
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
+from beban.support.arrays import mean_of_finite
 from beban.support.errors import BebanError, warn
 
 MOST_CHARTED = 8

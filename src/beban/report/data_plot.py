@@ -3,8 +3,9 @@
 import numpy as np
 
 from beban.data.findings import suspect_values
-from beban.data.panel import Panel, Values, filled_in
-from beban.support.charts import Chart, Trace
+from beban.data.panel import Panel, filled_in
+from beban.plotting.charts import Chart, Trace
+from beban.support.arrays import Values
 
 MOST_SERIES = 8
 MOST_POINTS = 4000

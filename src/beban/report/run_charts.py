@@ -10,7 +10,7 @@ from beban.core.method import Curve
 from beban.data.panel import Panel
 from beban.evaluation import charts
 from beban.evaluation.backtest import Backtest
-from beban.support.charts import Chart, Mark, Trace
+from beban.plotting.charts import Chart, Mark, Trace
 from beban.support.curves import mean_curve
 
 Lines = dict[str, tuple[NDArray, NDArray]]  # steps and values, by name

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from beban.evaluation.metrics import METRIC_TABLE
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
 
 MOST_KEYS = 12
 

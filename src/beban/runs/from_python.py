@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from beban.config.compute import Compute
 from beban.core.method import Trial
 from beban.data.panel import Panel, fingerprint
 from beban.evaluation.backtest import Backtest
@@ -13,7 +14,6 @@ from beban.evaluation.metrics import default_metric
 from beban.runs.folder import CONFIG_FILE, FORMAT, METRICS_FILE, config_text
 from beban.runs.job import naive_backtests
 from beban.runs.timed_csv import write_timed_csv
-from beban.support.compute import Compute
 from beban.support.files import write_json, write_text
 
 

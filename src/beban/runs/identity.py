@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from beban.config.configs import composed_config, config_names, read_config
+from beban.config.saved_names import with_permanent_targets
 from beban.data.forecast_files import forecast_digest
 from beban.runs.folder import read_run_config
-from beban.support.configs import composed_config, config_names, read_config
-from beban.support.saved_names import with_permanent_targets
 
 _NO_BEARING = ("out", "memory_mb")
 _FORMER_DEFAULTS = {"backprop": {"activation": "logistic"}}

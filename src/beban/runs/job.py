@@ -6,19 +6,20 @@ from typing import Any, Self
 
 import pandas as pd
 
+from beban.config.compute import Compute
 from beban.core.fitting import FutureNotGiven
 from beban.core.method import Method, Trial
 from beban.data.loading import panel_from_config
 from beban.data.panel import Panel, spans
 from beban.evaluation.backtest import Backtest, run_backtest, run_backtests
-from beban.evaluation.kept_fits import SilentLogger
 from beban.evaluation.planning import planned
 from beban.evaluation.search import Search, SearchResult, run_search
-from beban.evaluation.task import BacktestPlan, Seeded, Task
+from beban.evaluation.task import Seeded, Task
+from beban.forecasting.fit_cache import SilentLogger
+from beban.forecasting.plan import BacktestPlan
 from beban.methods.baselines.naive import Naive, SeasonalNaive
 from beban.model import Model, fit_model
 from beban.papers.contract import Paper, PaperReport, Study
-from beban.support.compute import Compute
 from beban.support.errors import BebanError, collected_warnings, suggestion, warn
 from beban.support.logger import PrefixedLogger, current_logger, logging_to
 

@@ -19,6 +19,8 @@ from beban.evaluation.points import quantile_columns
 from beban.evaluation.search import SearchResult, candidate_name
 from beban.model import MODEL_FILE
 from beban.papers.contract import PaperReport
+from beban.plotting.charts import Chart
+from beban.plotting.plots import figure_files as figures
 from beban.report import run_charts
 from beban.report.search_charts import search_charts
 from beban.runs.folder import CONFIG_FILE, RunFolder, config_text
@@ -26,11 +28,9 @@ from beban.runs.job import FINAL, SCORED, Job, Outcome
 from beban.runs.summary import paper_text, summary_text
 from beban.runs.tensorboard import TensorBoardLogger
 from beban.runs.timed_csv import write_timed_csv
-from beban.support import storage
-from beban.support.charts import Chart
+from beban.storage import archive
 from beban.support.errors import plain_message
 from beban.support.files import atomic, safe_name, synced_together, write_csv, write_text
-from beban.support.plots import figure_files as figures
 
 Fits = Sequence[Mapping[str, Curve]]
 _LIBRARIES = ("beban", "torch", "numpy", "pandas", "hydra-core", "holidays", "statsforecast")
@@ -115,7 +115,7 @@ def _logged_curves(logger: TensorBoardLogger, prefix: str, fits: Fits) -> pd.Dat
 def _save_model(folder: RunFolder, outcome: Outcome) -> list[str]:
     """A model that cannot be saved costs the run nothing else."""
     try:
-        storage.save(outcome.model, folder.file(MODEL_FILE))
+        archive.save(outcome.model, folder.file(MODEL_FILE))
     except Exception as error:
         cause = plain_message(error) or f"{type(error).__name__}: {error}"
         return [f"Warning: The model was not saved, so beban forecast cannot use this run. {cause}"]

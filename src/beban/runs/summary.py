@@ -3,9 +3,9 @@
 import math
 
 from beban.evaluation.backtest import Backtest
-from beban.evaluation.intervals import LEVELS
 from beban.evaluation.metrics import METRICS
 from beban.evaluation.search import candidate_name
+from beban.forecasting.prediction import LEVELS
 from beban.papers.contract import PaperReport
 from beban.runs.job import Job, Outcome
 from beban.support.markdown import escaped, number, table

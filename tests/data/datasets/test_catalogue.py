@@ -10,11 +10,11 @@ import pytest
 from data.samples import noted
 
 from beban import BebanError, read_data
+from beban.config.configs import composed_config, config_names
 from beban.data.datasets.catalogue import DATA_SETS, panama_operator_forecast
 from beban.data.datasets.download import Source, fetch, source_named
 from beban.data.loading import panel_from_config
 from beban.data.panel import long_gaps, spans
-from beban.support.configs import composed_config, config_names
 
 CONTENT = b"year,load\n2001,5\n"
 CHECKSUM = f"sha256:{hashlib.sha256(CONTENT).hexdigest()}"

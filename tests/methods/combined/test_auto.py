@@ -4,8 +4,8 @@ from builders import panel_of, seasonal
 from remote_device import REMOTE, RemoteRules
 
 import beban
+from beban.config.compute import Compute
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
-from beban.support.compute import Compute
 
 AUTO = beban.build_method("auto", members=2, iterations=10)
 

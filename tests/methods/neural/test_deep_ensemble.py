@@ -9,6 +9,7 @@ from remote_device import REMOTE, RemoteRules
 from torch import nn
 
 import beban
+from beban.config.compute import Compute
 from beban.core.history import History
 from beban.data.frequency import ANNUAL, DAILY, HOURLY, MONTHLY, Frequency
 from beban.data.panel import known_covariates
@@ -18,7 +19,6 @@ from beban.methods.neural.deep_ensemble.network import Ensemble, starting_layers
 from beban.methods.neural.deep_ensemble.objective import ExampleObjective
 from beban.nn.learners import Learner
 from beban.nn.trainer import TrainConfig, Trainer
-from beban.support.compute import Compute
 from beban.support.logger import Logger, logging_to
 
 CPU = torch.device("cpu")

@@ -10,7 +10,7 @@ from beban.core.fitting import fit_trials
 from beban.core.history import History
 from beban.core.method import Trial
 from beban.data.frequency import HOURLY, Frequency
-from beban.support import storage
+from beban.storage import archive
 
 models = pytest.importorskip("statsforecast.models")
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -42,8 +42,8 @@ def predict(fitted, history):
 def test_a_saved_model_equals_statsforecast_at_its_own_and_later_origins(name, series, tmp_path):
     values = SERIES[series]
     reference = getattr(models, KINDS[name])(season_length=4).fit(values[9:50])
-    storage.save(fit(name, values[:50], window=41), tmp_path / "model.npz")
-    fitted = storage.load(tmp_path / "model.npz", CPU)
+    archive.save(fit(name, values[:50], window=41), tmp_path / "model.npz")
+    fitted = archive.load(tmp_path / "model.npz", CPU)
     assert predict(fitted, history_of(values[:50])) == pytest.approx(reference.predict(5)["mean"])
     later = reference.forward(values[9:57], 5)["mean"]
     assert predict(fitted, history_of(values[:57])) == pytest.approx(later)

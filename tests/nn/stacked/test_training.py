@@ -4,13 +4,13 @@ import pytest
 import torch
 from torch import nn
 
+from beban.config.compute import threads_for
 from beban.nn.activations import ACTIVATIONS, Logistic, ScaledTanh
 from beban.nn.optimizers import EagerSGD, RpropMinus, RpropPlus, start_steps
 from beban.nn.stacked.gradient import AutogradGradient, ManualGradient, gradient_of
 from beban.nn.stacked.loss import PatternLoss
 from beban.nn.stacked.perceptron import Perceptron, layers, padded, resized, starting_weights
 from beban.nn.stacked.training import Objective, StoppingRule, StopReason, TrainingSet, train
-from beban.support.compute import threads_for
 
 INPUTS = 3
 LOSSES = {

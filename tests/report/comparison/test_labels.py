@@ -55,7 +55,7 @@ def test_another_tools_files_are_one_row_across_tasks(add, tmp_path):
 
 
 def test_a_key_that_an_earlier_release_lacked_counts_as_the_classs_default(add, tmp_path):
-    from beban.methods.neural.stacked.rprop import Rprop
+    from beban.methods.neural.perceptron.rprop import Rprop
 
     add("rprop", seed=0)
     add("rprop", seed=1, epochs=Rprop.epochs)

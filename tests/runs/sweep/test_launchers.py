@@ -14,7 +14,7 @@ from beban.cli import main
 from beban.runs.sweep.launchers import launcher_for, thread_share
 from beban.runs.sweep.plan import plan_sweep
 
-RPROP = "beban.methods.neural.stacked.rprop.Rprop"
+RPROP = "beban.methods.neural.perceptron.rprop.Rprop"
 SWEEP = ["run", "-m", "data=file", "data.path=load.csv", "seed=3"]
 SWEEP += ["model.epochs=30", "model.validation=0", "task.calibration=false"]
 # Importing this model is the end of its process, as running out of memory would be.

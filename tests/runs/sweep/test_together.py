@@ -8,7 +8,7 @@ from figureless import skip_figures
 from sweep_helpers import records, write_load
 
 from beban.cli import main
-from beban.methods.neural.stacked.backprop import Backprop
+from beban.methods.neural.perceptron.backprop import Backprop
 
 ALONE = "hydra.sweeper.max_batch_size=1"
 
@@ -26,7 +26,7 @@ def batches(tmp_path, monkeypatch):
         "learn_many",
         staticmethod(lambda trials, past: sizes.append(len(trials)) or learn_many(trials, past)),
     )
-    monkeypatch.setattr("beban.evaluation.kept_fits.WORTH_KEEPING", 600)  # on a busy machine too
+    monkeypatch.setattr("beban.forecasting.fit_cache.WORTH_KEEPING", 600)  # on a busy machine too
     monkeypatch.setattr("beban.commands.compare.compare_sweep", lambda *_: None)
     return sizes
 

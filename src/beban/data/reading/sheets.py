@@ -7,7 +7,6 @@ import pandas as pd
 
 from beban.data.keys import DataKeys
 from beban.data.names import find, matches, spelling
-from beban.data.panel import Values
 from beban.data.reading.cells.stamps import period_in
 from beban.data.reading.columns.entries import Entries, series_name, table_entries
 from beban.data.reading.decisions import Decisions, Rule
@@ -15,6 +14,7 @@ from beban.data.reading.formats.archives import uncalculated_cells
 from beban.data.reading.formats.delimited import unpacked
 from beban.data.reading.formats.workbooks import workbook_sheets
 from beban.data.reading.layout.header import NoTable
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
 OVERLAP_SHARE = 0.25  # sheets that share more of their times than this are a series each

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import torch
 
 from beban.evaluation.search.result import TrialOutcome
-from beban.support import storage
+from beban.storage import archive
 from beban.support.errors import BebanError
 
 
@@ -32,14 +32,14 @@ class Journal:
     def read(self, batch: object) -> JournalEntry | None:
         if path := self._path(batch):
             with suppress(BebanError):  # not there, or damaged: the batch is run again
-                outcomes, *rest = storage.load(path, torch.device("cpu"))
+                outcomes, *rest = archive.load(path, torch.device("cpu"))
                 return JournalEntry([TrialOutcome(*each) for each in outcomes], *rest)
         return None
 
     def write(self, batch: object, entry: JournalEntry) -> None:
         if path := self._path(batch):
             path.parent.mkdir(parents=True, exist_ok=True)
-            storage.save([[list(each) for each in entry.outcomes], *entry[1:]], path)
+            archive.save([[list(each) for each in entry.outcomes], *entry[1:]], path)
 
     def _path(self, batch: object) -> Path | None:
         if self._folder is None:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from beban.core.method import Curve, Method, Trial
-from beban.evaluation.metrics import METRICS, Metric, mean_of_finite
+from beban.evaluation.metrics import METRICS, Metric
 from beban.evaluation.search.settings import Candidate, Search
-from beban.evaluation.task import BacktestPlan
+from beban.forecasting.plan import BacktestPlan
 from beban.support import markdown
+from beban.support.arrays import mean_of_finite
 
 MOST_SHOWN = 10
 

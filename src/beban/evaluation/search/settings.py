@@ -9,14 +9,16 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import StrictBool
 
+from beban.config.configs import composed_config, config_names
+from beban.config.settings import Settings
 from beban.core.fitting import resolve_auto
 from beban.core.method import Method, Trial
 from beban.data.panel import Panel, spans
 from beban.evaluation.metrics import MetricFunction, resolve_metric
-from beban.evaluation.task import BacktestPlan, Task, windows_within
-from beban.support.configs import composed_config, config_names
+from beban.evaluation.task import Task, windows_within
+from beban.forecasting.plan import BacktestPlan
 from beban.support.errors import BebanError
-from beban.support.settings import Count, Settings
+from beban.support.settings import Count
 
 MOST_TRIALS = 100_000
 DEFAULT_DRAWS = 30

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from beban.config.compute import Compute
 from beban.core.method import Method, Trial
 from beban.data.panel import Panel, fingerprint, spans
 from beban.evaluation import metrics
@@ -17,8 +18,7 @@ from beban.evaluation.search.pruning import Pruned, PruningLogger, TrialLogger, 
 from beban.evaluation.search.result import SearchResult, TrialOutcome
 from beban.evaluation.search.sampling import Draw, Sampler, quiet_optuna
 from beban.evaluation.search.settings import Candidate, Search, with_settings
-from beban.evaluation.task import BacktestPlan
-from beban.support.compute import Compute
+from beban.forecasting.plan import BacktestPlan
 from beban.support.errors import BebanError, collected_warnings, warn
 from beban.support.logger import current_logger, logging_to
 from beban.support.progress import progress

@@ -18,7 +18,7 @@ from torch.nn.functional import pad
 
 from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
 from beban.support.errors import BebanError, NotApplicable
 from beban.support.markdown import table
 

@@ -10,7 +10,7 @@ from beban.core.fitting import Fitted
 from beban.core.history import History
 from beban.core.method import Curve, Forecaster
 from beban.methods.combined.recent import RecentErrors
-from beban.support.charts import Chart
+from beban.plotting.charts import Chart
 from beban.support.errors import listed, warn
 from beban.support.markdown import table
 

@@ -10,7 +10,7 @@ from beban.core.history import History, Indices
 from beban.core.method import Forecaster
 from beban.data.frequency import Times
 from beban.data.names import matches
-from beban.data.panel import Values
+from beban.support.arrays import Values
 from beban.support.errors import listed
 from beban.support.markdown import escaped
 

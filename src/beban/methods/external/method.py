@@ -15,8 +15,8 @@ from beban.core.method import Method, Needs
 from beban.data.forecast_files import forecast_content
 from beban.data.frequency import Frequency, Times
 from beban.data.keys import DataKeys
-from beban.data.panel import Values
 from beban.methods.external.forecaster import ExternalForecaster
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed, warn
 
 if TYPE_CHECKING:

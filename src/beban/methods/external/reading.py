@@ -10,7 +10,6 @@ import pandas as pd
 
 from beban.data.frequency import Frequency, Times, named_frequency
 from beban.data.keys import DataKeys
-from beban.data.panel import Values
 from beban.data.reading.cells.numbers import NumberReader
 from beban.data.reading.decisions import Decisions
 from beban.data.reading.formats.decoding import decode
@@ -20,6 +19,7 @@ from beban.data.reading.formats.workbooks import workbook_sheets
 from beban.data.reading.reader import frame_records
 from beban.data.reading.timeline.clock_changes import zones
 from beban.methods.external.columns import ForecastColumns
+from beban.support.arrays import Values
 from beban.support.errors import BebanError
 
 _ISO = re.compile(

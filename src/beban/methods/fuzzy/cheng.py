@@ -23,7 +23,7 @@ from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
 from beban.fuzzy.partition import Partition, sturges
 from beban.fuzzy.relations import Relations, Weighting
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
 from beban.support.errors import BebanError, warn
 from beban.support.markdown import table
 

@@ -1,16 +1,13 @@
 """Ordinary least squares on lags and covariates: y = b0 + b1·x1 + … + bn·xn."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from torch import Tensor
 
+from beban.core.features.lags import DriverMethod, LagFeatures
+from beban.core.features.linear import equation, fit_linear
 from beban.core.history import History, Outline
-from beban.core.lags import DesignMatrix, DriverMethod, LagFeatures
 from beban.core.method import Forecaster, Needs
-from beban.core.scaling import Scaler
-from beban.support.linalg import least_squares
-from beban.support.markdown import escaped
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,23 +46,3 @@ class LinearForecaster(Forecaster):
             f"Training SSE {float(self.sse[row]):.6g}; "
             f"{len(names)} inputs of rank {int(self.rank[row])}."
         )
-
-
-def fit_linear(table: DesignMatrix) -> tuple[Tensor, Tensor, Tensor]:
-    """Intercept, slopes and rank, solved on standardised inputs so that units do not matter."""
-    x = Scaler.standard(table.inputs, table.valid)
-    mean = table.target.sum(dim=1) / table.valid.sum(dim=1)
-    weights, rank = least_squares(
-        x.apply(table.inputs).where(table.valid[..., None], 0),
-        (table.target - mean[:, None]).where(table.valid, 0),
-    )
-    slopes = (weights / x.spread[:, 0]).where(x.spread[:, 0] > 0, 0)
-    return mean - (slopes * x.centre[:, 0]).sum(dim=1), slopes, rank
-
-
-def equation(intercept: float, slopes: Sequence[float], names: Sequence[str]) -> str:
-    terms = (
-        f" {'-' if slope < 0 else '+'} {abs(slope):.6g}·{escaped(name)}"
-        for slope, name in zip(slopes, names, strict=True)
-    )
-    return f"y = {intercept:.6g}{''.join(terms)}"

@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from beban.core.features.scaling import Scaler
 from beban.core.history import CalendarFeatures, History, Outline
 from beban.core.method import Forecaster, Method, Needs
-from beban.core.scaling import Scaler
 from beban.data.names import matches, plain, words
 from beban.support.errors import BebanError, listed, suggestion, warn
 from beban.support.linalg import least_squares

@@ -13,10 +13,10 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from beban.core.features.lags import DriverMethod, LagFeatures
+from beban.core.features.linear import equation
 from beban.core.history import History, Outline
-from beban.core.lags import DriverMethod, LagFeatures
 from beban.core.method import Curve, Forecaster, Needs
-from beban.methods.statistical.ols import equation
 from beban.methods.swarm.space import (
     Coordinates,
     CostName,

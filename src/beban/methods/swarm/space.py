@@ -7,9 +7,9 @@ from typing import Literal, Self
 import torch
 from torch import Tensor
 
-from beban.core.lags import DesignMatrix
-from beban.core.scaling import Scaler
-from beban.methods.statistical.ols import fit_linear
+from beban.core.features.lags import DesignMatrix
+from beban.core.features.linear import fit_linear
+from beban.core.features.scaling import Scaler
 
 Scaling = Literal["whiten", "standard", "none", "auto"]
 CostName = Literal["sse", "mae", "mape"]

@@ -8,9 +8,9 @@ It ignores covariates.
 import torch
 from torch import Tensor, nn
 
+from beban.config.settings import checked
 from beban.nn.architectures.parts import Width
 from beban.nn.batch import Batch, Shape
-from beban.support.settings import checked
 
 
 class DLinear(nn.Module):

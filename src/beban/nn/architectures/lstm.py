@@ -12,9 +12,10 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
+from beban.config.settings import checked
 from beban.nn.architectures.parts import Depth, Width, hidden_layers
 from beban.nn.batch import Batch, Shape
-from beban.support.settings import Count, Share, checked
+from beban.support.settings import Count, Share
 
 SHORTEST, LONGEST = 4, 28  # steps of the LSTM, with `stride=auto`
 STEP_WIDTH = 16  # of each c_k

@@ -8,9 +8,10 @@ x is the context, and the covariates over the forecast period and as many period
 import torch
 from torch import Tensor, nn
 
+from beban.config.settings import checked
 from beban.nn.architectures.parts import Depth, Width, hidden_layers
 from beban.nn.batch import Batch, Shape
-from beban.support.settings import Share, checked
+from beban.support.settings import Share
 
 
 class MLP(nn.Module):

@@ -7,9 +7,10 @@ Each block forecasts from what the earlier ones could not explain. It ignores co
 
 from torch import Tensor, nn
 
+from beban.config.settings import checked
 from beban.nn.architectures.parts import Depth, Width, hidden_layers
 from beban.nn.batch import Batch, Shape
-from beban.support.settings import Share, checked
+from beban.support.settings import Share
 
 
 class NBEATS(nn.Module):

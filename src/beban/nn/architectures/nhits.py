@@ -13,10 +13,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate, max_pool1d
 
+from beban.config.settings import checked
 from beban.nn.architectures.parts import Depth, Width, hidden_layers
 from beban.nn.batch import Batch, Shape
 from beban.support.errors import BebanError
-from beban.support.settings import Count, Share, checked
+from beban.support.settings import Count, Share
 
 
 class NHiTS(nn.Module):

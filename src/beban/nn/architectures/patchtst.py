@@ -11,10 +11,11 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
+from beban.config.settings import checked
 from beban.nn.architectures.parts import Depth, Width
 from beban.nn.batch import Batch, Shape
 from beban.support.errors import BebanError
-from beban.support.settings import Count, Share, checked
+from beban.support.settings import Count, Share
 
 
 class PatchTST(nn.Module):

@@ -9,9 +9,10 @@ Every part is a residual block. Past covariates are taken as 0 over the forecast
 import torch
 from torch import Tensor, nn
 
+from beban.config.settings import checked
 from beban.nn.architectures.parts import Depth, Width, hidden_layers
 from beban.nn.batch import Batch, Shape
-from beban.support.settings import Share, checked
+from beban.support.settings import Share
 
 
 class TiDE(nn.Module):

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from beban.config.compute import threads_for
 from beban.nn.optimizers import bare_step
 from beban.nn.stacked.gradient import gradient_of
 from beban.nn.stacked.loss import PatternLoss
 from beban.nn.stacked.perceptron import Perceptron, layers
 from beban.nn.stacked.recorder import Recorder
-from beban.support.compute import threads_for
 from beban.support.progress import progress
 
 CHECK_EVERY = 16  # epochs between looks at who is left, and at whether to shrink the batch

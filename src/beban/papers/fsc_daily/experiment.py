@@ -18,7 +18,7 @@ from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.fsc_daily import fits
 from beban.papers.fsc_daily.fits import DIGITS
 from beban.papers.fsc_daily.protocol import replay
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
 from beban.support.errors import NotApplicable
 
 IN_SAMPLE = "paper's fit, in-sample"

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from beban.evaluation.metrics import Values
 from beban.methods.fuzzy.subclust.report import SubclustModel
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
+from beban.support.arrays import Values
 
 DIGITS = 6  # what is left of an exact fit beyond these is rounding
 

@@ -12,13 +12,14 @@ from beban.core.fitting import Fitted, fit_trials, needs_of
 from beban.core.history import History, Indices
 from beban.core.method import Trial
 from beban.data.panel import split_by_end
-from beban.evaluation.metrics import Values, mean_of_finite, percentage_errors
+from beban.evaluation.metrics import percentage_errors
 from beban.methods.fuzzy.subclust.method import Subclust, SubclustForecaster
 from beban.methods.fuzzy.subclust.periods import period_slots
 from beban.methods.fuzzy.subclust.report import SubclustModel
 from beban.methods.fuzzy.subclust.search import RANGES
 from beban.papers.contract import Study
 from beban.papers.fsc_daily.fits import DayFit
+from beban.support.arrays import Values, mean_of_finite
 from beban.support.errors import BebanError, BebanWarning
 
 EXACT = 1e-4  # MAPEs closer than this, in percent, are a tie

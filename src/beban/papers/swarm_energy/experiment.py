@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, StrictBool
 
+from beban.core.features.lags import DriverMethod
 from beban.core.history import History
-from beban.core.lags import DriverMethod
 from beban.core.method import Trial
-from beban.evaluation.metrics import Values, mean_of_finite
 from beban.methods.baselines.drift import Drift
 from beban.methods.baselines.naive import Naive
 from beban.methods.statistical.ols import Ols
 from beban.methods.swarm.regression import Acor, Pso, PsoAcor, SwarmRegression
 from beban.papers.contract import Paper, PaperReport, PaperTable, Study
 from beban.papers.swarm_energy.trials import Results, Split, tune
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
+from beban.support.arrays import Values, mean_of_finite
 from beban.support.markdown import escaped
 
 OPTIMISERS = (PsoAcor, Pso, Acor)

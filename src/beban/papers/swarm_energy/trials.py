@@ -13,10 +13,11 @@ from beban.core.fitting import Fitted, fit_trials
 from beban.core.history import History
 from beban.core.method import Trial
 from beban.data.panel import split_by_end
-from beban.evaluation.kept_fits import seconds_since
-from beban.evaluation.metrics import Values, mean_of_finite, percentage_errors
+from beban.evaluation.metrics import percentage_errors
+from beban.forecasting.fit_cache import seconds_since
 from beban.methods.swarm.regression import SwarmRegression
 from beban.papers.contract import Study
+from beban.support.arrays import Values, mean_of_finite
 from beban.support.progress import progress
 
 # The paper's starting values and order. Its candidates appear only in figures, so these are chosen

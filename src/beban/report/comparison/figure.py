@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from beban.plotting.charts import INK
+from beban.plotting.plots import png_of
+from beban.plotting.style import ShownFigure, label_dates, styled
 from beban.report.comparison.leaderboard import Ranking
 from beban.report.comparison.overall import CONFIDENCE, Overall
 from beban.report.comparison.tables import marked_labels
 from beban.report.comparison.traces import forecast_lines
-from beban.support.charts import INK
-from beban.support.plot_style import ShownFigure, label_dates, styled
-from beban.support.plots import png_of
 from beban.support.text import shortened
 
 MOST_RANKINGS, MOST_BARS, MOST_LINES, MOST_ROWS, MOST_TASKS = 8, 15, 3, 25, 16

@@ -8,9 +8,9 @@ from functools import cache
 from pathlib import PurePath
 from typing import Any
 
+from beban.config.configs import composed_config, config_names, read_config
+from beban.config.saved_names import with_permanent_targets
 from beban.report.comparison.runs import Run
-from beban.support.configs import composed_config, config_names, read_config
-from beban.support.saved_names import with_permanent_targets
 from beban.support.text import one_line
 
 Keys = dict[str, str]  # settings by their dotted keys, as they would be typed

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beban.evaluation.intervals import LEVELS
 from beban.evaluation.metrics import METRIC_TABLE, METRICS, Metric
 from beban.evaluation.significance import (
     FEWEST_SPANS,
@@ -20,6 +19,7 @@ from beban.evaluation.significance import (
     tied,
     without_rounding,
 )
+from beban.forecasting.prediction import LEVELS
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.labels import written
 from beban.report.comparison.suites import PublishedScore

@@ -14,11 +14,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from beban.evaluation.metrics import Values
 from beban.evaluation.significance import without_rounding
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.labels import written
 from beban.report.comparison.leaderboard import Ranking
+from beban.support.arrays import Values
 
 RESAMPLES, SEED, CONFIDENCE = 2000, 0, 95
 RATIOS = (0.01, 100)  # L / B is held within these, or one task could outweigh all the rest

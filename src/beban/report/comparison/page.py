@@ -10,6 +10,7 @@ from markdown_it import MarkdownIt
 from markupsafe import Markup
 
 from beban.evaluation.significance import DEPARTURES
+from beban.plotting.charts import COLOURS
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.heat_maps import search_grid, sweep_grids
 from beban.report.comparison.labels import written
@@ -18,7 +19,6 @@ from beban.report.comparison.overall import Overall
 from beban.report.comparison.page_data import chart_data, search_data
 from beban.report.comparison.searches import SearchRecord
 from beban.report.comparison.tables import leaderboard_table, matrix_table, overall_table, p_text
-from beban.support.charts import COLOURS
 from beban.support.markdown import number
 
 # What keeps the page quick to open. The CSV files have everything.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from beban.plotting.charts import Chart
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.leaderboard import Ranking
 from beban.report.comparison.searches import SearchRecord
 from beban.report.comparison.traces import fan_columns, forecast_lines, learning_curves, rounded
 from beban.report.search_charts import search_charts
-from beban.support.charts import Chart
 from beban.support.text import one_line
 
 MOST_SERIES = 100

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from beban.plotting.charts import COLOURS
 from beban.report.comparison.leaderboard import Ranking, stacked
 from beban.report.comparison.markup import TextTable, latex_of, markdown_of
 from beban.report.comparison.overall import Overall
 from beban.report.comparison.tables import leaderboard_table, matrix_table, overall_table
 from beban.report.comparison.tasks import LeftOut
-from beban.support.charts import COLOURS
 from beban.support.files import write_csv, write_text
 from beban.support.markdown import escaped
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beban.evaluation.intervals import BAND_EDGES
-from beban.evaluation.metrics import METRIC_TABLE, Metric, default_metric, mean_of_finite
+from beban.evaluation.metrics import METRIC_TABLE, Metric, default_metric
 from beban.evaluation.points import Points, quantile_columns
+from beban.forecasting.prediction import BAND_EDGES
 from beban.report.comparison.suites import NamedTask
+from beban.support.arrays import mean_of_finite
 from beban.support.files import original_text
 
 

@@ -14,8 +14,8 @@ from unittest.mock import patch
 from hydra.core.plugins import Plugins
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from beban.runs.compose import user_folders
-from beban.runs.hydra_internals import failure_of, ray_submission
+from beban.runs.hydra.compose import user_folders
+from beban.runs.hydra.internals import failure_of, ray_submission
 from beban.runs.sweep.gpus import gpu_share
 from beban.runs.sweep.plan import SweepPlan
 from beban.runs.sweep.ray_session import last_line, ray_session

@@ -14,9 +14,9 @@ from hydra.core.override_parser.types import Override
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from beban.runs.command_line import CONFIG_OPTIONS, CommandLine
-from beban.runs.compose import Composer, named_folder, settings_of
-from beban.runs.hydra_internals import hydra_context
+from beban.runs.hydra.command_line import CONFIG_OPTIONS, CommandLine
+from beban.runs.hydra.compose import Composer, named_folder, settings_of
+from beban.runs.hydra.internals import hydra_context
 from beban.support.console import print_notes
 from beban.support.errors import BebanError
 from beban.support.files import safe_name

@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 
-from beban.runs.compose import literal_text, path_text
 from beban.runs.folder import CONFIG_FILE, claimed, discard_unfinished, is_begun, is_finished
+from beban.runs.hydra.compose import literal_text, path_text
 from beban.runs.identity import identities_of_run, identity
 from beban.runs.sweep.doubts import doubts
 from beban.runs.sweep.folder import SUPERSEDED, bring_back, record_in, results_in, set_aside

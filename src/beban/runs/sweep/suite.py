@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from beban.support.configs import read_config
+from beban.config.configs import read_config
 from beban.support.errors import BebanError, suggestion
 
 # A list of overrides, or one text of them as a shell would split it.

@@ -8,7 +8,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from beban.runs.compose import Composer, quoted
+from beban.runs.hydra.compose import Composer, quoted
 from beban.runs.sweep.plan import SweepPlan, plan_jobs, require_few_jobs, sweep_axes
 from beban.runs.sweep.suite import Suite, SuiteTask
 from beban.support.errors import BebanError

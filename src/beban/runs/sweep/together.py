@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 from typing import Any
 
-from beban.evaluation.fitting_ahead import JobFits, fitting_ahead
+from beban.forecasting.fitting_ahead import JobFits, fitting_ahead
 from beban.runs.sweep.plan import PlannedJob
 
 MOST_TOGETHER = 64

@@ -17,12 +17,12 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from beban.runs.compose import plain_config
+from beban.config.configs import config_folders
 from beban.runs.folder import RunFolder, begun, is_finished, locked, read_metrics
+from beban.runs.hydra.compose import plain_config
 from beban.runs.identity import identities_of_run, identity
 from beban.runs.sweep.folder import TRACEBACK_FILE, is_sweep, record_in, set_aside
 from beban.runs.sweep.gpus import take_gpu
-from beban.support.configs import config_folders
 from beban.support.errors import BebanError, NotApplicable, plain_message
 from beban.support.files import write_text
 from beban.support.user_code import importable, user_traceback

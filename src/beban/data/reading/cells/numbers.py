@@ -9,11 +9,11 @@ import numpy as np
 
 from beban.data.keys import DataKeys
 from beban.data.names import narrow
-from beban.data.panel import Values
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.grid import Column, tidy
 from beban.data.reading.vocabulary import MISSING, UNITS
 from beban.data.records import Indices, Mask
+from beban.support.arrays import Values
 from beban.support.errors import BebanError
 
 _CURRENCY = r"rp\.?|idr|usd|us\$|eur|rm|[$€£¥]"

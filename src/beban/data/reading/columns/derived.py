@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from beban.data.names import plain, spaced, words
-from beban.data.panel import Values
 from beban.data.reading import vocabulary as words_for
 from beban.data.reading.vocabulary import has, is_just, mentions
+from beban.support.arrays import Values
 
 SUM_TOLERANCE = 0.02  # rounding and losses keep a total from being the exact sum
 AGREEING_SHARE = 0.9  # of a total's values must be the sum

@@ -8,7 +8,7 @@ import pandas as pd
 
 from beban.data import limits
 from beban.data.keys import DataKeys
-from beban.data.panel import FRAME_COLUMNS, Values
+from beban.data.panel import FRAME_COLUMNS
 from beban.data.reading.cells.numbers import NumberReader
 from beban.data.reading.columns.labels import with_numbered_series
 from beban.data.reading.columns.roles import Choice, choose_targets, named_choice
@@ -19,6 +19,7 @@ from beban.data.reading.formats.grid import Grid
 from beban.data.reading.layout.detection import Layout, find_layout
 from beban.data.reading.layout.table import find_table
 from beban.data.records import Indices, Mask
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 from beban.support.files import original_text
 

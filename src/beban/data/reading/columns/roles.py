@@ -7,7 +7,6 @@ import numpy as np
 
 from beban.data.keys import DataKeys
 from beban.data.names import matches, plain, words
-from beban.data.panel import Values
 from beban.data.reading import vocabulary as words_for
 from beban.data.reading.cells.numbers import rough_values
 from beban.data.reading.columns.derived import forecasts_and_errors, observed, totals_among
@@ -18,6 +17,7 @@ from beban.data.reading.layout.detection import Layout, Variable
 from beban.data.reading.layout.header import NoTable
 from beban.data.reading.vocabulary import has, is_just, is_summary, mentions
 from beban.data.records import Mask
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed, suggestion
 
 

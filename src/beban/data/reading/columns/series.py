@@ -5,7 +5,6 @@ import pandas as pd
 
 from beban.data.keys import DataKeys
 from beban.data.names import find, matches
-from beban.data.panel import Values
 from beban.data.reading.cells.numbers import rough_values
 from beban.data.reading.columns.derived import forecasts_and_errors, totals_among
 from beban.data.reading.columns.labels import label_codes, separating, time_key
@@ -18,6 +17,7 @@ from beban.data.reading.vocabulary import (
     is_summary,
 )
 from beban.data.records import Indices, Mask
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
 COMPARED_TIMES = 30  # at which a total is checked against its parts

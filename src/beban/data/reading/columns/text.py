@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from beban.data.names import spelling
-from beban.data.panel import Values
 from beban.data.reading.cells.kinds import Kind, kind_of
 from beban.data.reading.formats.grid import Column, tidy
 from beban.data.records import Mask
+from beban.support.arrays import Values
 
 NONE = "none"  # the category of the days with no event
 BLANK_SHARE = 0.3  # with more empty cells than this, a column names events, and nothing is missing

@@ -14,8 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from beban.data import limits
-from beban.data.panel import Values
 from beban.data.records import Indices, Mask
+from beban.support.arrays import Values
 from beban.support.files import original_text
 
 Texts = NDArray[np.object_]

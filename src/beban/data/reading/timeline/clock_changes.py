@@ -8,10 +8,10 @@ import pandas as pd
 from beban.data.frequency import Frequency, Times
 from beban.data.keys import DataKeys
 from beban.data.names import spaced
-from beban.data.panel import Values
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.vocabulary import ZONE_HINTS, has
 from beban.data.records import Indices, Mask
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
 HOUR = np.timedelta64(3600, "s")

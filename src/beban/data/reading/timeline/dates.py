@@ -5,10 +5,10 @@ import pandas as pd
 
 from beban.data.frequency import Times
 from beban.data.keys import DataKeys
-from beban.data.panel import Values
 from beban.data.reading.cells.stamps import DAY_FIRST, DOTTED, full_year
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.records import Indices
+from beban.support.arrays import Values
 from beban.support.errors import BebanError
 
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -7,12 +7,12 @@ import pandas as pd
 
 from beban.data.frequency import Frequency, Times, named_frequency
 from beban.data.keys import DataKeys
-from beban.data.panel import Values
 from beban.data.reading.cells.stamps import END
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.timeline import clock_changes, strays
 from beban.data.reading.timeline.spacing import DAY, find_spacing
 from beban.data.records import Indices, Mask
+from beban.support.arrays import Values
 from beban.support.errors import BebanError
 
 SECOND = np.timedelta64(1, "s")

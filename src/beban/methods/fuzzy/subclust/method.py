@@ -18,15 +18,15 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from beban.core.features.lags import LagFeatures, LaggedMethod
 from beban.core.history import History, Outline
-from beban.core.lags import LagFeatures, LaggedMethod
 from beban.core.method import Forecaster, Needs
 from beban.fuzzy.sugeno import Rules
 from beban.methods.fuzzy.subclust import periods as subclust_periods
 from beban.methods.fuzzy.subclust import report as subclust_report
 from beban.methods.fuzzy.subclust.periods import Period
 from beban.methods.fuzzy.subclust.search import RangeSearch, RuleLearner
-from beban.support.charts import Chart
+from beban.plotting.charts import Chart
 from beban.support.errors import BebanError, NotApplicable, warn
 from beban.support.settings import Count, NonNegative
 

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from beban.core.features.lags import DesignMatrix
 from beban.core.history import History
-from beban.core.lags import DesignMatrix
 from beban.data.frequency import Frequency
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from beban.fuzzy.sugeno import Rules, rank
 from beban.methods.fuzzy.subclust.search import RANGES, RangeSearch
-from beban.support.charts import Chart, Trace
+from beban.plotting.charts import Chart, Trace
 from beban.support.linalg import least_squares
 from beban.support.markdown import escaped, number, table
 

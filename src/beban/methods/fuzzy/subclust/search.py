@@ -6,7 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from beban.core.lags import DesignMatrix
+from beban.core.features.lags import DesignMatrix
 from beban.fuzzy.clustering import subtractive_clusters
 from beban.fuzzy.sugeno import Rules, fit_consequents
 from beban.support.progress import progress

@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot, pad
 
+from beban.core.features.scaling import Scaler
 from beban.core.history import History, Indices
-from beban.core.scaling import Scaler
 from beban.data.frequency import Frequency
 from beban.methods.neural.deep_ensemble.weeks import WEEKS, by_week
 from beban.methods.neural.deep_ensemble.years import YEARS, by_year, covariate_effects

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from beban.core.features.shutdowns import Shutdowns
 from beban.core.history import History, Outline
 from beban.core.method import Curve, Forecaster
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
 from beban.methods.neural.deep_ensemble.network import Ensemble, Layer, moved
-from beban.methods.neural.deep_ensemble.shutdowns import Shutdowns
 from beban.support.markdown import escaped, number
 
 PREDICTED_AT_ONCE = 2**12  # forecasts

@@ -17,8 +17,9 @@ from pydantic import Field
 from torch import Tensor
 from torch.optim.lr_scheduler import LambdaLR
 
+from beban.core.features.lags import chosen_covariates
+from beban.core.features.shutdowns import Shutdowns
 from beban.core.history import History, Outline
-from beban.core.lags import chosen_covariates
 from beban.core.method import Curve, Forecaster, Method, Needs
 from beban.core.validation import SHARE, ValidationWindows, origin_stride, shortest_validation
 from beban.methods.neural.deep_ensemble.examples import Examples, examples_of
@@ -34,7 +35,6 @@ from beban.methods.neural.deep_ensemble.objective import (
     WatchedObjective,
     one_cycle,
 )
-from beban.methods.neural.deep_ensemble.shutdowns import Shutdowns
 from beban.methods.neural.records import curves_of, fit_name
 from beban.nn.learners import Learner
 from beban.nn.optimizers import preload_optimizers

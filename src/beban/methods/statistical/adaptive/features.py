@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot, pad
 
-from beban.core.covariates import STILL
+from beban.core.guards.covariates import STILL
 from beban.core.history import History
 from beban.methods.statistical.adaptive.holidays import dates, recurring_dips
 from beban.methods.statistical.adaptive.inputs import STRONG, USUAL, WEAK, WEEKS, Cycles, Signals

@@ -15,10 +15,10 @@ from pydantic import Field
 from torch import Tensor
 
 from beban.core.continuation import ByOrigin, latest_rows, origin_periods
+from beban.core.features.lags import chosen_covariates
+from beban.core.features.shutdowns import Shutdowns
 from beban.core.history import History, Indices, Outline
-from beban.core.lags import chosen_covariates
 from beban.core.method import Forecaster, Method, Needs
-from beban.methods.neural.deep_ensemble.shutdowns import Shutdowns
 from beban.methods.statistical.adaptive.features import AdaptiveFeatures
 from beban.methods.statistical.adaptive.inputs import Cycles, at, design
 from beban.methods.statistical.adaptive.recursion import coefficient_path

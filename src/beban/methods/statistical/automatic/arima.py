@@ -5,12 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from beban.methods.statistical.automatic.base import (
-    Estimate,
-    StatsMethod,
-    Values,
-    library,
-)
+from beban.methods.statistical.automatic.base import Estimate, StatsMethod, library
+from beban.support.arrays import Values
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,18 +16,17 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from pydantic import Field
 from torch import Tensor
 
 from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
+from beban.support.arrays import Values
 from beban.support.errors import BebanError, install_hint, listed, warn
 from beban.support.markdown import table
 from beban.support.progress import progress
 from beban.support.settings import Count
 
-Values = NDArray[np.float64]
 MOST_SEASON = 366
 FEWEST_VALUES = 8
 

@@ -15,12 +15,12 @@ from beban.methods.statistical.automatic.base import (
     Estimate,
     StatsForecaster,
     StatsMethod,
-    Values,
     finite_values,
     library,
     on_host,
     quietly,
 )
+from beban.support.arrays import Values
 from beban.support.errors import warn
 
 LONGEST_ETS = 12  # season that auto_ets leaves to its own seasonal states

@@ -3,13 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from beban.methods.statistical.automatic.base import (
-    Estimate,
-    StatsMethod,
-    Values,
-    finite_values,
-    library,
-)
+from beban.methods.statistical.automatic.base import Estimate, StatsMethod, finite_values, library
+from beban.support.arrays import Values
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,8 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from beban.core.features.lags import chosen_covariates
 from beban.core.history import History, Outline
-from beban.core.lags import chosen_covariates
 from beban.core.method import Forecaster, Method, Needs
 from beban.data.frequency import MONTHLY, Frequency
 from beban.methods.statistical.structural.process import Observations, posterior_mean

@@ -1,0 +1,1 @@
+"""Internal: turns the YAML of `conf/` into objects."""

@@ -1,0 +1,1 @@
+"""Internal: a history as inputs, for methods of any family."""

@@ -1,0 +1,197 @@
+"""Windows of a history for a network: scaled, free of NaN, and cut on the device when needed.
+
+The series lie end to end in flat tensors, and a window is the position at which it starts. Memory
+so grows with the data, not with the number of windows.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from beban.core.features.scaling import Scaler
+from beban.core.history import History, Outline
+
+WindowScaler = Literal["standard", "robust", "mean", "last", "series", "none"]
+FARTHEST = 10  # covariates are held within so many standard deviations
+LEAST_SPREAD = 0.1  # of the series' own, so that a flat window does not blow up what follows it
+DAYS_FOR_SEASONS = 550  # with fewer, the time of year would only name the days seen
+
+
+def calendar_size(outline: Outline) -> int:
+    frequency = outline.frequency
+    return 2 * frequency.sub_daily + 4 * bool(frequency.per_day) + 2 * (frequency.season > 1)
+
+
+@dataclass(frozen=True)
+class WindowEncoder:
+    """What is learned about the series before a network is: their sizes and their covariates'."""
+
+    context: int
+    scaler: WindowScaler
+    known: tuple[str, ...]
+    past: tuple[str, ...]
+    calendar: bool
+    yearly: bool  # whether the time of year is told
+    size: Tensor  # [row, 1], which takes a series to about 1, where float32 is at ease
+    level: Tensor  # [row, 1], its mean in that unit
+    spread: Tensor  # [row, 1]
+    known_scaler: Scaler
+    past_scaler: Scaler
+
+    @classmethod
+    def fit(
+        cls,
+        history: History,
+        context: int,
+        scaler: WindowScaler,
+        covariates: tuple[tuple[str, ...], tuple[str, ...]],
+        calendar: bool,
+    ) -> Self:
+        known, past = covariates
+        target, day = history.target, history.outline.frequency.per_day
+        size = target.abs().nanmean(dim=1, keepdim=True)
+        size = size.where((size > 0) & (scaler != "none"), 1)
+        series = Scaler.standard((target / size)[..., None], target.isfinite())
+        return cls(
+            *(context, scaler, known, past, calendar),
+            yearly=int(history.counts.max()) >= DAYS_FOR_SEASONS * day,
+            size=size,
+            level=series.centre[..., 0].float(),
+            spread=series.spread[..., 0].float(),
+            known_scaler=_covariate_scaler(history.known_columns(known), target),
+            past_scaler=_covariate_scaler(history.past_columns(past), target),
+        )
+
+    def windows(self, history: History, rows: Tensor, before: int = 0) -> "Windows":
+        """Of a history that is first padded on the left by `before` periods."""
+        steps, season = history.outline.steps, history.outline.frequency.season
+        target = pad(history.target / self.size[rows], (before, 0), value=torch.nan)
+        known = self.known_scaler.select(rows).apply(history.known_columns(self.known))
+        past = self.past_scaler.select(rows).apply(history.past_columns(self.past))
+        known = pad(known.float().clamp(-FARTHEST, FARTHEST).nan_to_num(0), (0, 0, before, 0))
+        past = pad(past.float().clamp(-FARTHEST, FARTHEST).nan_to_num(0), (0, 0, before, steps))
+        if self.calendar:
+            offsets = np.arange(1 - target.shape[1], steps + 1)
+            known = torch.cat([known, self._calendar(history, offsets)], dim=2)
+        return Windows(
+            encoder=self,
+            steps=steps,
+            length=target.shape[1] + steps,
+            series=rows,
+            target=pad(_extended_back(target, season).float(), (0, steps)).flatten(),
+            observed=pad(history.observed.float(), (before, steps)).flatten(),
+            known=known.flatten(0, 1),
+            past=past.flatten(0, 1),
+        )
+
+    def last_windows(self, history: History, rows: Tensor) -> tuple["Windows", Tensor]:
+        """The window at each row's origin."""
+        history = history.tail(self.context)
+        windows = self.windows(history, rows, self.context - history.length)
+        return windows, windows.length * torch.arange(len(history), device=history.device)
+
+    def _calendar(self, history: History, offsets: np.ndarray) -> Tensor:
+        frequency, clock = history.outline.frequency, history.clock(offsets)
+        turns, parts = [], []
+        if frequency.sub_daily:
+            turns.append(clock.slot / frequency.per_day)
+        if frequency.per_day:
+            turns.append(clock.weekday / 7)
+            parts += [2.0 * (clock.weekday == 5), 2.0 * (clock.weekday == 6)]
+        for turn in turns:
+            parts += [torch.sin(2 * math.pi * turn), torch.cos(2 * math.pi * turn)]
+        if frequency.season > 1:
+            angle = (
+                2 * math.pi * (clock.month / 12 if frequency.months else clock.day_of_year / 365)
+            )
+            parts += [self.yearly * angle.sin(), self.yearly * angle.cos()]
+        empty = clock.slot.new_empty(*clock.slot.shape, 0)
+        return (torch.stack(parts, dim=2) if parts else empty).float()
+
+
+class Scaled(NamedTuple):
+    """value = location + scale · scaled, in units of the series' size."""
+
+    context: Tensor  # [window, context], scaled
+    future: Tensor  # [window, step], not scaled
+    location: Tensor  # [window, 1]
+    scale: Tensor  # [window, 1]; 0 for a constant series, whose forecast is that constant
+    divisor: Tensor  # the scale, but never 0
+
+
+@dataclass(frozen=True)
+class Windows:
+    encoder: WindowEncoder
+    steps: int
+    length: int  # of each row in the flat tensors
+    series: Tensor  # [row]
+    target: Tensor  # [row · time]
+    observed: Tensor
+    known: Tensor  # [row · time, covariate]
+    past: Tensor
+
+    def series_of(self, starts: Tensor) -> Tensor:
+        return self.series.index_select(0, starts // self.length)
+
+    def cut(self, values: Tensor, starts: Tensor, length: int) -> Tensor:
+        """[window, length, ...] from one of the flat tensors."""
+        return values.unfold(0, length, 1).movedim(-1, 1).index_select(0, starts)
+
+    def scaled(self, starts: Tensor) -> Scaled:
+        encoder, kind = self.encoder, self.encoder.scaler
+        whole = self.cut(self.target, starts, encoder.context + self.steps)
+        context, future = whole.split([encoder.context, self.steps], dim=1)
+        series = self.series_of(starts)
+        spread = encoder.spread.index_select(0, series)
+        if kind == "none":
+            location = torch.zeros_like(spread)
+        elif kind == "series":
+            location = encoder.level[series]
+        elif kind == "last":
+            location = context[:, -1:]
+        elif kind == "robust":
+            location = context.median(dim=1, keepdim=True).values
+        else:
+            location = context.mean(dim=1, keepdim=True)
+        centred = context - location
+        if kind in ("none", "series", "last"):
+            scale = torch.ones_like(spread) if kind == "none" else spread
+        else:
+            scale = _own_scale(kind, context, centred).maximum(LEAST_SPREAD * spread)
+            scale = scale.where(spread > 0, 0) if kind == "mean" else scale
+        divisor = scale.masked_fill(scale == 0, 1)
+        return Scaled(centred.div_(divisor), future, location, scale, divisor)
+
+
+def _own_scale(kind: WindowScaler, context: Tensor, centred: Tensor) -> Tensor:
+    if kind == "mean":
+        return context.abs().mean(dim=1, keepdim=True)
+    if kind == "robust":
+        return 1.4826 * centred.abs().median(dim=1, keepdim=True).values  # σ, if values are normal
+    return torch.linalg.vector_norm(centred, dim=1, keepdim=True) / math.sqrt(centred.shape[1])
+
+
+def _covariate_scaler(values: Tensor, target: Tensor) -> Scaler:
+    values = values[:, : target.shape[1]]
+    scaler = Scaler.standard(values, target.isfinite())
+    low = values.nan_to_num(torch.inf).amin(dim=1, keepdim=True)
+    high = values.nan_to_num(-torch.inf).amax(dim=1, keepdim=True)
+    # A rare flag would be huge in standard deviations.
+    spread = scaler.spread.maximum((high - low) / 6).where(scaler.spread > 0, 0)
+    return Scaler(scaler.centre, spread)
+
+
+def _extended_back(target: Tensor, season: int) -> Tensor:
+    """Before a row starts, its first season repeats, so that padding looks like the series."""
+    missing = target.isnan()
+    if not missing.any():
+        return target
+    first = (~missing).int().argmax(dim=1, keepdim=True)
+    times = torch.arange(target.shape[1], device=target.device)
+    source = (first + (times - first) % season).clamp(max=target.shape[1] - 1)
+    return target.where(~missing, target.gather(1, source)).nan_to_num(0)

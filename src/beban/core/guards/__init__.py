@@ -1,0 +1,1 @@
+"""Internal: checks on what a forecast reads and on what it gives."""

@@ -1,0 +1,102 @@
+"""Slow fits are kept among a run's checkpoints, so that a repeated run does not redo them."""
+
+import hashlib
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from beban.config.compute import Compute
+from beban.core.fitting import Fitted, fit_trials
+from beban.core.history import History
+from beban.core.method import Method, Needs, Trial
+from beban.forecasting.fitting_ahead import fit_ahead, waiting_fit
+from beban.storage import archive
+from beban.support.errors import BebanError, collected_warnings, warn
+from beban.support.logger import Logger, current_logger
+
+WORTH_KEEPING = 1.0  # seconds
+LEAST_BUDGET_MB = 2048  # a small memory_mb means one row at a time, and refuses nothing
+
+
+class SilentLogger(Logger):
+    """For a fit whose curves would run into another's. It keeps its checkpoints."""
+
+    def __init__(self) -> None:
+        self.checkpoints = current_logger().checkpoints
+
+
+def timed_fits(trials: Sequence[Trial], history: History) -> tuple[list[Fitted], float]:
+    """The fits and the seconds that they took, from a checkpoint if there is one."""
+    folder = current_logger().checkpoints
+    if folder is None:
+        return _fitted(trials, history)
+    path = folder / f"fit_{_digest(trials, history)}.npz"
+    kept = _read(path, trials, history.device)
+    if kept is None:
+        with collected_warnings() as warned:
+            fits, seconds = waiting_fit(trials, history) or _fitted(trials, history)
+        kept = fits, seconds, warned
+        if seconds >= WORTH_KEEPING:
+            with suppress(Exception):  # one that cannot be saved is merely fitted again
+                archive.save(kept, path)
+        elif not warned:
+            fit_ahead(trials, history)
+    for note in kept[2]:
+        warn(note.removeprefix("Warning: "))
+    return kept[0], kept[1]
+
+
+def seconds_since(started: float, device: torch.device) -> float:
+    getattr(torch, device.type).synchronize(*([device] if device.type == "cuda" else []))
+    return time.perf_counter() - started
+
+
+def require_memory(method: Method, needs: Needs, length: int, compute: Compute) -> None:
+    """Refuse a method that could not fit even one series within the budget."""
+    megabytes = 8 * needs.width * min(length, needs.training or length) // 2**20
+    if megabytes > max(compute.memory_mb, LEAST_BUDGET_MB):
+        raise BebanError(
+            f"{method.name} needs about {megabytes:,} MB for one series, more than "
+            f"memory_mb={compute.memory_mb}. Make the model smaller, give less data with "
+            "data.start, or raise memory_mb."
+        )
+
+
+def _fitted(trials: Sequence[Trial], history: History) -> tuple[list[Fitted], float]:
+    started = time.perf_counter()
+    return fit_trials(trials, history), seconds_since(started, history.device)
+
+
+def _digest(trials: Sequence[Trial], history: History) -> str:
+    """Within one command, this tells a fit from every other."""
+    settings = [(type(method).__name__, method.to_keys(), seed) for method, seed in trials]
+    rows = history.names, history.origins.tobytes(), history.length, history.outline
+    digest = hashlib.sha256(repr((settings, rows)).encode())
+    digest.update(history.target.cpu().numpy().tobytes())
+    return digest.hexdigest()[:20]
+
+
+def _read(path: Path, trials: Sequence[Trial], device: torch.device) -> Any:
+    if not path.exists():
+        return None
+    # The command itself names these modules, so it has already run their code.
+    trusted = {type(method).__module__ for method, _ in trials}
+    trusted.update(name for method, _ in trials for name in _modules(method.to_keys()))
+    try:
+        return archive.load(path, device, sorted(trusted))
+    except BebanError:
+        return None
+
+
+def _modules(settings: Any) -> Iterator[str]:
+    if isinstance(settings, Mapping):
+        if "_target_" in settings:
+            yield str(settings["_target_"]).rpartition(".")[0]
+        settings = list(settings.values())
+    if isinstance(settings, list | tuple):
+        for each in settings:
+            yield from _modules(each)

@@ -1,0 +1,35 @@
+"""A model's forecast, before it is finished."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+from beban.support.arrays import Values
+
+LEVELS = (80, 95)
+BAND_EDGES = {
+    f"{side}_{level}": round(0.5 + sign * level / 200, 6)
+    for level in LEVELS
+    for side, sign in (("lo", -1), ("hi", 1))
+}
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a model said. Each array begins with the same axes, of which the last is the step."""
+
+    forecast: Values
+    learned: Values | None = None  # [..., level], the method's own quantiles
+    scenarios: Values | None = None  # [..., point], quantiles of the forecasts under scenarios
+    informed: Values | None = None  # beside scenarios, the forecast under the true covariates
+
+    def arrays(self) -> dict[str, Values]:
+        pairs = ((each.name, getattr(self, each.name)) for each in fields(self))
+        return {name: values for name, values in pairs if values is not None}
+
+    def __getitem__(self, index: object) -> Self:
+        return type(self)(**{name: values[index] for name, values in self.arrays().items()})  # type: ignore[call-overload]
+
+    @property
+    def for_errors(self) -> Values:
+        """The forecast whose errors do not already show in the scenarios' spread."""
+        return self.forecast if self.informed is None else self.informed

@@ -1,0 +1,84 @@
+"""One fit's forecasts for a batch of rows, in a backtest and from a saved model alike."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from beban.config.compute import Compute
+from beban.core.fitting import Fitted
+from beban.core.history import History, Indices
+from beban.forecasting.error_model import midpoints, sorted_quantiles
+from beban.forecasting.plan import SCENARIO_POINTS
+from beban.forecasting.prediction import Prediction
+from beban.forecasting.scenarios import ScenarioArchive, with_future
+from beban.support.arrays import Values
+
+
+@dataclass(frozen=True)
+class Predictor:
+    fit: Fitted
+    gap: int
+    compute: Compute
+    archive: ScenarioArchive | None = None
+
+    def __call__(
+        self, history: History, rows: Indices, wanted: NDArray[np.bool_] | None = None
+    ) -> Prediction:
+        """Arrays [row, step]. Steps that are not `wanted` need no known covariates."""
+        if wanted is not None:
+            history = _held(history, self.gap + wanted.sum(axis=1))
+        archive = self.archive
+        if archive and set(archive.names) & set(self.fit.needs.known):
+            unknown = with_future(history, archive.names, np.nan)
+            fit, lookback = self.fit.primed(unknown, history.indices(rows))
+            primed, history = replace(self, fit=fit), history.tail(lookback)
+            scenarios = primed._under_scenarios(archive, history, rows)
+            median = scenarios[..., SCENARIO_POINTS // 2]
+            return Prediction(median, None, scenarios, primed.informed(history, rows))
+        if archive:
+            history = with_future(history, archive.names, np.nan)
+        forecast, learned = self._points(history, rows), None
+        if history.outline.quantiles:
+            learned = self.fit.quantiles(history, history.indices(rows))
+        return Prediction(forecast, None if learned is None else self._numpy(learned))
+
+    def informed(self, history: History, rows: Indices) -> Values:
+        """The forecast under the true covariates; NaN for a row that lacks some."""
+        future = history.known_columns(self.fit.needs.known)[:, history.length :]
+        given = np.flatnonzero(~future.isnan().flatten(1).any(dim=1).cpu().numpy())
+        forecast = np.full((len(history), history.outline.steps - self.gap), np.nan)
+        if len(given):
+            forecast[given] = self._points(history.rewind(given, 0), rows[given])
+        return forecast
+
+    def _under_scenarios(self, archive: ScenarioArchive, history: History, rows: Indices) -> Values:
+        steps, count = history.outline.steps, len(archive.offsets)
+        numbers = (self.fit.needs.width + history.known.shape[2]) * (history.length + steps)
+        result = np.empty((len(history), steps - self.gap, SCENARIO_POINTS))
+        for part in self.compute.chunks(len(history), archive.numbers(steps)):
+            some = history.rewind(np.arange(len(history))[part], 0)
+            futures, whole = archive.futures(some)
+            forecasts = np.full((len(some), steps - self.gap, count), np.nan)
+            pairs = np.argwhere(whole)
+            for chunk in self.compute.chunks(len(pairs), 2 * numbers):
+                row, scenario = pairs[chunk].T
+                imagined = with_future(some.rewind(row, 0), archive.names, futures[row, scenario])
+                forecasts[row, :, scenario] = self._points(imagined, rows[part][row])
+            result[part] = sorted_quantiles(np.sort(forecasts), midpoints(SCENARIO_POINTS))
+        return result
+
+    def _points(self, history: History, rows: Indices) -> Values:
+        return self._numpy(self.fit.predict(history, history.indices(rows)))
+
+    def _numpy(self, values: torch.Tensor) -> Values:
+        return values[:, self.gap :].cpu().numpy().astype(float)
+
+
+def _held(history: History, steps: NDArray[np.intp]) -> History:
+    """Past each row's first `steps`, a known covariate that is not given keeps its last value."""
+    positions = np.arange(history.known.shape[1])
+    last = history.indices(np.minimum(positions, history.length + steps[:, None] - 1))
+    held = history.known.take_along_dim(last[..., None], dim=1)
+    return replace(history, known=history.known.where(~history.known.isnan(), held))

@@ -1,0 +1,1 @@
+"""Internal: charts as plain data, and their drawing."""

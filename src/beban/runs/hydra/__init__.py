@@ -1,0 +1,1 @@
+"""Internal: composing a command line with Hydra."""
