@@ -185,7 +185,7 @@ def _fields_of(result: Backtest | SearchResult) -> dict[str, Any]:
 def _planned(
     data: Panel | pd.DataFrame, method: Method | str, task: Mapping[str, Any]
 ) -> tuple[Panel, Method, BacktestPlan, tuple[str, ...]]:
-    """With the names of the series that are too short."""
+    """The data, the method, their plan, and the names of the series that are too short."""
     method = method if isinstance(method, Method) else build_method(method)
     panel = data if isinstance(data, Panel) else read_data(data)
     panel, plan, left_out = Task.from_keys(task).applied(panel, method.refits)

@@ -22,8 +22,8 @@ from beban.forecasting.calibration import baseline_errors, own_errors, with_late
 from beban.forecasting.error_model import PastErrors, Spread
 from beban.forecasting.finalize import (
     edges_from_widths,
+    finalize_quantiles,
     quantile_columns_of,
-    settled,
     spread_quantiles,
 )
 from beban.forecasting.fit_cache import SilentLogger, require_memory, timed_fits
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MODEL_FILE = "model.npz"
-MOST_DESCRIBED = 100
+MAX_DESCRIBED = 100
 
 
 @dataclass(frozen=True)
@@ -130,12 +130,12 @@ class Model:
             part, row = places[series]
             return part.fitted.describe(row)
         alike: dict[str, list[str]] = {}
-        for name in self.series[:MOST_DESCRIBED]:
+        for name in self.series[:MAX_DESCRIBED]:
             part, row = places[name]
             alike.setdefault(part.fitted.describe(row), []).append(name)
         sections = [f"## {escaped(listed(names))}\n\n{text}" for text, names in alike.items()]
-        if len(self.series) > MOST_DESCRIBED:
-            sections.append(f"These are the first {MOST_DESCRIBED} of {len(self.series)} series.")
+        if len(self.series) > MAX_DESCRIBED:
+            sections.append(f"These are the first {MAX_DESCRIBED} of {len(self.series)} series.")
         return "\n\n".join(sections)
 
     def save(self, path: str | Path) -> None:
@@ -182,9 +182,11 @@ class Model:
         times = window_times(frequency, history.origins, self.gap, self.horizon)
         wanted = in_first_month(times) if self.months else None
         predictor = Predictor(part.fitted, self.gap, Compute(), archive)
-        said = predictor(history.tail(part.fitted.needs.lookback), rows, wanted)
+        prediction = predictor(history.tail(part.fitted.needs.lookback), rows, wanted)
         if self.name == External.name:
-            given = said.forecast if wanted is None else np.where(wanted, said.forecast, 0)
+            given = (
+                prediction.forecast if wanted is None else np.where(wanted, prediction.forecast, 0)
+            )
             require_forecasts(history.names, frequency, times, given)
         fitted_at = part.history.origins[0]
         if self.errors:
@@ -192,13 +194,13 @@ class Model:
                 self.errors.series(series), predictor, history, rows, fitted_at
             )
             spread = Spread.of(errors, max(fitted_at, history.origins[0]))
-            one_window, origins = said[:, None], history.origins[:, None]
+            one_window, origins = prediction[:, None], history.origins[:, None]
             values = spread_quantiles(one_window, origins, spread, (*BAND_EDGES.values(), *levels))
             values = values[:, 0]
         else:
             assert self.widths is not None
             moved = int(frequency.periods(fitted_at, history.origins[0]))
-            values = edges_from_widths(said.forecast, self.widths[series], frequency, moved)
+            values = edges_from_widths(prediction.forecast, self.widths[series], frequency, moved)
         floored = ~(history.target < 0).any(dim=1).cpu().numpy()
         floored &= (
             self._never_negative(part, rows) if self.floored is None else self.floored[series]
@@ -207,15 +209,17 @@ class Model:
             "series": np.asarray(history.names, dtype=object).repeat(self.horizon),
             "time": times.ravel(),
             "step": np.tile(np.arange(1, self.horizon + 1), len(rows)),
-            "forecast": said.forecast.ravel(),
-            **quantile_columns_of(*settled(values, said.learned, floored[:, None]), levels),
+            "forecast": prediction.forecast.ravel(),
+            **quantile_columns_of(
+                *finalize_quantiles(values, prediction.learned, floored[:, None]), levels
+            ),
         }
         frame = pd.DataFrame(columns, index=series.repeat(self.horizon))
         return frame if wanted is None else frame[wanted.ravel()]
 
     @staticmethod
     def _never_negative(part: Part, rows: Indices) -> NDArray[np.bool_]:
-        """As far as a model of format 1 can tell."""
+        """Which rows were never negative, as far as a model of format 1 can tell."""
         bounds = part.fitted.bounds
         seen = part.history.target if bounds is None else bounds[:, 0]
         return np.asarray(~(seen < 0).any(dim=1).cpu().numpy()[rows])
@@ -281,7 +285,12 @@ def fit_model(
     )
     recent = np.take_along_axis(panel.target, positions.clip(0), axis=1)
     return Model(
-        *(method.name, panel.names, plan.horizon, plan.gap, panel.holidays, tuple(parts)),
+        name=method.name,
+        series=panel.names,
+        horizon=plan.horizon,
+        gap=plan.gap,
+        holidays=panel.holidays,
+        parts=tuple(parts),
         # Every window is over by now, a short month too.
         errors=replace(errors, whole_windows=False).known_at(panel.times[stops[0] - 1]),
         archive=archive and archive.latest(panel),

@@ -65,7 +65,7 @@ def _require_metrics(tasks: Sequence[SuiteTask], metric: str | None) -> None:
 
 
 def _entry(task: SuiteTask, plan: SweepPlan, tally: Tally) -> dict[str, Any]:
-    """With the jobs that earlier commands left in the folder, as they are compared too."""
+    """Jobs that earlier commands left in the folder count too, as they are compared."""
     label = f"task={task.name}"
     mine = [job.name for job in plan.jobs if job.swept[0] == label]
     folders = {path.name for path in tally.out.glob(f"{label},*/")}

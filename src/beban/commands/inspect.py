@@ -17,7 +17,7 @@ from beban.support.errors import BebanError
 from beban.support.files import atomic, write_csv
 from beban.support.markdown import table
 
-MOST_SERIES = 40
+MAX_SERIES = 40
 TABLE_FILE, PLOT_FILE, FINDINGS_FILE = "data.csv", "data.png", "findings.csv"
 
 
@@ -32,7 +32,7 @@ def inspect_data(config: Mapping[str, Any], out: Path | None) -> None:
         _write(panel, out)
     print(printable("\n".join(panel.notes)))
     print_markdown(_series_table(panel))
-    if (more := len(panel.names) - MOST_SERIES) > 0:
+    if (more := len(panel.names) - MAX_SERIES) > 0:
         print(f"There are {more:,} more series.")
     if out:
         print(f"Wrote {TABLE_FILE}, {PLOT_FILE} and {FINDINGS_FILE} to {out}")
@@ -44,7 +44,7 @@ def _series_table(panel: Panel) -> str:
     draws = (sys.stdout.encoding or "").lower().startswith("utf")
     rows = []
     for row, (start, stop) in enumerate(zip(*spans(panel), strict=True)):
-        if row == MOST_SERIES:
+        if row == MAX_SERIES:
             break
         values, observed = panel.target[row, start:stop], panel.observed[row].sum()
         first, last = panel.frequency.labels(panel.frequency.shift(panel.start, [start, stop - 1]))

@@ -27,7 +27,7 @@ from beban.support.errors import BebanError
 if TYPE_CHECKING:
     from beban.runs.job import Job, Outcome
 
-MOST_PRINTED_LINES = 80
+MAX_PRINTED_LINES = 80
 
 
 def run_command(arguments: Sequence[str]) -> None:
@@ -122,7 +122,7 @@ def _printed(job: "Job", outcome: "Outcome") -> Iterator[str]:
 
     first, *others = outcome.model.series
     learned = outcome.model.describe(first)
-    if not others and learned.count("\n") <= MOST_PRINTED_LINES:
+    if not others and learned.count("\n") <= MAX_PRINTED_LINES:
         yield f"Fitted on all the data:\n\n{learned}"
     if outcome.paper:
         yield paper_tables(outcome.paper)

@@ -62,7 +62,7 @@ class Factory:
         return cls.of(config, key)() if inspect.isclass(target) else cls.of(config, key, given)
 
     def modules(self) -> list[str]:
-        """Those that hold its target, and the targets among its arguments."""
+        """The modules that hold its target, and the targets among its arguments."""
         values = (
             item
             for value in self.arguments.values()

@@ -9,11 +9,11 @@ from torch import Tensor, nn
 
 from beban.core.guards.covariates import FutureNotGiven as FutureNotGiven
 from beban.core.guards.covariates import (
+    clip_covariates,
     column_ranges,
     explain_by_past,
     require_known,
     training_ranges,
-    within_reason,
 )
 from beban.core.guards.envelope import Envelope
 from beban.core.history import History, Outline
@@ -23,7 +23,7 @@ from beban.data.panel import Panel, spans
 from beban.plotting.charts import Chart
 from beban.support.errors import BebanError, listed, warn
 
-MOST_GAIN = 1.2  # by which a steady model passes on a change in the last value
+MAX_GAIN = 1.2  # by which a steady model passes on a change in the last value
 
 
 def needs_of(method: Method, outline: Outline) -> Needs:
@@ -44,7 +44,7 @@ def resolve_auto(method: Method, panel: Panel, steps: int, held_out: int = 0) ->
     starts, stops = spans(panel)
     rows, season = int((stops - starts).min()) - held_out, panel.frequency.season
     cycle = 2 * panel.frequency.per_day if panel.frequency.sub_daily else season
-    options = [method, *method.simpler(outline)] if rows > cycle else [method]
+    options = [method, *method.simpler_variants(outline)] if rows > cycle else [method]
     spare = [rows - needs_of(option, outline).minimum for option in options]
     # With no rows to spare, a regression passes through its training values.
     wanted = min(season, 12, max(0, *spare))
@@ -103,15 +103,15 @@ class Fitted(Forecaster):
         restored = (self.transform.invert(each, history, rows) for each in levels)
         return torch.stack([self._floored(each, history, rows) for each in restored], dim=2)
 
-    def primed(self, history: History, rows: Tensor) -> "tuple[Fitted, int]":
+    def with_cached_state(self, history: History, rows: Tensor) -> "tuple[Fitted, int]":
         history = history.tail(self.needs.lookback)
         transformed = self.transform.apply(history, rows)
         with torch.no_grad():
-            primed = self.forecaster.primed(transformed, rows)
-        if primed is None:
+            cached = self.forecaster.with_cached_state(transformed, rows)
+        if cached is None:
             return self, history.length
-        lookback = min(history.length, primed[1] + history.length - transformed.length)
-        return replace(self, forecaster=primed[0]), lookback
+        lookback = min(history.length, cached[1] + history.length - transformed.length)
+        return replace(self, forecaster=cached[0]), lookback
 
     def module(self) -> nn.Module | None:
         return self.forecaster.module()
@@ -135,7 +135,7 @@ class Fitted(Forecaster):
     def _checked(self, history: History, rows: Tensor) -> History:
         history = history.tail(self.needs.lookback)
         require_known(self.name, history, self.needs.known)
-        history = within_reason(self.name, history, self.ranges or {}, rows)
+        history = clip_covariates(self.name, history, self.ranges or {}, rows)
         self._warn_if_extrapolating(history, rows)
         return history
 
@@ -150,7 +150,7 @@ class Fitted(Forecaster):
         nudged = history.target.clone()
         nudged[:, -1] += nudge
         moved = (self._forecast(replace(history, target=nudged), rows) - forecast).abs()
-        magnified = (moved > MOST_GAIN * nudge[:, None]) | forecast.isinf()
+        magnified = (moved > MAX_GAIN * nudge[:, None]) | forecast.isinf()
         if not (exploded := outside & magnified.any(dim=1)).any():
             return forecast
         warn(

@@ -39,7 +39,7 @@ class Outline:
         known = tuple(known_covariates(panel, 1))
         calendar = tuple(name for name in known if name not in panel.known)
         given = panel.known if panel.frequency.months else {}
-        flags = tuple(name for name, values in given.items() if _is_flag(values))
+        flags = tuple(name for name, values in given.items() if _seldom_changes(values))
         past, categories = tuple(panel.past), tuple(panel.categories)
         return cls(panel.frequency, steps, known, past, calendar, quantiles, categories, flags)
 
@@ -54,8 +54,8 @@ class Outline:
         return list(dict.fromkeys(map(self.source_of, names)))
 
 
-def _is_flag(values: NDArray[np.float64]) -> bool:
-    """Whether, in some series, it has two values or fewer, or stands still in most periods."""
+def _seldom_changes(values: NDArray[np.float64]) -> bool:
+    """Whether some series has two values or fewer, or stands still in most periods."""
     for row in values:
         row = row[np.isfinite(row)]
         if len(row) > 2 and (len(np.unique(row)) <= 2 or (np.diff(row) == 0).mean() > 0.5):

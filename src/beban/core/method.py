@@ -37,12 +37,23 @@ class Curve:
     kept: int | None = None  # the step whose weights were kept
 
 
+def _alias_hook(kind: type, name: str, former: str) -> None:
+    """Make both names of a hook lead to its nearest override, under whichever name that is."""
+    owner = next(vars(each) for each in kind.__mro__ if {name, former} & vars(each).keys())
+    for alias in (name, former):
+        setattr(kind, alias, owner.get(name, owner.get(former)))
+
+
 class Forecaster(ABC):
     """What was learned for each row of a history.
 
     Subclasses are frozen dataclasses of tensors, plain values, and tuples, dicts or dataclasses
     of those. Their class and field names are the format of a saved model.
     """
+
+    def __init_subclass__(cls, **keys: object) -> None:
+        super().__init_subclass__(**keys)
+        _alias_hook(cls, "with_cached_state", "primed")
 
     @abstractmethod
     def predict(self, history: History, rows: Tensor) -> Tensor:
@@ -59,12 +70,14 @@ class Forecaster(ABC):
         """[row, step, level] for `outline.quantiles`. Without them, past errors give them."""
         return None
 
-    def primed(self, history: History, rows: Tensor) -> "tuple[Forecaster, int] | None":
+    def with_cached_state(self, history: History, rows: Tensor) -> "tuple[Forecaster, int] | None":
         """For forecasts from these very origins under other futures, where the past costs much.
 
         A forecaster that has read the past already, and the latest values that it still reads.
         """
         return None
+
+    primed = with_cached_state
 
     def module(self) -> nn.Module | None:
         """The trained network, if there is one."""
@@ -93,6 +106,11 @@ class Method(Settings, ABC):
 
     transform: TransformSetting = "none"
 
+    def __init_subclass__(cls, **keys: object) -> None:
+        super().__init_subclass__(**keys)
+        _alias_hook(cls, "cheaper_variant", "lighter")
+        _alias_hook(cls, "simpler_variants", "simpler")
+
     @abstractmethod
     def needs(self, outline: Outline) -> Needs:
         """Raises NotApplicable for a kind of data that the method cannot forecast."""
@@ -101,7 +119,7 @@ class Method(Settings, ABC):
     def learn(self, history: History, seed: int) -> Forecaster:
         """Random draws come from CPU generators made from `seed`, the same for every row."""
 
-    def simpler(self, outline: Outline) -> list[Self]:
+    def simpler_variants(self, outline: Outline) -> list[Self]:
         """Ever simpler readings of this method's `auto` settings, for data that is too short."""
         return []
 
@@ -109,9 +127,11 @@ class Method(Settings, ABC):
         """Whether it feeds its forecasts back, and one that explodes is to be replaced."""
         return False
 
-    def lighter(self) -> Self:
+    def cheaper_variant(self) -> Self:
         """A quicker form of the method, whose errors stand for its own in the first bands."""
         return self
+
+    lighter, simpler = cheaper_variant, simpler_variants
 
     @classmethod
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:

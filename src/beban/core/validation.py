@@ -15,7 +15,7 @@ from torch import Tensor
 from beban.core.history import History, Outline
 
 SHARE = 0.1
-MOST_WINDOWS = 256
+MAX_WINDOWS = 256
 
 
 def origin_stride(outline: Outline) -> int:
@@ -38,7 +38,7 @@ class ValidationWindows:
 
     @classmethod
     def of(cls, history: History, lookback: int, held_out: Tensor) -> Self | None:
-        """Those that lie within the `held_out` [row] last periods, which training must not see."""
+        """Windows within the `held_out` [row] last periods, which training must not see."""
         outline, counts = history.outline, history.counts.cpu().numpy()
         first, stride = shortest_validation(outline), origin_stride(outline)
         source, transform = history.source or (history, None)
@@ -47,7 +47,7 @@ class ValidationWindows:
         each = np.maximum(0, (span - first) // stride + 1)
         if not (total := int(each.sum())):
             return None
-        picked = np.linspace(0, total - 1, min(total, MOST_WINDOWS)).round().astype(int)
+        picked = np.linspace(0, total - 1, min(total, MAX_WINDOWS)).round().astype(int)
         ends = each.cumsum()
         rows = ends.searchsorted(picked, side="right")
         back = first + stride * (ends[rows] - 1 - picked)

@@ -27,7 +27,7 @@ from beban.data.resampling import resample
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
-MOST_LABELS = 50
+MAX_LABELS = 50
 
 
 def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
@@ -97,10 +97,10 @@ def _one_hot(panel: Panel) -> Panel:
         if name not in panel.categories:
             return {name: values}
         codes = np.unique(values[np.isfinite(values)]).astype(int).tolist()
-        if not 0 < len(codes) <= MOST_LABELS:
+        if not 0 < len(codes) <= MAX_LABELS:
             raise BebanError(
                 f"{name} is text with {len(codes):,} different values, and a category may have 1 "
-                f"to {MOST_LABELS}. Group them, or take it out of data.known and data.past."
+                f"to {MAX_LABELS}. Group them, or take it out of data.known and data.past."
             )
         limits.PANEL_VALUES.check(values.size * len(codes), name, "Group its values.")
         categories[name] = tuple(panel.categories[name][code] for code in codes)

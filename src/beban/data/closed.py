@@ -13,8 +13,8 @@ from beban.data.records import Mask
 from beban.support.arrays import Values
 from beban.support.errors import listed
 
-FEWEST_WEEKS = 3  # in which a time of the week must be missing
-FEWEST_DAYS = 5  # on which a time of day must be
+MIN_WEEKS = 3  # in which a time of the week must be missing
+MIN_DAYS = 5  # on which a time of day must be
 STRAY_SHARE = 0.1  # of the weeks, in which a closed time may yet have a value
 DENSE_SHARE = 0.8  # of the other periods, which must have one: sparse data has no timetable
 
@@ -109,8 +109,8 @@ def _closed_slots(panel: Panel) -> tuple[Mask, Mask]:
 
     chances, seen = count(in_span(panel)), count(given)
     lately = count(given & (np.arange(given.shape[1]) >= spans(panel)[1][:, None] - 3 * week))
-    closed = (chances >= FEWEST_WEEKS) & (seen <= STRAY_SHARE * chances) & (lately < 2)
-    closed |= (by_time_of_day(chances) >= FEWEST_DAYS) & (by_time_of_day(seen) == 0)
+    closed = (chances >= MIN_WEEKS) & (seen <= STRAY_SHARE * chances) & (lately < 2)
+    closed |= (by_time_of_day(chances) >= MIN_DAYS) & (by_time_of_day(seen) == 0)
     dense = (seen * ~closed).sum(axis=1) >= DENSE_SHARE * (chances * ~closed).sum(axis=1)
     return closed & (dense & (seen * ~closed).any(axis=1))[:, None], seen > 0
 

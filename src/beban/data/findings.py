@@ -23,7 +23,7 @@ from beban.support.errors import listed
 WARNING = "Warning: "  # opens a note that calls for a look at the data
 FAR = 10  # how many times above or below its neighbours a value must be to be suspect
 # A jump among the last few values is suspect if it is by this factor, and in logs twice any before.
-LAST_JUMP, LAST_VALUES, FEWEST_BEFORE = 1.3, 3, 12
+LAST_JUMP, LAST_VALUES, MIN_BEFORE = 1.3, 3, 12
 THOUSANDFOLD_SHARE = 0.9  # of a series' jumps, which then come from a misread thousands mark
 STILL_SHARE = 0.3  # of its values, from which a series repeats itself by nature
 _suspects: WeakKeyDictionary[Panel, dict[str, Mask]] = WeakKeyDictionary()  # inspect asks thrice
@@ -86,7 +86,7 @@ def stray_series(panel: Panel) -> list[str]:
 
 
 def ended_series(panel: Panel) -> list[str]:
-    """Those that end more than a season, and more than three periods, before the data does."""
+    """Series that end more than a season, and more than three periods, before the data does."""
     stops = spans(panel)[1]
     rows = np.flatnonzero(stops.max() - stops > max(3, panel.frequency.season))
     if not len(rows):
@@ -193,7 +193,7 @@ def _after_a_last_jump(panel: Panel) -> Mask:
         return sizes, sizes.max(axis=1, keepdims=True, where=~last, initial=0)
 
     ratios, most = moves(np.log(np.where(panel.target > 0, panel.target, np.nan)))
-    jumps = last & positive & (before >= FEWEST_BEFORE)
+    jumps = last & positive & (before >= MIN_BEFORE)
     jumps &= ratios > np.maximum(np.log(LAST_JUMP), 2 * most)
     if jumps.any():  # a steady fall towards zero has large ratios too
         jumps &= np.greater(*moves(panel.target))

@@ -50,7 +50,7 @@ def panel_from_config(config: Mapping[str, Any]) -> Panel:
 
 
 def _data_sets() -> list[str]:
-    """Those of the catalogue, and every other file in conf/data."""
+    """The data sets of the catalogue, and every other file in conf/data."""
     return [name for name in config_names("data") if name != "file"]
 
 

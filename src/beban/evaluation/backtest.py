@@ -20,7 +20,11 @@ from beban.evaluation.metrics import band_scores
 from beban.evaluation.points import Points
 from beban.forecasting.calibration import actuals, baseline_errors, own_errors
 from beban.forecasting.error_model import PastErrors
-from beban.forecasting.finalize import quantile_columns_of, quantiles_from_errors, settled
+from beban.forecasting.finalize import (
+    finalize_quantiles,
+    quantile_columns_of,
+    quantiles_from_errors,
+)
 from beban.forecasting.fit_cache import SilentLogger
 from beban.forecasting.plan import BacktestPlan, in_first_month, window_times
 from beban.forecasting.prediction import BAND_EDGES, Prediction
@@ -69,13 +73,13 @@ class Backtest:
     @property
     def past_errors(self) -> PastErrors:
         errors = self.earlier.followed_by(self.origins, self.prediction.for_errors, self.actual)
-        return replace(errors, whole_windows=self.prediction.informed is not None)
+        return replace(errors, whole_windows=self.prediction.oracle_forecast is not None)
 
     @cached_property
     def _spread(self) -> tuple[Values, Values]:
         levels = (*BAND_EDGES.values(), *self.plan.quantiles)
         values = quantiles_from_errors(self.prediction, self.origins, self.past_errors, levels)
-        return settled(values, self.prediction.learned, self.floored)
+        return finalize_quantiles(values, self.prediction.learned, self.floored)
 
     @property
     def quantiles(self) -> Values | None:

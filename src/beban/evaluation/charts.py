@@ -13,12 +13,12 @@ from beban.plotting.charts import Band, Chart, Trace
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, suggestion
 
-MOST_SERIES = 6
-MOST_FAN_BANDS = 4
+MAX_SERIES = 6
+MAX_FAN_BANDS = 4
 
 
 def chosen_series(names: Sequence[str], asked: str | Sequence[str] | None) -> list[str]:
-    chosen = [asked] if isinstance(asked, str) else list(asked or names[:MOST_SERIES])
+    chosen = [asked] if isinstance(asked, str) else list(asked or names[:MAX_SERIES])
     for name in chosen:
         if name not in names:
             raise BebanError(f"There is no series {name}. {suggestion(str(name), names)}")
@@ -101,7 +101,7 @@ def fan_bands(rows: pd.DataFrame) -> list[Band]:
     columns = quantile_columns(rows.columns)
     levels = list(columns)
     if pairs := list(zip(levels[: len(levels) // 2], levels[::-1], strict=False)):
-        picked = np.unique(np.linspace(0, 0.75 * len(pairs), MOST_FAN_BANDS).astype(int))
+        picked = np.unique(np.linspace(0, 0.75 * len(pairs), MAX_FAN_BANDS).astype(int))
         ranges = {
             f"{100 * low:g} to {100 * high:g}%": (columns[low], columns[high])
             for low, high in (pairs[position] for position in picked[::-1])

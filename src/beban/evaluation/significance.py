@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from beban.support.arrays import Values
 
-FEWEST_SPANS = 3  # a test needs the windows to cover this many horizons
+MIN_SPANS = 3  # a test needs the windows to cover this many horizons
 # Relative. Networks work in float32, and another device or batch adds up in another order.
 ROUNDING = 1e-6
 DEPARTURES = (
@@ -58,7 +58,7 @@ def diebold_mariano(first: Values, second: Values, overlap: int = 1) -> tuple[fl
     both = np.isfinite(first) & np.isfinite(second)
     differences = first[both] - second[both]
     n = len(differences)
-    if n < FEWEST_SPANS * overlap:
+    if n < MIN_SPANS * overlap:
         return math.nan, math.nan
     if tied(first[both].mean(), second[both].mean()):  # however steady the difference is
         return 0.0, 1.0

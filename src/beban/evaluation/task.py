@@ -9,12 +9,12 @@ from beban.config.settings import Settings
 from beban.data.frequency import Frequency
 from beban.data.panel import Panel, require_unbroken, spans
 from beban.data.selection import without_short_series
-from beban.forecasting.plan import MOST_POINTS, BacktestPlan, require_before_10000
+from beban.forecasting.plan import MAX_POINTS, BacktestPlan, require_before_10000
 from beban.support.errors import BebanError, suggestion
 from beban.support.settings import Count, Whole
 
-MOST_DEFAULT_WINDOWS = 60
-MOST_QUANTILES = 999
+MAX_DEFAULT_WINDOWS = 60
+MAX_QUANTILES = 999
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Level = Annotated[float, Field(gt=0, lt=1)]
@@ -48,9 +48,9 @@ class Task(Settings):
         if self.windows == 0:
             self.refuse_changed("step", "refit", because="with task.windows=0")
         for key in ("step", "refit"):
-            if (getattr(self, key) or 0) > MOST_POINTS:
+            if (getattr(self, key) or 0) > MAX_POINTS:
                 raise BebanError(
-                    f"task.{key}={getattr(self, key)} is too large: the limit is {MOST_POINTS:,}."
+                    f"task.{key}={getattr(self, key)} is too large: the limit is {MAX_POINTS:,}."
                 )
         frequency, (starts, stops) = panel.frequency, spans(panel)
         length, last = int((stops - starts).min()), panel.times[stops.max() - 1]
@@ -62,7 +62,7 @@ class Task(Settings):
         else:
             horizon = self.horizon or frequency.default_horizon
             step = self.step or horizon
-            most = min(MOST_DEFAULT_WINDOWS, _default_span(frequency) // step)
+            most = min(MAX_DEFAULT_WINDOWS, _default_span(frequency) // step)
         windows = self.windows
         if windows is None:
             windows = windows_within(length, self.gap + horizon, step, most)
@@ -70,7 +70,11 @@ class Task(Settings):
             if (spare := length - frequency.season - self.gap - horizon) >= 0:
                 windows = min(windows, spare // step + 1)
         plan = BacktestPlan(
-            *(horizon, windows, step, self.gap, int(refits if self.refit is None else self.refit)),
+            horizon=horizon,
+            windows=windows,
+            step=step,
+            gap=self.gap,
+            refit=int(refits if self.refit is None else self.refit),
             quantiles=self._levels(),
             scenarios=self._scenarios(panel),
             scenario_years=self.scenario_years,
@@ -93,9 +97,9 @@ class Task(Settings):
 
     def _levels(self) -> tuple[float, ...]:
         given = self.quantiles or ()
-        if (count := given if isinstance(given, int) else len(given)) > MOST_QUANTILES:
+        if (count := given if isinstance(given, int) else len(given)) > MAX_QUANTILES:
             raise BebanError(
-                f"task.quantiles asks for {count:,} levels, and the limit is {MOST_QUANTILES}."
+                f"task.quantiles asks for {count:,} levels, and the limit is {MAX_QUANTILES}."
             )
         if isinstance(given, int):
             return tuple(round(rank / (given + 1), 6) for rank in range(1, given + 1))

@@ -18,7 +18,7 @@ from beban.support.errors import BebanError, collected_warnings
 from beban.support.logger import logging_to
 
 MANY_WINDOWS = 20  # a backtest of so many soon has errors enough, and spares the extra fit
-MOST_WINDOWS = 96
+MAX_WINDOWS = 96
 
 
 def spacing(frequency: Frequency, plan: BacktestPlan) -> tuple[int, int]:
@@ -29,7 +29,7 @@ def spacing(frequency: Frequency, plan: BacktestPlan) -> tuple[int, int]:
         unit = min(unit, max(frequency.per_day, plan.steps))
     step = unit * max(1, round(plan.steps / 6 / unit))
     span = max(MEMORY_DAYS * frequency.per_day, 2 * plan.steps, 12)
-    return step, min(MOST_WINDOWS, span // step)
+    return step, min(MAX_WINDOWS, span // step)
 
 
 def actuals(panel: Panel, back: Indices, gap: int, horizon: int) -> tuple[Times, Values]:
@@ -61,7 +61,7 @@ def own_errors(
     """From one more fit, on windows that end at the first origin. None if it cannot be made."""
     if not plan.calibration or (plan.windows >= MANY_WINDOWS and not plan.quantiles):
         return None
-    method, (starts, stops) = trial.method.lighter(), spans(panel)
+    method, (starts, stops) = trial.method.cheaper_variant(), spans(panel)
     length = int((stops - starts).min()) - plan.held_out
     # With no rows to spare, a fit passes through its training values and errs wildly after.
     least = needs_of(method, Outline.of(panel, plan.steps, plan.quantiles)).minimum
@@ -106,7 +106,7 @@ def with_later_errors(
         with collected_warnings():
             for part in predictor.compute.chunks(len(which), numbers):
                 earlier = history.rewind(which[part], moved[part], needs.lookback)
-                forecast[part] = predictor.informed(earlier, rows[which[part]])
+                forecast[part] = predictor.oracle_forecast(earlier, rows[which[part]])
     except BebanError:
         return errors
     observed = history.target.where(history.observed, np.nan).cpu().numpy()

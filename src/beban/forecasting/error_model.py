@@ -119,7 +119,12 @@ class Spread:
         products = mean_of_finite(signed[..., 1:] * signed[..., :-1], axis=(1, 2))
         persistence = np.nan_to_num(products / mean_of_finite(signed**2, axis=(1, 2)))
         return cls(
-            *(frequency, gap, follows, base, by_slot, by_step * volatility[:, -1:]),
+            frequency=frequency,
+            gap=gap,
+            follows=follows,
+            base=base,
+            by_slot=by_slot,
+            by_step=by_step * volatility[:, -1:],
             ranked=np.sort(np.where(z > 0, z, np.nan).reshape(series, -1), axis=1),
             count=np.maximum(
                 2, windows * unit**0.5 if frequency.sub_daily else windows * horizon**0.5

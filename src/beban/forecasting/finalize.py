@@ -11,7 +11,7 @@ from beban.forecasting.prediction import BAND_EDGES, LEVELS, Prediction
 from beban.support.arrays import Values
 
 ERROR_POINTS = 25  # quantiles of the error that are added to each of the scenarios'
-MOST_MIXED = 4_000_000  # numbers that are sorted at once
+MAX_MIXED = 4_000_000  # numbers that are sorted at once
 
 
 def quantiles_from_errors(
@@ -40,8 +40,8 @@ def spread_quantiles(
     series = np.indices(scale.shape)[0].ravel()
     centres, scales = scenarios.reshape(scale.size, -1), scale.reshape(-1, 1, 1)
     result, size = np.empty((scale.size, len(levels))), centres.shape[1] * ERROR_POINTS
-    for first in range(0, scale.size, MOST_MIXED // size):
-        part = slice(first, first + MOST_MIXED // size)
+    for first in range(0, scale.size, MAX_MIXED // size):
+        part = slice(first, first + MAX_MIXED // size)
         mixed = centres[part, :, None] + scales[part] * multiples[series[part], None]
         result[part] = sorted_quantiles(np.sort(mixed.reshape(-1, size)), levels)
     return result.reshape(*scale.shape, len(levels))
@@ -58,7 +58,7 @@ def edges_from_widths(forecast: Values, widths: Values, frequency: Frequency, mo
     return forecast[..., None] + widths[:, alike].repeat(2, axis=2) * np.tile([-1, 1], len(LEVELS))
 
 
-def settled(
+def finalize_quantiles(
     from_errors: Values, learned: Values | None, floored: NDArray[np.bool_]
 ) -> tuple[Values, Values]:
     """The bands' edges and the quantiles, from values at the edges' levels and then the others'.

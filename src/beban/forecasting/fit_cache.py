@@ -19,7 +19,7 @@ from beban.support.errors import BebanError, collected_warnings, warn
 from beban.support.logger import Logger, current_logger
 
 WORTH_KEEPING = 1.0  # seconds
-LEAST_BUDGET_MB = 2048  # a small memory_mb means one row at a time, and refuses nothing
+MIN_BUDGET_MB = 2048  # a small memory_mb means one row at a time, and refuses nothing
 
 
 class SilentLogger(Logger):
@@ -58,7 +58,7 @@ def seconds_since(started: float, device: torch.device) -> float:
 def require_memory(method: Method, needs: Needs, length: int, compute: Compute) -> None:
     """Refuse a method that could not fit even one series within the budget."""
     megabytes = 8 * needs.width * min(length, needs.training or length) // 2**20
-    if megabytes > max(compute.memory_mb, LEAST_BUDGET_MB):
+    if megabytes > max(compute.memory_mb, MIN_BUDGET_MB):
         raise BebanError(
             f"{method.name} needs about {megabytes:,} MB for one series, more than "
             f"memory_mb={compute.memory_mb}. Make the model smaller, give less data with "

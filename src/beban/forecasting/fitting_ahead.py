@@ -18,7 +18,7 @@ from beban.core.method import Trial
 from beban.support.errors import BebanError, collected_warnings
 from beban.support.logger import Logger, logging_to
 
-MOST_NUMBERS = 2**23  # in a batch; a larger one gains little over its parts
+MAX_NUMBERS = 2**23  # in a batch; a larger one gains little over its parts
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def _later_trials(trial: Trial, history: History, data: str) -> Iterator[tuple[J
             if _key(theirs, data) in job.waiting:
                 continue
             width, count = max(width, needs_of(theirs.method, history.outline).width), count + 1
-            if count * width * history.target.numel() > MOST_NUMBERS:
+            if count * width * history.target.numel() > MAX_NUMBERS:
                 return
             yield job, theirs
 

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from beban.data.frequency import MONTHLY, Frequency, Times
 from beban.support.errors import BebanError
 
-MOST_STEPS = 100_000
-MOST_POINTS = 50_000_000  # trials × series × windows × horizon
+MAX_STEPS = 100_000
+MAX_POINTS = 50_000_000  # trials × series × windows × horizon
 SCENARIO_POINTS = 41  # quantiles that stand for the forecasts under all scenarios
 LAST_TIME = np.datetime64("9999-12-31T23:59:59")
 
 
 @dataclass(frozen=True)
 class BacktestPlan:
-    """A task with its defaults settled."""
+    """A task with its defaults resolved."""
 
     horizon: int
     windows: int
@@ -59,7 +59,7 @@ class BacktestPlan:
         return replace(self, months=(self.months[0], last)) if self.months else self
 
     def record(self) -> dict[str, Any]:
-        """As the keys of `task` would be written. Those past the first five only where set."""
+        """The plan as keys of `task`. Keys past the first five are written only where set."""
         keys: dict[str, Any] = {n: getattr(self, n) for n in ("horizon", "windows", "step", "gap")}
         keys["refit"] = self.refit if self.refit > 1 else bool(self.refit)
         more = {"quantiles": list(self.quantiles), "scenarios": list(self.scenarios)}
@@ -73,17 +73,17 @@ class BacktestPlan:
         return f"{ahead} ahead, {windows}, {refit or f'refitted every {self.refit}'}"
 
     def require_within_limits(self, series: int, trials: int = 1) -> None:
-        if self.steps > MOST_STEPS:
+        if self.steps > MAX_STEPS:
             raise BebanError(
                 f"task.gap and task.horizon come to {self.steps:,} steps, and the limit is "
-                f"{MOST_STEPS:,}. Lower them, or coarsen the data with data.resample."
+                f"{MAX_STEPS:,}. Lower them, or coarsen the data with data.resample."
             )
         each = max(1, len(self.quantiles), SCENARIO_POINTS * bool(self.scenarios))
-        if (points := trials * series * max(1, self.windows) * self.steps * each) > MOST_POINTS:
+        if (points := trials * series * max(1, self.windows) * self.steps * each) > MAX_POINTS:
             counted = ", counting each quantile and scenario" if each > 1 else ""
             raise BebanError(
                 f"The run would make {points:,} forecasts{counted}, and the limit is "
-                f"{MOST_POINTS:,}. Lower task.windows or task.horizon, or take fewer series or "
+                f"{MAX_POINTS:,}. Lower task.windows or task.horizon, or take fewer series or "
                 "candidates."
             )
 

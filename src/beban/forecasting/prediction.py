@@ -20,7 +20,9 @@ class Prediction:
     forecast: Values
     learned: Values | None = None  # [..., level], the method's own quantiles
     scenarios: Values | None = None  # [..., point], quantiles of the forecasts under scenarios
-    informed: Values | None = None  # beside scenarios, the forecast under the true covariates
+    oracle_forecast: Values | None = (
+        None  # beside scenarios, the forecast under the true covariates
+    )
 
     def arrays(self) -> dict[str, Values]:
         pairs = ((each.name, getattr(self, each.name)) for each in fields(self))
@@ -32,4 +34,4 @@ class Prediction:
     @property
     def for_errors(self) -> Values:
         """The forecast whose errors do not already show in the scenarios' spread."""
-        return self.forecast if self.informed is None else self.informed
+        return self.forecast if self.oracle_forecast is None else self.oracle_forecast

@@ -32,11 +32,11 @@ class Predictor:
         archive = self.archive
         if archive and set(archive.names) & set(self.fit.needs.known):
             unknown = with_future(history, archive.names, np.nan)
-            fit, lookback = self.fit.primed(unknown, history.indices(rows))
-            primed, history = replace(self, fit=fit), history.tail(lookback)
-            scenarios = primed._under_scenarios(archive, history, rows)
+            fit, lookback = self.fit.with_cached_state(unknown, history.indices(rows))
+            cached, history = replace(self, fit=fit), history.tail(lookback)
+            scenarios = cached._under_scenarios(archive, history, rows)
             median = scenarios[..., SCENARIO_POINTS // 2]
-            return Prediction(median, None, scenarios, primed.informed(history, rows))
+            return Prediction(median, None, scenarios, cached.oracle_forecast(history, rows))
         if archive:
             history = with_future(history, archive.names, np.nan)
         forecast, learned = self._points(history, rows), None
@@ -44,7 +44,7 @@ class Predictor:
             learned = self.fit.quantiles(history, history.indices(rows))
         return Prediction(forecast, None if learned is None else self._numpy(learned))
 
-    def informed(self, history: History, rows: Indices) -> Values:
+    def oracle_forecast(self, history: History, rows: Indices) -> Values:
         """The forecast under the true covariates; NaN for a row that lacks some."""
         future = history.known_columns(self.fit.needs.known)[:, history.length :]
         given = np.flatnonzero(~future.isnan().flatten(1).any(dim=1).cpu().numpy())

@@ -71,8 +71,10 @@ def roll(
                 known = history.rewind(which, back[windows], needs.lookback)
                 steps = None if wanted is None else wanted[windows]
                 for trial, fit in enumerate(fits, chosen.start):
-                    said = Predictor(fit, plan.gap, compute, archive)(known, rows[part], steps)
-                    store(arrays[trial], (len(history), plan.windows), (which, windows), said)
+                    prediction = Predictor(fit, plan.gap, compute, archive)(
+                        known, rows[part], steps
+                    )
+                    store(arrays[trial], (len(history), plan.windows), (which, windows), prediction)
             advance(1)
     predictions = [Prediction(**each) for each in arrays]
     return Rolled(predictions, seconds, [curves[trial] for trial in range(len(trials))])
@@ -88,7 +90,7 @@ def store(
         arrays[name][where] = values
 
 
-_AXES = {"forecast": 1, "informed": 1, "learned": 2, "scenarios": 2}  # from the step on
+_AXES = {"forecast": 1, "oracle_forecast": 1, "learned": 2, "scenarios": 2}  # from the step on
 
 
 def _batches(

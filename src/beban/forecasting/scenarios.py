@@ -61,14 +61,14 @@ class ScenarioArchive:
         )
 
     def latest(self, panel: Panel) -> Self:
-        """As much as a forecast from the end of `panel` reads."""
+        """The archive, cut to what a forecast from the end of `panel` reads."""
         reach = max(int(self.offsets.max()) + self._lately, PERSISTENCE_YEARS * self._year)
         first = max(0, int(spans(panel)[1].min()) - reach)
         start = self.frequency.shift(self.start, [first])[0]
         return replace(self, start=start, values=self.values[:, first:])
 
     def extended(self, panel: Panel) -> Self:
-        """With the values of newer data, which need not reach back a year itself."""
+        """The archive with newer data's values, which need not reach back a year themselves."""
         if not set(self.names) <= set(panel.known):
             return self
         new, at = (

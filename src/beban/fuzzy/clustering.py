@@ -1,4 +1,4 @@
-"""Subtractive clustering (Chiu 1994), for many members at once.
+"""Subtractive clustering (Chiu 1994), for many rows at once.
 
 With columns scaled to [0, 1] and divided by the influence range r, and d the distance there:
 
@@ -27,13 +27,13 @@ _NEGLIGIBLE = -60.0  # exp() is many times slower where it underflows
 
 @dataclass(frozen=True)
 class Clusters:
-    picks: Tensor  # [member, centre], the points chosen, in order; 0 past a member's count
-    counts: Tensor  # [member], at least 1
-    sigmas: Tensor  # [member, column]
+    picks: Tensor  # [row, centre], the points chosen, in order; 0 past a row's count
+    counts: Tensor  # [row], at least 1
+    sigmas: Tensor  # [row, column]
 
 
 def subtractive_clusters(points: Tensor, valid: Tensor, ranges: Tensor, most: int) -> Clusters:
-    """At most `most` centres among points [member, point, column], for ranges [member, column]."""
+    """At most `most` centres among points [row, point, column], for ranges [row, column]."""
     low, span = _extent(points, valid)
     reach = ranges * span
     scaled = ((points - (low + span / 2)[:, None]) / reach[:, None]).where(valid[..., None], 0)
@@ -44,8 +44,8 @@ def subtractive_clusters(points: Tensor, valid: Tensor, ranges: Tensor, most: in
 
 
 def potentials(scaled: Tensor, valid: Tensor) -> Tensor:
-    """P [member, point], in blocks, so that memory does not grow with the square of the points."""
-    members, points, _ = scaled.shape
+    """P [row, point], in blocks, so that memory does not grow with the square of the points."""
+    rows, points, _ = scaled.shape
     # −4·|a − b|² as one product: (a, |a|², 1) · (8·b, −4, −4·|b|²).
     norm = scaled.square().sum(dim=2, keepdim=True)
     one = torch.ones_like(norm)
@@ -53,8 +53,8 @@ def potentials(scaled: Tensor, valid: Tensor) -> Tensor:
     far = torch.where(valid[..., None], -4 * norm, 2 * _NEGLIGIBLE)
     right = torch.cat([8 * scaled, -4 * one, far], dim=2).mT
     group, height = max(1, BLOCK // points**2), max(1, BLOCK // points)
-    potential = scaled.new_empty(members, points)
-    for first in range(0, members, group):
+    potential = scaled.new_empty(rows, points)
+    for first in range(0, rows, group):
         some = slice(first, first + group)
         for top in range(0, points, height):
             exponent = left[some, top : top + height] @ right[some]
@@ -63,14 +63,14 @@ def potentials(scaled: Tensor, valid: Tensor) -> Tensor:
 
 
 def _pick_centres(scaled: Tensor, share: Tensor, most: int) -> tuple[Tensor, Tensor]:
-    """Picks and counts, from scaled [member, column, point] and q [member, point].
+    """Picks and counts, from scaled [row, column, point] and q [row, point].
 
     q and the distance to the nearest centre only fall, so a point that is passed over once can
     never qualify again. Each round therefore takes the best point that qualifies, and no round is
     spent on zeroing a doubtful one.
     """
-    members = len(share)
-    going = torch.arange(members, device=share.device)
+    rows = len(share)
+    going = torch.arange(rows, device=share.device)
     counts = torch.zeros_like(going)
     nearest = torch.full_like(share, torch.inf)
     best, pick = share.max(dim=1, keepdim=True)

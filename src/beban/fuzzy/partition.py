@@ -1,4 +1,4 @@
-"""A universe cut into intervals, each the core of one fuzzy set, for many members at once.
+"""A universe cut into intervals, each the core of one fuzzy set, for many rows at once.
 
 A set has membership 1 on its own interval and 0.5 on its neighbours, so a value's strongest set is
 that of the interval that holds it.
@@ -13,14 +13,14 @@ from torch import Tensor
 
 @dataclass(frozen=True)
 class Partition:
-    """Intervals closed on the left. A member with fewer of them repeats its last edge."""
+    """Intervals closed on the left. A row with fewer of them repeats its last edge."""
 
-    edges: Tensor  # [member, set + 1], rising
-    sizes: Tensor  # [member], the sets in use
+    edges: Tensor  # [row, set + 1], rising
+    sizes: Tensor  # [row], the sets in use
 
     @classmethod
     def equal(cls, low: Tensor, high: Tensor, sizes: Tensor) -> Self:
-        """Cut each member's [low, high] into `sizes` intervals of one length."""
+        """Cut each row's [low, high] into `sizes` intervals of one length."""
         cuts = torch.arange(int(sizes.max()) + 1, device=sizes.device)
         edges = low[:, None] + (high - low)[:, None] * cuts / sizes[:, None]
         return cls(edges.where(cuts < sizes[:, None], high[:, None]), sizes)
@@ -29,18 +29,18 @@ class Partition:
     def midpoints(self) -> Tensor:
         return (self.edges[:, :-1] + self.edges[:, 1:]) / 2
 
-    def select(self, members: Tensor) -> Self:
-        return type(self)(self.edges[members], self.sizes[members])
+    def select(self, rows: Tensor) -> Self:
+        return type(self)(self.edges[rows], self.sizes[rows])
 
     def fuzzify(self, values: Tensor) -> Tensor:
-        """The set of each of values [member, time]; outside the universe, the nearest end set."""
+        """The set of each of values [row, time]; outside the universe, the nearest end set."""
         # The mean of two midpoints is often exactly an edge: rounding must not choose its side.
         slack = 32 * torch.finfo(values.dtype).eps * self.edges.abs().amax(dim=1, keepdim=True)
         above = torch.searchsorted(self.edges - slack, values.contiguous(), right=True)
         return (above - 1).clamp(min=0).minimum(self.sizes[:, None] - 1)
 
     def tally(self, sets: Tensor, valid: Tensor) -> Tensor:
-        """How many valid values [member, time] each set holds, as [member, set]."""
+        """How many valid values [row, time] each set holds, as [row, set]."""
         counts = sets.new_zeros(len(sets), self.edges.shape[1] - 1)
         return counts.scatter_add_(1, sets, valid.long())
 

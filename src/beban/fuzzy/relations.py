@@ -1,4 +1,4 @@
-"""First-order fuzzy relations Ai → Aj, grouped by Ai and weighted, for many members at once."""
+"""First-order fuzzy relations Ai → Aj, grouped by Ai and weighted, for many rows at once."""
 
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -13,12 +13,12 @@ Weighting = Literal["cheng", "chen", "yu"]
 @dataclass(frozen=True)
 class Relations:
     weighting: Weighting
-    weights: Tensor  # [member, from, to], whole numbers
-    departures: Tensor  # [member, from], the transitions counted
+    weights: Tensor  # [row, from, to], whole numbers
+    departures: Tensor  # [row, from], the transitions counted
 
     @classmethod
     def count(cls, sets: Tensor, valid: Tensor, size: int, weighting: Weighting) -> Self:
-        """From sequences [member, time] of sets below `size`. Both ends must be valid to count."""
+        """From sequences [row, time] of sets below `size`. Both ends must be valid to count."""
         source, successor = sets[:, :-1], sets[:, 1:]
         counted = (valid[:, :-1] & valid[:, 1:]).long()
         departures = sets.new_zeros(len(sets), size).scatter_add_(1, source, counted)
@@ -30,27 +30,27 @@ class Relations:
             weights.clamp_(max=1)
         return cls(weighting, weights.view(-1, size, size), departures)
 
-    def select(self, members: Tensor) -> Self:
+    def select(self, rows: Tensor) -> Self:
         """A copy, which `append_` may change."""
-        return type(self)(self.weighting, self.weights[members], self.departures[members])
+        return type(self)(self.weighting, self.weights[rows], self.departures[rows])
 
     def append_(self, source: Tensor, successor: Tensor) -> None:
-        """Count one more transition [member] for each member, in place."""
-        members = torch.arange(len(source), device=source.device)
-        self.departures[members, source] += 1
+        """Count one more transition [row] for each row, in place."""
+        rows = torch.arange(len(source), device=source.device)
+        self.departures[rows, source] += 1
         if self.weighting == "chen":
-            self.weights[members, source, successor] = 1
+            self.weights[rows, source, successor] = 1
         else:
-            weight = self.departures[members, source] if self.weighting == "yu" else 1
-            self.weights[members, source, successor] += weight
+            weight = self.departures[rows, source] if self.weighting == "yu" else 1
+            self.weights[rows, source, successor] += weight
 
     def defuzzify(self, source: Tensor, midpoints: Tensor) -> Tensor:
         """The weighted mean of the successors' midpoints; a set with none gives its own."""
-        members = torch.arange(len(source), device=source.device)
-        weights = self.weights[members, source]
+        rows = torch.arange(len(source), device=source.device)
+        weights = self.weights[rows, source]
         total = weights.sum(dim=1)
         mean = (weights * midpoints).sum(dim=1) / total
-        return mean.where(total > 0, midpoints[members, source])
+        return mean.where(total > 0, midpoints[rows, source])
 
 
 def _turns(source: Tensor, departures: Tensor) -> Tensor:

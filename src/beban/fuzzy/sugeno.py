@@ -1,4 +1,4 @@
-"""First-order Sugeno inference with Gaussian memberships, for many members at once.
+"""First-order Sugeno inference with Gaussian memberships, for many rows at once.
 
     strength of rule k   w_k ∝ exp(−Σ_i (x_i − c_ki)² / (2·σ_i²)),  Σ_k w_k = 1
     output               y = Σ_k w_k·(a_k·x + b_k)
@@ -16,15 +16,15 @@ from torch.nn.functional import pad
 
 from beban.support.linalg import least_squares
 
-BLOCK = 2**20  # entries of the least-squares problem held at a time, where one member allows
+BLOCK = 2**20  # entries of the least-squares problem held at a time, where one row allows
 
 
 @dataclass(frozen=True)
 class Rules:
-    centres: Tensor  # [member, rule, input]
-    sigmas: Tensor  # [member, input]
-    consequents: Tensor  # [member, rule, input + 1], the constant last
-    counts: Tensor  # [member], the rules in use; the rest are padding
+    centres: Tensor  # [row, rule, input]
+    sigmas: Tensor  # [row, input]
+    consequents: Tensor  # [row, rule, input + 1], the constant last
+    counts: Tensor  # [row], the rules in use; the rest are padding
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -40,18 +40,18 @@ class Rules:
             torch.cat([part.counts for part in parts]),
         )
 
-    def select(self, members: Tensor) -> Self:
-        counts = self.counts[members]
+    def select(self, rows: Tensor) -> Self:
+        counts = self.counts[rows]
         used = slice(int(counts.max()))
         return type(self)(
-            self.centres[members, used],
-            self.sigmas[members],
-            self.consequents[members, used],
+            self.centres[rows, used],
+            self.sigmas[rows],
+            self.consequents[rows, used],
             counts,
         )
 
     def strengths(self, inputs: Tensor) -> Tensor:
-        """w [member, pattern, rule] for inputs [member, pattern, input].
+        """w [row, pattern, rule] for inputs [row, pattern, input].
 
         Normalised in log space, so that some rule fires however far away the input is. The term
         in x² is the same for every rule, and cancels.
@@ -63,7 +63,7 @@ class Rules:
         return (((inputs - origin) / sigmas) @ centres.mT).add_(offset[:, None]).softmax(dim=2)
 
     def infer(self, inputs: Tensor) -> Tensor:
-        """y [member, pattern]."""
+        """y [row, pattern]."""
         blended = self.strengths(inputs) @ self.consequents
         return (blended[..., :-1] * inputs).sum(dim=2) + blended[..., -1]
 
@@ -77,35 +77,35 @@ def fit_consequents(
     the least error. The consequents that `rules` come with are thus what they shrink toward.
     """
     consequents = rules.consequents.clone()
-    for members in _alike(rules.counts, *inputs.shape[1:]):
-        some, x, kept = rules.select(members), inputs[members], valid[members]
+    for rows in _alike(rules.counts, *inputs.shape[1:]):
+        some, x, kept = rules.select(rows), inputs[rows], valid[rows]
         terms, mean, spread = _standardised(x, kept)
-        error = (target[members] - some.infer(x)).where(kept, 0)
+        error = (target[rows] - some.infer(x)).where(kept, 0)
         strengths = some.strengths(x)
         if ridge:
             move = _ridge_solution(strengths, terms, error, ridge)
         else:
             move, _ = _shortest_solution(strengths, terms, error)
-        move = move.view(len(members), strengths.shape[2], -1)
+        move = move.view(len(rows), strengths.shape[2], -1)
         slopes = move[..., :-1] / spread
         constant = move[..., -1:] - (slopes * mean).sum(dim=2, keepdim=True)
-        consequents[members, : move.shape[1]] += torch.cat([slopes, constant], dim=2)
+        consequents[rows, : move.shape[1]] += torch.cat([slopes, constant], dim=2)
     return replace(rules, consequents=consequents)
 
 
 def rank(rules: Rules, inputs: Tensor, valid: Tensor) -> Tensor:
-    """How many of each member's unknowns the patterns determine."""
+    """How many of each row's unknowns the patterns determine."""
     terms, _, _ = _standardised(inputs, valid)
     return _shortest_solution(rules.strengths(inputs), terms, torch.zeros_like(terms[..., 0]))[1]
 
 
 def _alike(counts: Tensor, patterns: int, inputs: int) -> Iterator[Tensor]:
-    """Members in groups of about as many rules, so that little work goes on padding."""
+    """Rows in groups of about as many rules, so that little work goes on padding."""
     sizes = (2 * counts.float().log2()).ceil()
     for size in sizes.unique().tolist():
-        members = (sizes == size).nonzero()[:, 0]
-        unknowns = int(counts[members].max()) * (inputs + 1)
-        yield from members.split(max(1, BLOCK // (patterns * unknowns)))
+        rows = (sizes == size).nonzero()[:, 0]
+        unknowns = int(counts[rows].max()) * (inputs + 1)
+        yield from rows.split(max(1, BLOCK // (patterns * unknowns)))
 
 
 def _standardised(inputs: Tensor, valid: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -121,7 +121,7 @@ def _standardised(inputs: Tensor, valid: Tensor) -> tuple[Tensor, Tensor, Tensor
 
 
 def _blocks(strengths: Tensor, terms: Tensor, error: Tensor) -> Iterator[Tensor]:
-    """The least-squares problem [member, some patterns, unknown + 1], its right side last."""
+    """The least-squares problem [row, some patterns, unknown + 1], its right side last."""
     unknowns = strengths.shape[2] * terms.shape[2]
     height = max(unknowns, BLOCK // unknowns)
     for w, x, y in zip(*(part.split(height, 1) for part in (strengths, terms, error)), strict=True):

@@ -31,7 +31,7 @@ class Learner:
     def __len__(self) -> int:
         return len(self.generators)
 
-    def draw(self, count: int, size: int) -> Tensor:
+    def sample_indices(self, count: int, size: int) -> Tensor:
         """[member, size] of `count` examples, drawn on the CPU so that devices agree."""
         drawn = [torch.randint(count, (size,), generator=each) for each in self.generators]
         return to_device(torch.stack(drawn) if len(drawn) > 1 else drawn[0][None], self.device)
@@ -49,7 +49,7 @@ class Learner:
             torch._foreach_mul_(gradients, (clip / (norm + 1e-6)).clamp(max=1))
         return norm[None]
 
-    def keep(self, members: Sequence[bool]) -> None:
+    def update_best(self, members: Sequence[bool]) -> None:
         """Remember the present weights of these members as their best."""
         if members[0]:
             self.best = copy.deepcopy(self._weights())
@@ -119,7 +119,7 @@ class MappedLearner(Learner):
             torch._foreach_mul_(gradients, [_by_member(factors, each) for each in gradients])
         return norms
 
-    def keep(self, members: Sequence[bool]) -> None:
+    def update_best(self, members: Sequence[bool]) -> None:
         chosen = torch.tensor(members, device=self.device)
         before = self.best or self._weights()
         self.best = {

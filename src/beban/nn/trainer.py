@@ -79,7 +79,7 @@ class TrainRecord:
 class Trainer:
     """Members train in step, each on minibatches of its own, and keep their own best weights.
 
-    Numbers stay on the device between reviews, so that a GPU does not wait for the host.
+    Numbers stay on the device between validations, so that a GPU does not wait for the host.
     """
 
     def __init__(
@@ -96,7 +96,7 @@ class Trainer:
         self.every = usual if config.validate_every == "auto" else config.validate_every
         members = sum(map(len, learners))
         self.record = TrainRecord([math.inf] * members, [None] * members, [False] * members)
-        self.losses: list[Tensor] = []  # since the last review
+        self.losses: list[Tensor] = []  # since the last validation
         self.logger, self.logged_at = current_logger(), time.monotonic()
         folder = self.logger.checkpoints
         path = folder and folder / f"{checkpoint_name}.npz"
@@ -107,19 +107,19 @@ class Trainer:
         if state := self.checkpoint.load():
             self._resume(state)
         elif validate_first:
-            self._review({})
+            self._validate_and_log({})
         record = self.record
         with torch.enable_grad(), progress("Training", self.steps) as self.advance:
             self.advance(record.step)
             while record.step < self.steps and not all(record.stopped):
                 record.step += 1
-                reviewed = record.step % self.every == 0 or record.step == self.steps
+                validates = record.step % self.every == 0 or record.step == self.steps
                 rate = self.learners[0].optimizer.param_groups[0]["lr"]
-                losses, norms = zip(*(self._step(x, reviewed) for x in self.learners), strict=True)
+                losses, norms = zip(*(self._step(x, validates) for x in self.learners), strict=True)
                 self.losses.append(torch.cat(losses) if len(losses) > 1 else losses[0])
-                if reviewed:
+                if validates:
                     norm = torch.cat(norms).nanmean()
-                    self._review({"learning_rate": rate, "gradient_norm": norm})
+                    self._validate_and_log({"learning_rate": rate, "gradient_norm": norm})
                 elif time.monotonic() - self.logged_at > LOG_SECONDS:
                     self._log({"loss": float(torch.stack(self.losses).nanmean())})
                 if self.checkpoint.due:
@@ -135,7 +135,7 @@ class Trainer:
             everything = torch.arange(count, device=self.device).expand(len(learner), -1)
             parts = everything.split(FULL_BATCH_PART, dim=1)
         else:
-            parts = (learner.draw(count, size),)
+            parts = (learner.sample_indices(count, size),)
         measured: list[tuple[Tensor, Tensor | None]] = []
 
         def closure() -> Any:  # L-BFGS calls it several times
@@ -156,8 +156,8 @@ class Trainer:
             learner.scheduler.step()
         return measured[0]
 
-    def _review(self, scalars: dict[str, Any]) -> None:
-        """Look at the losses since the last review, validate, and log."""
+    def _validate_and_log(self, scalars: dict[str, Any]) -> None:
+        """Look at the losses since the last validation, validate, and log."""
         record = self.record
         if self.losses:
             losses = torch.stack(self.losses).cpu()  # [step, member, ...]
@@ -197,7 +197,7 @@ class Trainer:
                     record.best_loss[member], record.best_step[member] = loss, record.step
                 waited = record.step - (record.best_step[member] or 0)
                 record.stopped[member] |= patience is not None and waited >= patience * self.every
-            learner.keep(better)
+            learner.update_best(better)
             if isinstance(learner.scheduler, ReduceLROnPlateau):
                 learner.scheduler.step(float(losses.mean()))
             first += len(learner)

@@ -21,7 +21,7 @@ from beban.plotting.charts import Chart, Trace
 from beban.support.arrays import mean_of_finite
 from beban.support.errors import BebanError, warn
 
-MOST_CHARTED = 8
+MAX_CHARTED = 8
 Reading = Literal["same_month", "next_month"]
 LABELS = {
     "same_month": "Same month's inputs (a fit, not a forecast)",
@@ -71,7 +71,7 @@ class RpropBilling(Paper):
                 rule = f", {RULES[variant]}" if self.variants else ""
                 headline[f"{LABELS[reading]}, networks picked on the test{rule}"] = mapes.mean()
             headline[f"{LABELS[reading]}, least squares"] = pd.Series(linear).mean()
-            charts += [_chart(s, reading, traces[s.name], study) for s in lines[:MOST_CHARTED]]
+            charts += [_chart(s, reading, traces[s.name], study) for s in lines[:MAX_CHARTED]]
         text = (
             f"The paper's protocol: {len(trials) * len(study.panel.names)} networks for each "
             f"reading and rule, tested on the last {held_out} periods. Each series takes the "

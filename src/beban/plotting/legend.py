@@ -47,7 +47,7 @@ class Legend:
         legend.set_bbox_to_anchor((0, 0.04 - _BELOW), self._inches(axes))
 
     def draw(self, axes: Axes) -> None:
-        """As plain lines and text: matplotlib's legend takes as long as the rest of a panel."""
+        """Draw plain lines and text: matplotlib's legend takes as long as the rest of a panel."""
         inches, widths, rows = self._inches(axes), self.widths, self.rows
         lefts = np.cumsum([0, *widths]) - sum(widths) / 2
         for position, (label, look) in enumerate(zip(self.labels, self.keys.values(), strict=True)):

@@ -36,7 +36,7 @@ from beban.support.files import safe_name
 from beban.support.text import shortened
 
 DPI = 130
-MOST_VECTOR_POINTS = 3000  # a larger cloud is an image inside the SVG
+MAX_VECTOR_POINTS = 3000  # a larger cloud is an image inside the SVG
 # In inches: a lone panel spans a journal's page, and a digit of a tick's label is about this wide.
 _ALONE, _BESIDE, _AXES_HEIGHT, _DIGIT = 7.0, 4.6, 2.3, 0.08
 _ROUND = [1, 2, 5, 10]  # steps between ticks
@@ -174,7 +174,7 @@ def _plot(axes: Axes, chart: Chart, colours: Mapping[str, str]) -> dict[str, dic
             keys[trace.label] = _AREA | {"color": colour}
         else:
             keys[trace.label] = look = _look(trace, chart) | {"color": colour}
-            cloud = trace.style == "points" and len(y) > MOST_VECTOR_POINTS
+            cloud = trace.style == "points" and len(y) > MAX_VECTOR_POINTS
             axes.plot(
                 _numbers(trace.x, _categories(chart)),
                 y,

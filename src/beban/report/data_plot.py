@@ -7,8 +7,8 @@ from beban.data.panel import Panel, filled_in
 from beban.plotting.charts import Chart, Trace
 from beban.support.arrays import Values
 
-MOST_SERIES = 8
-MOST_POINTS = 4000
+MAX_SERIES = 8
+MAX_POINTS = 4000
 _BARS = "▁▂▃▄▅▆▇█"
 
 
@@ -18,13 +18,13 @@ def data_charts(panel: Panel) -> list[Chart]:
     filled = filled_in(panel)
     order = np.lexsort((~filled.any(axis=1), ~suspect.any(axis=1)))
     times, charts = panel.times, []
-    for row in np.sort(order[:MOST_SERIES]):
+    for row in np.sort(order[:MAX_SERIES]):
         values = panel.target[row]
         shown = _outline(values)
         traces = [Trace("as read", times[shown], values[shown])]
         for label, mask in (("filled", filled[row]), ("suspect", suspect[row])):
             if len(marked := np.flatnonzero(mask)):
-                marked = marked[:: 1 + len(marked) // MOST_POINTS]
+                marked = marked[:: 1 + len(marked) // MAX_POINTS]
                 traces.append(Trace(label, times[marked], values[marked], "points"))
         title = f"{panel.names[row][:70]}, {panel.frequency}"
         charts.append(Chart("data", title, "", panel.target_name[:40], tuple(traces)))
@@ -41,7 +41,7 @@ def sparkline(values: Values, width: int = 48) -> str:
 
 def _outline(values: Values) -> np.ndarray:
     """The positions of each stretch's lowest and highest value, so that no spike is thinned out."""
-    size = 1 + 2 * len(values) // MOST_POINTS
+    size = 1 + 2 * len(values) // MAX_POINTS
     blocks = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
     # Both stop at a NaN, which keeps a gap open.
     ends = np.stack([blocks.argmin(axis=1), blocks.argmax(axis=1)]) + size * np.arange(len(blocks))

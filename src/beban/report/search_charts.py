@@ -8,7 +8,7 @@ import pandas as pd
 from beban.evaluation.metrics import METRIC_TABLE
 from beban.plotting.charts import Chart, Trace
 
-MOST_KEYS = 12
+MAX_KEYS = 12
 
 
 def search_charts(
@@ -24,7 +24,7 @@ def search_charts(
     # A few wild trials would flatten the rest.
     wide = bool(len(scores) and 0 < 5 * scores.min() < scores.max())
     chosen, charts = scored["chosen"].to_numpy(dtype=bool), []
-    for key in [key for key in keys if scored[key].astype(str).nunique() > 1][:MOST_KEYS]:
+    for key in [key for key in keys if scored[key].astype(str).nunique() > 1][:MAX_KEYS]:
         x = _settings(scored[key])
         order = np.argsort(x, kind="stable")
         trials = Trace("trial", x[order], scores[order], "points")

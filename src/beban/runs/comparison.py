@@ -20,7 +20,7 @@ from beban.support.files import write_csv
 from beban.support.progress import progress
 from beban.support.text import one_line
 
-MOST_WARNINGS = 12
+MAX_WARNINGS = 12
 EXTERNAL_CURE = "Score another tool's forecasts with beban run model=external model.path=FILE."
 
 
@@ -29,7 +29,7 @@ def compare_folders(
 ) -> Comparison:
     """Rank the runs under `folders`, and write the files if `out` is given."""
     comparison = required_comparison(folders, metric)
-    for name, reason in comparison.left_out[:MOST_WARNINGS]:
+    for name, reason in comparison.left_out[:MAX_WARNINGS]:
         warn(f"Left out {name}: {reason}")
     if out:
         write_comparison(comparison, out)

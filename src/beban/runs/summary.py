@@ -10,7 +10,7 @@ from beban.papers.contract import PaperReport
 from beban.runs.job import Job, Outcome
 from beban.support.markdown import escaped, number, table
 
-MOST_TABLE_ROWS = 40
+MAX_TABLE_ROWS = 40
 
 
 def summary_text(job: Job, outcome: Outcome, notes: list[str]) -> str:
@@ -57,7 +57,7 @@ def paper_tables(report: PaperReport) -> str:
     sections = [report.text]
     for each in report.tables:
         sections.append(f"**{escaped(each.title)}**")
-        if len(each.frame) > MOST_TABLE_ROWS:
+        if len(each.frame) > MAX_TABLE_ROWS:
             sections.append(f"{len(each.frame):,} rows, in `paper_{each.name}.csv`.")
         else:
             sections.append(table(list(each.frame.columns), each.frame.itertuples(index=False)))

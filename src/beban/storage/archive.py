@@ -23,7 +23,7 @@ from beban.support.files import atomic
 
 FORMAT = 2  # 1 differs only in naming classes by their paths then, which `saved_names` knows
 # We write without compression. A file that was packed later may unpack to this much.
-MOST_GROWTH, ALWAYS_ALLOWED = 10, 16 * 2**20
+MAX_GROWTH, ALWAYS_ALLOWED = 10, 16 * 2**20
 
 
 class NotSavable(BebanError):
@@ -65,7 +65,7 @@ def load(path: Path, device: torch.device, trusted: Sequence[str] = ()) -> Any:
 
 def _require_modest(archive: zipfile.ZipFile, path: Path) -> None:
     unpacked = sum(entry.file_size for entry in archive.infolist())
-    limit = max(ALWAYS_ALLOWED, MOST_GROWTH * path.stat().st_size)
+    limit = max(ALWAYS_ALLOWED, MAX_GROWTH * path.stat().st_size)
     if unpacked > limit:
         raise BebanError(
             f"{path} would unpack to {unpacked >> 20:,} MB, and the limit for a file of its size "

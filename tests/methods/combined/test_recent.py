@@ -82,6 +82,8 @@ def test_a_window_that_lacked_a_covariate_is_passed_over():
 def test_reading_the_past_once_for_all_scenarios_changes_nothing(monkeypatch):
     panel, method = heated(430), blend(["adaptive", "ols"])
     task = TASK | {"windows": 6, "scenarios": ["heat"], "scenario_days": 2, "quantiles": 3}
-    primed = beban.backtest(panel, method, **task).frame
-    monkeypatch.setattr("beban.methods.combined.blend.BlendForecaster.primed", lambda *_: None)
-    pd.testing.assert_frame_equal(primed, beban.backtest(panel, method, **task).frame, rtol=1e-8)
+    cached = beban.backtest(panel, method, **task).frame
+    monkeypatch.setattr(
+        "beban.methods.combined.blend.BlendForecaster.with_cached_state", lambda *_: None
+    )
+    pd.testing.assert_frame_equal(cached, beban.backtest(panel, method, **task).frame, rtol=1e-8)

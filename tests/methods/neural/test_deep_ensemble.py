@@ -220,7 +220,7 @@ def test_gaps_in_a_covariate_are_passed_over():
 
 
 def test_the_table_of_examples_is_bounded_and_covers_every_lead(monkeypatch):
-    monkeypatch.setattr(deep_examples, "MOST_NUMBERS", 200_000)
+    monkeypatch.setattr(deep_examples, "MAX_NUMBERS", 200_000)
     history = History.of(panel_of(seasonal(400, 7, series=200), DAILY), 100, CPU)
     examples = deep_examples.examples_of(history, FeatureEncoder.fit(history, (), ()), 1, seed=0)
     assert 100_000 < examples.inputs.numel() <= 200_000

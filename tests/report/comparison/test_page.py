@@ -151,7 +151,7 @@ def test_a_year_of_hours_can_be_read_zoomed_and_saved(opened, tmp_path):
 
 
 def test_a_hundred_runs_of_fifty_series_stay_readable(opened, tmp_path, monkeypatch):
-    monkeypatch.setattr("beban.report.comparison.page.MOST_VALUES", 10_000)
+    monkeypatch.setattr("beban.report.comparison.page.MAX_VALUES", 10_000)
     noise = np.random.default_rng(0).normal(0, 0.01, (100, 50, 3, 2))
     for run, error in enumerate(noise):
         settings = {"hidden": run // 10, "epochs": run % 10}

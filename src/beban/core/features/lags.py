@@ -13,9 +13,9 @@ from beban.core.method import Method, Needs
 from beban.support.errors import BebanError, suggestion
 from beban.support.settings import Count
 
-MOST_LAGS = 10_000
-MOST_LAGGED_FLAGS = 2
-Lags = Literal["auto"] | Annotated[int, Field(ge=0, le=MOST_LAGS)] | tuple[Count, ...]
+MAX_LAGS = 10_000
+MAX_LAGGED_FLAGS = 2
+Lags = Literal["auto"] | Annotated[int, Field(ge=0, le=MAX_LAGS)] | tuple[Count, ...]
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class LaggedMethod(Method):
             )
         return LagFeatures(tuple(dict.fromkeys(lags)), known, past, outline.steps)
 
-    def simpler(self, outline: Outline) -> list[Self]:
+    def simpler_variants(self, outline: Outline) -> list[Self]:
         if self.lags != "auto" or len(self.default_lags(outline)) < 3:
             return []
         frequency = outline.frequency
@@ -144,7 +144,7 @@ class DriverMethod(LaggedMethod):
     def design(self, outline: Outline) -> LagFeatures:
         design = super().design(outline)
         flags = tuple(name for name in design.known if name in outline.flags)
-        if self.lags != "auto" or len(flags) > MOST_LAGGED_FLAGS:
+        if self.lags != "auto" or len(flags) > MAX_LAGGED_FLAGS:
             return design
         # A lockdown lowers the lags too. With the flag beside each, its effect can be taken out.
         return replace(design, lagged=flags)

@@ -14,7 +14,7 @@ from torch.nn.functional import pad
 
 from beban.core.history import History
 
-MOST_IDLE = 0.35  # of the open load, in a period that counts as a shutdown
+MAX_IDLE = 0.35  # of the open load, in a period that counts as a shutdown
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,9 @@ class Shutdowns:
             valid = is_flag[:, candidate % len(known)] & (2 * compared.sum(1) > closed.sum(1))
             shares.append(share.where(valid, torch.inf).nan_to_num(torch.inf, torch.inf))
         least, chosen = torch.stack(shares, dim=1).min(dim=1, keepdim=True)
-        if not (least <= MOST_IDLE).any():
+        if not (least <= MAX_IDLE).any():
             return None
-        closed_value = ends[:, 0].gather(1, chosen).where(least <= MOST_IDLE, torch.nan)
+        closed_value = ends[:, 0].gather(1, chosen).where(least <= MAX_IDLE, torch.nan)
         found = cls(known, chosen[:, 0] % len(known), closed_value, least, least)
         rows = torch.arange(len(history), device=history.device)
         closed = found._closed(history, rows)[:, : history.length]

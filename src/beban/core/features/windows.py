@@ -18,7 +18,7 @@ from beban.core.history import History, Outline
 
 WindowScaler = Literal["standard", "robust", "mean", "last", "series", "none"]
 FARTHEST = 10  # covariates are held within so many standard deviations
-LEAST_SPREAD = 0.1  # of the series' own, so that a flat window does not blow up what follows it
+MIN_SPREAD = 0.1  # of the series' own, so that a flat window does not blow up what follows it
 DAYS_FOR_SEASONS = 550  # with fewer, the time of year would only name the days seen
 
 
@@ -58,7 +58,11 @@ class WindowEncoder:
         size = size.where((size > 0) & (scaler != "none"), 1)
         series = Scaler.standard((target / size)[..., None], target.isfinite())
         return cls(
-            *(context, scaler, known, past, calendar),
+            context=context,
+            scaler=scaler,
+            known=known,
+            past=past,
+            calendar=calendar,
             yearly=int(history.counts.max()) >= DAYS_FOR_SEASONS * day,
             size=size,
             level=series.centre[..., 0].float(),
@@ -162,7 +166,7 @@ class Windows:
         if kind in ("none", "series", "last"):
             scale = torch.ones_like(spread) if kind == "none" else spread
         else:
-            scale = _own_scale(kind, context, centred).maximum(LEAST_SPREAD * spread)
+            scale = _own_scale(kind, context, centred).maximum(MIN_SPREAD * spread)
             scale = scale.where(spread > 0, 0) if kind == "mean" else scale
         divisor = scale.masked_fill(scale == 0, 1)
         return Scaled(centred.div_(divisor), future, location, scale, divisor)

@@ -73,7 +73,7 @@ def training_ranges(history: History, known: Sequence[str], pooled: bool) -> dic
     return dict(zip((*known, *history.outline.past), ranges.unbind(dim=1), strict=True))
 
 
-def within_reason(
+def clip_covariates(
     method: str, history: History, ranges: dict[str, Tensor], rows: Tensor
 ) -> History:
     """The history, with values far outside a covariate's training range held at its edge.

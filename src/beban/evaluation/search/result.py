@@ -14,7 +14,7 @@ from beban.forecasting.plan import BacktestPlan
 from beban.support import markdown
 from beban.support.arrays import mean_of_finite
 
-MOST_SHOWN = 10
+MAX_SHOWN = 10
 
 
 class TrialOutcome(NamedTuple):
@@ -108,7 +108,7 @@ class SearchResult:
     def _repr_markdown_(self) -> str:
         name, total = self.metric.name, len(self.trials)
         scored = self.table[self.table["status"] == "ok"]
-        best = scored.sort_values(name, key=self.metric.loss, kind="stable").head(MOST_SHOWN)
+        best = scored.sort_values(name, key=self.metric.loss, kind="stable").head(MAX_SHOWN)
         columns = [*self.search.keys, "seed"]
         rows = best[[*columns, name]].itertuples(index=False)
         chosen = markdown.escaped(candidate_name(self.settings))

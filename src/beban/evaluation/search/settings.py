@@ -20,7 +20,7 @@ from beban.forecasting.plan import BacktestPlan
 from beban.support.errors import BebanError
 from beban.support.settings import Count
 
-MOST_TRIALS = 100_000
+MAX_TRIALS = 100_000
 DEFAULT_DRAWS = 30
 
 Candidate = dict[str, Any]  # a value for each key that is searched
@@ -83,10 +83,10 @@ class Search(Settings):
                 raise BebanError(f"search.grid.{key} must list one or more distinct values.")
             if key in self.space:
                 raise BebanError(f"{key} is in both search.grid and search.space. Keep one.")
-        if (count := self.repeats * self.count) > MOST_TRIALS:
+        if (count := self.repeats * self.count) > MAX_TRIALS:
             cure = "Lower search.trials" if self.space else "Shorten search.grid"
             raise BebanError(
-                f"The search has {count:,} trials, and the limit is {MOST_TRIALS:,}. "
+                f"The search has {count:,} trials, and the limit is {MAX_TRIALS:,}. "
                 f"{cure} or lower search.repeats."
             )
 
@@ -111,7 +111,7 @@ class Search(Settings):
 
     @property
     def candidates(self) -> list[Candidate]:
-        """Those of the grid."""
+        """Every combination of the grid's values."""
         return [dict(zip(self.grid, each, strict=True)) for each in product(*self.grid.values())]
 
     def seeds(self, method: Method, seed: int) -> range:

@@ -42,7 +42,7 @@ def run_search(
     result = SearchResult(
         search, loop.plan, loop.metric, loop.candidates, loop.trials, loop.outcomes
     )
-    _review(result)
+    _check_outcomes(result)
     return result
 
 
@@ -178,7 +178,7 @@ class _SearchLoop:
 
 
 def _batches(methods: Sequence[Method]) -> list[list[Method]]:
-    """Those that are fitted as one tensor program: they differ only in what the method batches."""
+    """Groups that are fitted as one tensor program: they differ only in batched settings."""
     batches: dict[str, list[Method]] = defaultdict(list)
     for method in methods:
         shared = [value for key, value in method.to_keys().items() if key not in method.batched]
@@ -186,7 +186,7 @@ def _batches(methods: Sequence[Method]) -> list[list[Method]]:
     return list(batches.values())
 
 
-def _review(result: SearchResult) -> None:
+def _check_outcomes(result: SearchResult) -> None:
     total, name = len(result.trials), result.metric.name
     errors = [outcome.error for outcome in result.outcomes if outcome.error]
     if not result.count("ok"):

@@ -1,6 +1,6 @@
-"""The recommended model: a blend whose members depend on the data's frequency alone.
+"""The recommended model: a blend whose components depend on the data's frequency alone.
 
-Daily and finer data have windows enough to tell which member is doing better, so the weights move.
+Daily and finer data have windows enough to tell which is doing better, so the weights move.
 A year of months has not, so there they are fixed.
 """
 
@@ -21,7 +21,7 @@ from beban.nn.trainer import Steps
 from beban.support.settings import Whole
 
 STRUCTURAL_WEIGHT = 0.7
-# With less than both of these, the members that learn coefficients only add noise.
+# With less than both of these, the components that learn coefficients only add noise.
 ENOUGH_VALUES, ENOUGH_SEASONS = 48, 7
 
 
@@ -30,7 +30,7 @@ class Auto(Method):
     name = "auto"
     pooled = True
     random = True
-    any_range = True  # each member warns for itself
+    any_range = True  # each component warns for itself
 
     covariates: Literal["all"] | tuple[str, ...] = "all"
     members: Annotated[int, Field(ge=1, le=256)] = 16
@@ -41,7 +41,7 @@ class Auto(Method):
         blend, alone = (method.needs(outline) for method in self._choices(outline))
         return replace(blend, minimum=alone.minimum)
 
-    def lighter(self) -> Self:
+    def cheaper_variant(self) -> Self:
         return replace(self, members=math.ceil(self.members / 4), windows=0)
 
     def learn(self, history: History, seed: int) -> Forecaster:

@@ -1,6 +1,6 @@
-"""What a combination has learned: its members' fits, and how their forecasts are blended."""
+"""What a combination has learned: its components' fits, and how their forecasts are blended."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import torch
 from torch import Tensor, nn
@@ -25,7 +25,8 @@ class BlendForecaster(Forecaster):
     windows: int
     weights: Tensor  # [row, model]
     recent: RecentErrors | None = None  # in place of `weights`
-    ready: ByOrigin | None = None  # the moving weights [row, step, model], once it is primed
+    # the moving weights [row, step, model], from `with_cached_state`
+    cache: ByOrigin | None = field(default=None, metadata={"saved_as": "ready"})
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         forecasts = torch.stack([model.predict(history, rows) for model in self.models], dim=2)
@@ -39,22 +40,22 @@ class BlendForecaster(Forecaster):
         if self.blend == "median":
             return forecasts.where(~failed, torch.nan).nanquantile(0.5, dim=2)
         weights = self.weights[rows, None]
-        if self.ready:
-            weights = self.ready.at(history, rows)
+        if self.cache:
+            weights = self.cache.at(history, rows)
         elif self.recent:
             weights = self.recent.updated(self.models, history, rows, forecasts).weights()
         weights = weights.where(~failed, 0)
         return (forecasts.where(~failed, 0) * weights).sum(dim=2) / weights.sum(dim=2)
 
-    def primed(self, history: History, rows: Tensor) -> tuple[Forecaster, int]:
+    def with_cached_state(self, history: History, rows: Tensor) -> tuple[Forecaster, int]:
         models, lookbacks = zip(
-            *(model.primed(history, rows) for model in self.models), strict=True
+            *(model.with_cached_state(history, rows) for model in self.models), strict=True
         )
-        ready = None
+        cache = None
         if self.recent:
             weights = self.recent.updated(self.models, history, rows).weights()
-            ready = ByOrigin.of(history, rows, weights)
-        return replace(self, models=models, ready=ready), max(lookbacks)
+            cache = ByOrigin.of(history, rows, weights)
+        return replace(self, models=models, cache=cache), max(lookbacks)
 
     def describe(self, row: int) -> str:
         shares = zip(self.labels, self.weights[row].tolist(), strict=True)

@@ -27,7 +27,7 @@ from beban.support.logger import Logger, PrefixedLogger, current_logger, logging
 from beban.support.progress import progress
 from beban.support.settings import Positive, Whole
 
-MOST_MODELS = 50
+MAX_MODELS = 50
 VALIDATED = ("weighted", "recent")
 Entry = str | dict[str, Any]  # a model's name, or its `name` and settings
 
@@ -37,7 +37,7 @@ class Combination(Method):
     name = "combination"
     any_range = True  # each model warns for itself
 
-    models: Annotated[tuple[Entry, ...], Field(max_length=MOST_MODELS)] = field(
+    models: Annotated[tuple[Entry, ...], Field(max_length=MAX_MODELS)] = field(
         default=("seasonal_naive", {"name": "ols", "transform": "auto"}), hash=False
     )
     blend: Literal["mean", "median", "weighted", "recent"] = "mean"
@@ -94,7 +94,9 @@ class Combination(Method):
         lookback = _longest([needs.lookback for needs in each])
         training = _longest([lookback, *(needs.training for needs in each)])
         minimum = max(needs.minimum for needs in each)
-        if self.blend == "recent":  # it reads its members' earlier windows, and can start without
+        if (
+            self.blend == "recent"
+        ):  # it reads its components' earlier windows, and can start without
             lookback, training, held_out = None, None, 0
         return Needs(
             minimum=minimum + held_out,
@@ -104,17 +106,17 @@ class Combination(Method):
             width=max(needs.width for needs in each) + 8 * len(each),
         )
 
-    def simpler(self, outline: Outline) -> list[Self]:
-        ladders = [[method, *method.simpler(outline)] for method in self.methods]
+    def simpler_variants(self, outline: Outline) -> list[Self]:
+        ladders = [[method, *method.simpler_variants(outline)] for method in self.methods]
         rungs = (
             [ladder[min(rung, len(ladder) - 1)] for ladder in ladders]
             for rung in range(1, max(map(len, ladders)))
         )
         return [replace(self, models=tuple(map(_entry_of, methods))) for methods in rungs]
 
-    def lighter(self) -> Self:
-        lighter = [method.lighter() for method in self.methods]
-        entries = zip(self.models, self.methods, lighter, strict=True)
+    def cheaper_variant(self) -> Self:
+        cheaper = [method.cheaper_variant() for method in self.methods]
+        entries = zip(self.models, self.methods, cheaper, strict=True)
         return replace(
             self,
             models=tuple(entry if new == old else _entry_of(new) for entry, old, new in entries),
@@ -132,7 +134,7 @@ class Combination(Method):
         weights = weights.expand(len(seeds), len(history), -1)
         windows, labels = combination.validation_windows(history.outline), _labels(methods)
         recents: Sequence[RecentErrors | None] = [None] * len(seeds)
-        quiet = Logger()  # the earlier fits' curves would run into the members'
+        quiet = Logger()  # the earlier fits' curves would run into the components'
         quiet.checkpoints = current_logger().checkpoints
         with logging_to(quiet):
             if combination.blend == "weighted":
@@ -153,7 +155,7 @@ class Combination(Method):
         ]
 
     def _first_errors(self, seeds: Sequence[int], history: History) -> list[RecentErrors]:
-        """Those of quicker fits on the last windows, for the rows that can spare them."""
+        """The errors of cheaper fits on the last windows, for the rows that can spare them."""
         outline = history.outline
         held_out = self.validation_windows(outline) * outline.steps
         none = RecentErrors.none(history, len(self.methods), self.half_life)
@@ -162,7 +164,9 @@ class Combination(Method):
             return [none] * len(seeds)
         whole, earlier = history.rewind(rows, 0), history.rewind(rows, held_out)
         with collected_warnings():
-            fitted = [_fit_seeds(method.lighter(), seeds, earlier) for method in self.methods]
+            fitted = [
+                _fit_seeds(method.cheaper_variant(), seeds, earlier) for method in self.methods
+            ]
         start = RecentErrors.none(earlier, len(self.methods), self.half_life)
         places = history.indices(np.arange(len(rows)))
         return [

@@ -1,12 +1,12 @@
-"""Weights that follow each member's recent errors, by step.
+"""Weights that follow each component's recent errors, by step.
 
     w[step] ∝ exp(−(2·x + 15·x²)),    x = log(faded mean |error| at that step / the least one)
 
-Members that do about as well share the weight, as their errors partly cancel. One that is clearly
-worse loses all of it: after a change in the load it is biased, and any share of it does harm.
+Components that do about as well share the weight, as their errors partly cancel. A clearly worse
+one loses all of it: after a change in the load it is biased, and any share of it does harm.
 
-A forecast makes the members' earlier forecasts again from the history that it is handed, so the
-weights of a saved model move too. Only windows that the members were not fitted on count.
+A forecast makes the components' earlier forecasts again from the history that it is handed, so the
+weights of a saved model move too. Only windows that the components were not fitted on count.
 """
 
 import math
@@ -170,7 +170,7 @@ def _errors(
 ) -> tuple[Tensor, Tensor]:
     """|error| [window, step, model], and 1 [window, step, 1] where it could be taken.
 
-    A member that gave no forecast is charged the worst of the others' errors.
+    A component that gave no forecast is charged the worst of the others' errors.
     """
     where = _spans(history, series, back)
     actual = history.target[where].where(history.observed[where], torch.nan)

@@ -51,7 +51,7 @@ class ExternalForecaster(Forecaster):
         return int(near[0]) + 1 if len(near) else 0 if level == 0.5 else None
 
     def entries(self, name: str) -> slice:
-        """Those of a series. A lone one goes by a column's heading, so its name says little."""
+        """A series' entries. A lone series goes by a column's heading, so its name says little."""
         found = [0] if len(self.names) == 1 else matches(name, self.names, partly=False)
         if len(found) != 1:
             return slice(0, 0)

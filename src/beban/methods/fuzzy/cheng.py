@@ -27,7 +27,7 @@ from beban.plotting.charts import Chart, Trace
 from beban.support.errors import BebanError, warn
 from beban.support.markdown import table
 
-MOST_INTERVALS = 100
+MAX_INTERVALS = 100
 CHUNK = 2**23  # weights copied at a time: each forecast adds to a matrix of its own
 
 
@@ -38,7 +38,7 @@ class Cheng(Method):
     batched = ("adaptation",)
 
     universe: Literal["auto"] | tuple[float, float] = "auto"
-    intervals: Literal["auto"] | Annotated[int, Field(ge=1, le=MOST_INTERVALS)] = "auto"
+    intervals: Literal["auto"] | Annotated[int, Field(ge=1, le=MAX_INTERVALS)] = "auto"
     split: bool = True
     edges: tuple[float, ...] | None = None
     weighting: Weighting = "cheng"
@@ -52,9 +52,9 @@ class Cheng(Method):
             return
         self.refuse_changed("universe", "intervals", "split", because="when model.edges is given")
         rising = all(low < high for low, high in pairwise(self.edges))
-        if not (rising and 2 <= len(self.edges) <= 2 * MOST_INTERVALS + 1):
+        if not (rising and 2 <= len(self.edges) <= 2 * MAX_INTERVALS + 1):
             raise BebanError(
-                f"model.edges must list 2 to {2 * MOST_INTERVALS + 1} numbers, each above the last."
+                f"model.edges must list 2 to {2 * MAX_INTERVALS + 1} numbers, each above the last."
             )
 
     def needs(self, outline: Outline) -> Needs:

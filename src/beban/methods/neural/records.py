@@ -7,7 +7,7 @@ from beban.core.method import Curve, Method
 from beban.nn.trainer import TrainRecord
 from beban.support.logger import current_logger
 
-MOST_POINTS = 500
+MAX_POINTS = 500
 
 
 def fit_name(method: Method, seed: int, history: History, *more: object) -> str:
@@ -26,6 +26,6 @@ def curves_of(record: TrainRecord, history: History) -> dict[str, Curve]:
     kept = steps[len(steps) // 2] if steps else None  # the median member's
     curves = {}
     for name, points in record.curves.items():
-        at, values = zip(*points[:: -(1 + len(points) // MOST_POINTS)][::-1], strict=True)
+        at, values = zip(*points[:: -(1 + len(points) // MAX_POINTS)][::-1], strict=True)
         curves[name] = Curve(history.indices(at), history.target.new_tensor([values]).float(), kept)
     return curves

@@ -24,8 +24,8 @@ from beban.support.markdown import escaped, number
 # A known covariate is a temperature if its name holds one of these words, or is one of these.
 TEMPERATURE_WORDS = {"temp", "temperature", "temperatur", "temperatura", "suhu", "drybulb"}
 TEMPERATURE_NAMES = {"t", "t2m", "tavg", "tmean", "tmin", "tmax", "drybulb"}
-MOST_SLOTS = 96  # finer data shares the terms of its quarter hour
-FEWEST_DAYS = 14  # a month seen for fewer takes the terms of the nearest month seen for more
+MAX_SLOTS = 96  # finer data shares the terms of its quarter hour
+MIN_DAYS = 14  # a month seen for fewer takes the terms of the nearest month seen for more
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class Vanilla(Method):
     def needs(self, outline: Outline) -> Needs:
         terms, frequency = self.terms(outline), outline.frequency
         if frequency.per_day:
-            minimum = max(FEWEST_DAYS * frequency.per_day, 4 * 7)
+            minimum = max(MIN_DAYS * frequency.per_day, 4 * 7)
         else:
             minimum = frequency.season + 2 + 3 * bool(terms.temperature)
         return Needs(minimum, lookback=1, known=terms.temperature, width=64 + terms.count)
@@ -69,7 +69,7 @@ class Vanilla(Method):
                 f"{history.series_where(few)} lacks. Give more data, or model.temperature=none."
             )
         scaler = Scaler.standard(drivers, valid)
-        months = _months_used(clock.month, valid, max(1, FEWEST_DAYS * terms.per_day))
+        months = _months_used(clock.month, valid, max(1, MIN_DAYS * terms.per_day))
         columns, values = terms.entries(clock, scaler.apply(drivers), months)
         values = values.where(valid[..., None], 0)
         level = history.target.where(valid, torch.nan).nanmean(dim=1, keepdim=True)
@@ -89,7 +89,7 @@ class Terms:
 
     @property
     def slots(self) -> int:
-        return min(self.per_day, MOST_SLOTS)
+        return min(self.per_day, MAX_SLOTS)
 
     @property
     def count(self) -> int:

@@ -34,7 +34,7 @@ from beban.swarm.minimise import CURVES, Minimum, minimise
 from beban.swarm.particles import ParticleSwarm
 from beban.swarm.population import Population, Space
 
-MOST_COEFFICIENTS = 500
+MAX_COEFFICIENTS = 500
 NUMBERS_A_CHUNK = 2**19  # in one tensor of a swarm's state
 Size = Annotated[int, Field(ge=2, le=10_000)]
 Ants = Annotated[int, Field(ge=1, le=10_000)]
@@ -75,10 +75,10 @@ class SwarmRegression(DriverMethod):
         design = self.design(outline)
         inputs = len(design.names)
         count = 1 + inputs + (inputs * (inputs + 1) // 2 if self.form == "quadratic" else 0)
-        if count > MOST_COEFFICIENTS:
+        if count > MAX_COEFFICIENTS:
             raise BebanError(
                 f"{self.name} would search {count:,} coefficients, and the limit is "
-                f"{MOST_COEFFICIENTS}. Give fewer model.lags or model.covariates."
+                f"{MAX_COEFFICIENTS}. Give fewer model.lags or model.covariates."
             )
         return design.needs(patterns=count, width=8 * count)
 

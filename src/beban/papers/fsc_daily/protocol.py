@@ -73,14 +73,14 @@ def _days(history: History, rows: Indices, ends: Indices, trials: list[Trial]) -
     day, week = frequency.per_day, frequency.season
     needs = needs_of(method, history.outline)
     periods = list(period_slots(frequency, method.peak_hours).values())
-    members = history.indices(range(len(rows)))
+    places = history.indices(range(len(rows)))
 
     def outputs(fits: list[Fitted], back: Indices) -> tuple[Values, Values, NDArray[np.bool_]]:
         """A day's actuals [row, slot], the outputs [range, row, slot], and which range is best."""
         before = history.rewind(rows, back + day, needs.lookback)
         known = history.rewind(rows, back, day)
         actual = known.target.where(known.observed, np.nan).cpu().numpy()
-        values = np.stack([fit.predict(before, members).cpu().numpy() for fit in fits])
+        values = np.stack([fit.predict(before, places).cpu().numpy() for fit in fits])
         best = np.zeros(values.shape, dtype=bool)
         for slots in periods:
             errors = percentage_errors(actual, values)[..., slots]
@@ -96,7 +96,7 @@ def _days(history: History, rows: Indices, ends: Indices, trials: list[Trial]) -
     rules = np.zeros(fitted.shape, dtype=int)
     for counts, fit in zip(rules, fits, strict=True):
         for models in cast(SubclustForecaster, fit.forecaster).periods:
-            own = models.rules.counts[models.period.models[members, weekday]]
+            own = models.rules.counts[models.period.models[places, weekday]]
             counts[:, models.period.slots] = own[:, None].cpu().numpy()
     columns = {
         "series": np.asarray(history.names, dtype=object)[rows, None],

@@ -16,7 +16,7 @@ from beban.report.comparison.tables import marked_labels
 from beban.report.comparison.traces import forecast_lines
 from beban.support.text import shortened
 
-MOST_RANKINGS, MOST_BARS, MOST_LINES, MOST_ROWS, MOST_TASKS = 8, 15, 3, 25, 16
+MAX_RANKINGS, MAX_BARS, MAX_LINES, MAX_ROWS, MAX_TASKS = 8, 15, 3, 25, 16
 Colours = Mapping[str, str]  # by an entry's name
 _GREY = "#aab2bb"  # of the entries that have no colour
 _DPI = 150
@@ -41,8 +41,8 @@ def comparison_files(
 
 
 def leaderboard_figure(rankings: Sequence[Ranking], colours: Colours) -> Figure:
-    shown = [ranking for ranking in rankings if ranking.ranked][:MOST_RANKINGS]
-    heights = [max(3.0, 1.3 + 0.27 * min(len(each.ranked), MOST_BARS)) for each in shown]
+    shown = [ranking for ranking in rankings if ranking.ranked][:MAX_RANKINGS]
+    heights = [max(3.0, 1.3 + 0.27 * min(len(each.ranked), MAX_BARS)) for each in shown]
     with styled():
         figure = ShownFigure(figsize=(10, sum(heights) or 1), dpi=_DPI, layout="constrained")
         rows = figure.subfigures(len(shown) or 1, 1, height_ratios=heights or None, squeeze=False)
@@ -56,7 +56,7 @@ def leaderboard_figure(rankings: Sequence[Ranking], colours: Colours) -> Figure:
 
 
 def overall_figure(overall: Overall, colours: Colours) -> Figure:
-    rows, tasks = min(len(overall.table), MOST_ROWS), min(overall.ratios.shape[1], MOST_TASKS)
+    rows, tasks = min(len(overall.table), MAX_ROWS), min(overall.ratios.shape[1], MAX_TASKS)
     widths = 3.6, max(2.2, 0.55 * tasks)
     with styled():
         size = sum(widths) + 1.6, 1.7 + 0.3 * max(rows, 3)
@@ -110,7 +110,7 @@ def _draw_matrix(axes: Axes, overall: Overall, rows: int, tasks: int) -> None:
 
 
 def _draw_scores(axes: Axes, ranking: Ranking, colours: Colours) -> None:
-    entries, metric = ranking.ranked[:MOST_BARS], ranking.metric
+    entries, metric = ranking.ranked[:MAX_BARS], ranking.metric
     scores = np.array([ranking.loss(entry) for entry in entries])
     spreads = np.array([entry.spread(metric.name) for entry in entries])
     baseline, to_beat = ranking.baseline[0], metric.loss(ranking.baseline[1])
@@ -144,7 +144,7 @@ def _draw_scores(axes: Axes, ranking: Ranking, colours: Colours) -> None:
 def _draw_forecasts(axes: Axes, ranking: Ranking, colours: Colours) -> None:
     series = ranking.entries[0].errors("series", "mae").index[0]
     points = max(60, min(7 * ranking.record["protocol"]["horizon"], 336))
-    for place, entry in enumerate(ranking.ranked[:MOST_LINES]):
+    for place, entry in enumerate(ranking.ranked[:MAX_LINES]):
         line = forecast_lines(entry.runs[0], [series], points)[0]
         marker = "." if len(line) <= 12 else ""
         if not place:

@@ -12,8 +12,8 @@ from beban.report.comparison.labels import differing, text_of
 from beban.report.comparison.leaderboard import Ranking
 from beban.report.comparison.searches import SearchRecord
 
-MOST_MAPS = 6  # for one grid
-MOST_LEVELS = 24  # of one key
+MAX_MAPS = 6  # for one grid
+MAX_LEVELS = 24  # of one key
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _grid(title: str, caption: str, scores: pd.Series) -> SettingsGrid:
         caption += "; each cell is the best over the other keys"
     if len(keys) == 1:
         scores, keys = pd.concat({"": scores}, names=[""]), ["", *keys]
-    maps = [_heat_map(scores, *pair) for pair in islice(combinations(keys, 2), MOST_MAPS)]
+    maps = [_heat_map(scores, *pair) for pair in islice(combinations(keys, 2), MAX_MAPS)]
     return SettingsGrid(title, caption + ".", maps)
 
 
@@ -96,12 +96,12 @@ def _heat_map(scores: pd.Series, down: str, across: str) -> HeatMap:
         ]
         for row in rows
     }
-    cut = max(len(scores.index.unique(key)) for key in (down, across)) > MOST_LEVELS
+    cut = max(len(scores.index.unique(key)) for key in (down, across)) > MAX_LEVELS
     return HeatMap(down, across, columns, cells, cut)
 
 
 def _levels(scores: pd.Series, key: str) -> list[str]:
-    kept = scores.groupby(level=key).min().sort_values().index[:MOST_LEVELS]
+    kept = scores.groupby(level=key).min().sort_values().index[:MAX_LEVELS]
     return sorted(kept, key=_in_order)
 
 

@@ -66,7 +66,7 @@ def written(settings: Mapping[str, Any]) -> str:
 
 
 def text_of(value: Any) -> str:
-    """As it would be written on the command line."""
+    """A value as it would be written on the command line."""
     if isinstance(value, list | tuple):
         return f"[{','.join(map(text_of, value))}]"
     if isinstance(value, dict):

@@ -12,7 +12,7 @@ import pandas as pd
 
 from beban.evaluation.metrics import METRIC_TABLE, METRICS, Metric
 from beban.evaluation.significance import (
-    FEWEST_SPANS,
+    MIN_SPANS,
     diebold_mariano,
     holm,
     overlap,
@@ -25,7 +25,7 @@ from beban.report.comparison.labels import written
 from beban.report.comparison.suites import PublishedScore
 from beban.support.text import counted, one_line
 
-MOST_PAIRED = 200  # entries tested pair by pair; any more are tested against the best alone
+MAX_PAIRED = 200  # entries tested pair by pair; any more are tested against the best alone
 WINDOW_KEYS = ("horizon", "windows", "step", "gap")
 _BANDS = [f"{name}_{level}" for level in LEVELS for name in ("coverage", "pinball")]
 _TEST_COLUMNS = ["first", "second", "difference", "statistic", "p_value", "p_holm"]
@@ -82,7 +82,7 @@ class Ranking:
         return float(self.metric.loss(entry.score(self.metric.name)))
 
     def relative(self, loss: float) -> float:
-        """As a multiple of the baseline's."""
+        """An entry's loss as a multiple of the baseline's."""
         to_beat = self.metric.loss(self.baseline[1])
         if not to_beat > 0:
             return math.nan
@@ -90,7 +90,7 @@ class Ranking:
 
     @property
     def fewest_windows(self) -> int:
-        return FEWEST_SPANS * self._overlap
+        return MIN_SPANS * self._overlap
 
     @property
     def _overlap(self) -> int:
@@ -105,8 +105,8 @@ class Ranking:
         losses = [metric.loss(entry.errors("window", metric.name).to_numpy()) for entry in ranked]
         scores = without_rounding([self.loss(entry) for entry in ranked])
         pairs = [
-            *combinations(range(min(len(ranked), MOST_PAIRED)), 2),
-            *((0, other) for other in range(MOST_PAIRED, len(ranked))),
+            *combinations(range(min(len(ranked), MAX_PAIRED)), 2),
+            *((0, other) for other in range(MAX_PAIRED, len(ranked))),
         ]
         rows = [
             (

@@ -22,10 +22,10 @@ from beban.report.comparison.tables import leaderboard_table, matrix_table, over
 from beban.support.markdown import number
 
 # What keeps the page quick to open. The CSV files have everything.
-MOST_VALUES = 4_000_000  # of forecasts, in the whole page; each takes 5.3 bytes
-MOST_DETAILED = 120  # entries with charts and a summary, in each ranking
-MOST_TESTED = 20  # entries in the table of tests
-MOST_SEARCHES = 12
+MAX_VALUES = 4_000_000  # of forecasts, in the whole page; each takes 5.3 bytes
+MAX_DETAILED = 120  # entries with charts and a summary, in each ranking
+MAX_TESTED = 20  # entries in the table of tests
+MAX_SEARCHES = 12
 LONGEST_SUMMARY = 30_000
 
 
@@ -46,7 +46,7 @@ def page_html(
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("report.html").render(
         overall=overall and _overall(overall, colours),
-        sections=[_section(each, colours, MOST_VALUES // len(rankings)) for each in rankings],
+        sections=[_section(each, colours, MAX_VALUES // len(rankings)) for each in rankings],
         runs=sum(len(entry.runs) for ranking in rankings for entry in ranking.entries),
         left_out=left_out,
         palette=COLOURS,
@@ -78,11 +78,11 @@ def _overall(overall: Overall, colours: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _section(ranking: Ranking, colours: Mapping[str, str], budget: int) -> dict[str, Any]:
-    detailed = ranking.entries[:MOST_DETAILED]
+    detailed = ranking.entries[:MAX_DETAILED]
     found = [(entry, search) for entry in detailed if (search := SearchRecord.of(entry))]
     searches = [
         {"label": entry.label, "grid": search_grid(entry, search), "charts": charts}
-        for entry, search in found[:MOST_SEARCHES]
+        for entry, search in found[:MAX_SEARCHES]
         if (charts := search_data(search))
     ]
     tests = ranking.tests.dropna(subset="p_holm")
@@ -93,11 +93,11 @@ def _section(ranking: Ranking, colours: Mapping[str, str], budget: int) -> dict[
         "settings": [written(entry.settings) for entry in ranking.entries],
         "detailed": len(detailed),
         "omitted": omitted,
-        "tested": [entry.label for entry in ranking.ranked[:MOST_TESTED]] if len(tests) else [],
+        "tested": [entry.label for entry in ranking.ranked[:MAX_TESTED]] if len(tests) else [],
         "p_values": tests.set_index(["first", "second"])["p_holm"].to_dict(),
         "grids": sweep_grids(ranking),
         "searches": searches,
-        "more_searches": max(0, len(found) - MOST_SEARCHES),
+        "more_searches": max(0, len(found) - MAX_SEARCHES),
         "summaries": [(entry, _summary(entry)) for entry in detailed],
         "data": data | {"searches": [search["charts"] for search in searches]},
     }

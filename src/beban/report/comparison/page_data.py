@@ -15,10 +15,10 @@ from beban.report.comparison.traces import fan_columns, forecast_lines, learning
 from beban.report.search_charts import search_charts
 from beban.support.text import one_line
 
-MOST_SERIES = 100
-MOST_FAN_POINTS = 336
-MOST_TRIALS = 2000  # of one search
-_FEWEST_LINES = 8  # entries whose forecasts are kept before series are dropped
+MAX_SERIES = 100
+MAX_FAN_POINTS = 336
+MAX_TRIALS = 2000  # of one search
+_MIN_LINES = 8  # entries whose forecasts are kept before series are dropped
 _FAN_SHARE = 4  # the budget is so many times what the fans may add
 
 
@@ -45,7 +45,7 @@ def chart_data(
 def search_data(search: SearchRecord) -> list[dict[str, Any]]:
     """A chart of the score against each setting."""
     table = pd.concat(search.tables)
-    every = 1 + len(table) // MOST_TRIALS
+    every = 1 + len(table) // MAX_TRIALS
     table = table[(np.arange(len(table)) % every == 0) | (table["chosen"] == 1).to_numpy()]
     return [_dots(chart) for chart in search_charts(table, search.keys, search.metric, search.log)]
 
@@ -78,7 +78,7 @@ def _errors(ranking: Ranking, entries: Sequence[Entry]) -> dict[str, Any]:
         first = entries[0].errors(by, metric.name)
         keys = first.index
         if by == "series":
-            keys = metric.loss(first).sort_values(ascending=False).index[:MOST_SERIES]
+            keys = metric.loss(first).sort_values(ascending=False).index[:MAX_SERIES]
         if len(keys) > 1:
             shown = keys + 1 if by == "window" else keys.map(one_line) if by == "series" else keys
             lines = [rounded(entry.errors(by, metric.name).reindex(keys)) for entry in entries]
@@ -91,13 +91,13 @@ def _forecasts(
 ) -> tuple[list[dict[str, Any]], str]:
     names = list(entries[0].errors("series", "mae").index)
     length = len(forecast_lines(entries[0].runs[0], names[:1], 1 << 40)[0])
-    series = min(len(names), MOST_SERIES)
+    series = min(len(names), MAX_SERIES)
     fixed = 5  # arrays of each series: its times (twice as wide), actuals and one band
-    lines = min(len(entries), max(_FEWEST_LINES, budget // (series * length) - fixed))
+    lines = min(len(entries), max(_MIN_LINES, budget // (series * length) - fixed))
     points = min(length, max(100, budget // (lines + fixed)))
     series = max(1, min(series, budget // (points * (lines + fixed))))
     banded = lines if series * points * (3 * lines + fixed) <= budget else 1
-    fanned = max(1, budget // (_FAN_SHARE * 6 * series * min(points, MOST_FAN_POINTS)))
+    fanned = max(1, budget // (_FAN_SHARE * 6 * series * min(points, MAX_FAN_POINTS)))
     shown: list[dict[str, Any]] = []
     for place, entry in enumerate(entries[:lines]):
         for row, line in enumerate(forecast_lines(entry.runs[0], names[:series], points)):
@@ -110,7 +110,7 @@ def _forecasts(
             if place < banded:
                 shown[row]["bands"].append([_packed(line[end]) for end in ("lo_80", "hi_80")])
             if place < fanned:
-                shown[row]["fans"].append(_fan(line.tail(MOST_FAN_POINTS)))
+                shown[row]["fans"].append(_fan(line.tail(MAX_FAN_POINTS)))
     cuts = [
         (lines < len(ranking.entries), f"the best {lines} of {len(ranking.entries)} rows"),
         (series < len(names), f"the first {series} of {len(names):,} series"),

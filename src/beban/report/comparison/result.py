@@ -20,7 +20,7 @@ from beban.support.markdown import escaped
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_PRINTED_RANKINGS, MOST_PRINTED_ROWS = 8, 25
+MAX_PRINTED_RANKINGS, MAX_PRINTED_ROWS = 8, 25
 _ACROSS = 52  # characters of tasks' columns that fit a page or a terminal, beside the names
 
 
@@ -81,14 +81,14 @@ class Comparison:
 
     def brief(self) -> str:
         """Markdown for a terminal or a notebook, which ends with the overall table."""
-        shown = self.rankings[:MOST_PRINTED_RANKINGS]
+        shown = self.rankings[:MAX_PRINTED_RANKINGS]
         tables = [leaderboard_table(each, brief=True, tested=False) for each in shown]
-        parts = [markdown_of(table, MOST_PRINTED_ROWS) for table in tables]
+        parts = [markdown_of(table, MAX_PRINTED_ROWS) for table in tables]
         if len(self.rankings) > 1:
             counts = f"{len(shown)} of {len(self.rankings)}"
             parts.append(f"Runs on other data or windows are ranked apart: {counts} shown.")
         if self.across:
-            parts.append(markdown_of(overall_table(self.across), MOST_PRINTED_ROWS))
+            parts.append(markdown_of(overall_table(self.across), MAX_PRINTED_ROWS))
         return "\n\n".join(parts)
 
     def __repr__(self) -> str:

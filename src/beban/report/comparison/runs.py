@@ -73,7 +73,12 @@ def read_run(
     }
     ends = frame.groupby("series", observed=True)["actual"].agg(["min", "max"]).to_numpy()
     return Run(
-        *(name, path, metrics, config, task, scores),
+        name=name,
+        path=path,
+        metrics=metrics,
+        config=config,
+        task=task,
+        scores=scores,
         baseline=_baseline(path, metrics, frame, scale, list(wanted.values())),
         errors=_breakdowns(frame, points, list(wanted.values())),
         span=(frame["time"].min(), frame["time"].max()),

@@ -11,7 +11,7 @@ from beban.evaluation.points import Points
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.runs import Run, range_columns, read_backtest
 
-MOST_CURVE_POINTS = 400
+MAX_CURVE_POINTS = 400
 FAN = (0.5, 0.8, 0.95)  # the shares that a fan's bands hold, or the nearest that a run has
 
 
@@ -60,7 +60,7 @@ def learning_curves(entry: Entry) -> tuple[dict[str, dict[str, Any]], bool]:
 def _over_seeds(curve: pd.DataFrame) -> dict[str, Any]:
     # A seed that has stopped keeps its last value, so that the mean does not jump when it leaves.
     values = curve.groupby(["step", "seed"])["value"].last().unstack().ffill()
-    places = np.linspace(0, len(values) - 1, min(len(values), MOST_CURVE_POINTS)).round()
+    places = np.linspace(0, len(values) - 1, min(len(values), MAX_CURVE_POINTS)).round()
     values = values.iloc[places.astype(int)]
     line: dict[str, Any] = {"x": values.index.tolist(), "y": rounded(values.mean(axis=1))}
     if values.shape[1] > 1:

@@ -25,7 +25,7 @@ _NAME = "beban"
 _OWN_CONFIGS = "pkg://beban.conf"
 # A run names its folder and keeps its own record, so Hydra writes nothing unless it is asked to.
 _QUIET = {"output": None, "hydra_logging": "none", "job_logging": "none"}
-_MOST_KEPT = 32
+_MAX_KEPT = 32
 
 
 class _Loader(ConfigLoaderImpl):
@@ -53,7 +53,7 @@ class _Loader(ConfigLoaderImpl):
             return super().load_configuration(config_name, overrides, run_mode, *checks)
         choices = [str(each.input_line) for each in parsed if not _sets_a_value(each)]
         if (key := (config_name, *choices)) not in self._composed:
-            if len(self._composed) == _MOST_KEPT:
+            if len(self._composed) == _MAX_KEPT:
                 self._composed.clear()
             self._composed[key] = super().load_configuration(config_name, choices, run_mode)
         config = copy.deepcopy(self._composed[key])

@@ -22,7 +22,7 @@ from beban.support.errors import BebanError
 from beban.support.files import safe_name
 from beban.support.progress import progress
 
-MOST_JOBS = 10_000
+MAX_JOBS = 10_000
 _LONGEST_NAME = 120
 _FOR_ALL_JOBS = ("launcher", "sweeper", "callbacks", "job_logging", "sweep")  # below hydra
 
@@ -78,9 +78,9 @@ def sweep_axes(composer: Composer, shared: DictConfig) -> list[list[str]]:
 
 
 def require_few_jobs(count: int) -> None:
-    if count > MOST_JOBS:
+    if count > MAX_JOBS:
         raise BebanError(
-            f"The sweep has more than {MOST_JOBS:,} jobs, which is the limit. Take fewer values, "
+            f"The sweep has more than {MAX_JOBS:,} jobs, which is the limit. Take fewer values, "
             "or try a model's settings within one job: +search.grid.KEY=[...]."
         )
 
@@ -190,7 +190,7 @@ def _axes(overrides: Sequence[Override]) -> list[list[str]]:
         key = each.get_key_element()
         axes[key] = [str(each.input_line)]
         if each.is_sweep_override():
-            values = islice(each.sweep_string_iterator(), MOST_JOBS + 1)
+            values = islice(each.sweep_string_iterator(), MAX_JOBS + 1)
             axes[key] = [f"{key}={value}" for value in dict.fromkeys(values)]
         if not axes[key]:
             raise BebanError(f"{each.input_line} gives no values, so there is nothing to run.")

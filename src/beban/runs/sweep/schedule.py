@@ -10,10 +10,10 @@ from pathlib import Path
 from beban.runs.folder import CONFIG_FILE, claimed, discard_unfinished, is_begun, is_finished
 from beban.runs.hydra.compose import literal_text, path_text
 from beban.runs.identity import identities_of_run, identity
-from beban.runs.sweep.doubts import doubts
 from beban.runs.sweep.folder import SUPERSEDED, bring_back, record_in, results_in, set_aside
 from beban.runs.sweep.launchers import Launcher, WorkerDied, launcher_for
 from beban.runs.sweep.plan import PlannedJob, SweepPlan
+from beban.runs.sweep.stale import stale_warnings
 from beban.runs.sweep.tally import Tally
 from beban.runs.sweep.worker import data_fingerprint
 from beban.support.console import print_notes
@@ -58,7 +58,9 @@ def unfinished_jobs(plan: SweepPlan, out: Path, tally: Tally) -> list[PlannedJob
     if tally.results:
         print(f"{len(tally.results)} of {len(jobs)} jobs are finished already, and are skipped.")
         skipped = (job for job in jobs if job.name in tally.results)
-        print_notes(doubts([(job, tally.results[job.name], wanted[job.name]) for job in skipped]))
+        print_notes(
+            stale_warnings([(job, tally.results[job.name], wanted[job.name]) for job in skipped])
+        )
     for job in jobs:
         if isinstance(job.config, BebanError):
             tally.fail(job, str(job.config))

@@ -10,13 +10,13 @@ from typing import Any
 from beban.forecasting.fitting_ahead import JobFits, fitting_ahead
 from beban.runs.sweep.plan import PlannedJob
 
-MOST_TOGETHER = 64
+MAX_TOGETHER = 64
 
 
 class Together:
     def __init__(self, jobs: Sequence[PlannedJob], most: int) -> None:
         """`jobs` are in the order in which they will run."""
-        self._ahead = min(most, MOST_TOGETHER) - 1
+        self._ahead = min(most, MAX_TOGETHER) - 1
         groups: dict[str, deque[JobFits]] = defaultdict(deque)
         self._group_of = {}
         for job in jobs:

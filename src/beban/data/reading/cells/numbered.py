@@ -19,7 +19,7 @@ _SLOT = re.compile(
     rf"([abx*]|\(?dst\)?|wib|wita|wit|{_HOUR_WORDS}|[{HOUR_SIGNS}])?",
 )
 PERIODS_A_DAY = (24, 48, 96, 144, 288)
-MOST_CELLS = 0.8  # the share of a column that must have a form for it to be the column's
+MAX_CELLS = 0.8  # the share of a column that must have a form for it to be the column's
 EVEN_SHARE = 0.75  # of the steps between numbers, for them to pass for times
 TWELFTH_TOLERANCE = 0.07  # of a month, by which a year with two decimals misses its start
 STEP_TOLERANCE = 0.11  # months differ in length by this much
@@ -77,7 +77,7 @@ def clock_reading(texts: Sequence[str], hours: bool) -> Reading | None:
 def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
     """How to read numbers as whole times. Unless `named` as times, they must be evenly spaced."""
     for pattern, template in _NAMED_FORMS if named else ():
-        if sum(bool(re.fullmatch(pattern, text)) for text in texts) > MOST_CELLS * len(texts):
+        if sum(bool(re.fullmatch(pattern, text)) for text in texts) > MAX_CELLS * len(texts):
             return partial(_rewritten, pattern, template)
     values = np.array([number for text in texts if (number := number_in(text)) is not None])
     if len(values) < max(2, len(texts) / 2):
@@ -95,7 +95,7 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
             return _fraction_of_year if named or even else None
         return _year_dot_month if named and (values % 1 < 0.125).all() else None
     compact = [bool(re.fullmatch(r"\d{6,14}", text) and parse_stamp(text)) for text in texts]
-    if np.mean(compact) > MOST_CELLS and (named or even):
+    if np.mean(compact) > MAX_CELLS and (named or even):
         return parse_stamp
     if named and low >= 11900 and high < 122200 and (abs(values % 10000 - 2000) < 60).all():
         return partial(_rewritten, r"(\d\d?)(\d{4})", r"\1/\2")  # 012024

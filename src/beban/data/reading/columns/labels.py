@@ -28,7 +28,7 @@ REMARK_SHARE = 0.7  # a label with more different cells than this is a remark or
 MERGED_BLANK_SHARE = 0.3  # a label with more empty cells than this is written once for a block
 # Whole numbers name series if they leave next to no time twice, and fill most of the table.
 UNIQUE_SHARE, SPARSEST = 0.99, 1.5
-MOST_CLOCKS = 30  # different cells in a column of time zones
+MAX_CLOCKS = 30  # different cells in a column of time zones
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?")
 _SUMMER_TIMES = {"BST": "GMT", "IST": "GMT", "MESZ": "MEZ"}
 _CYCLES = (4, 7, 12, 24, 25, 28, 29, 30, 31, 48, 52, 53, 96, 288, 365, 366)
@@ -138,7 +138,7 @@ def separating(layout: Layout, used: Mask, indicator: Column | None) -> list[Col
 
 def _tells_the_clock(label: Column) -> bool:
     """A column of EST and EDT, or of offsets, parts the hour that comes twice: not two series."""
-    if len(cells := label.distinct[1]) > MOST_CLOCKS:
+    if len(cells := label.distinct[1]) > MAX_CLOCKS:
         return False
     texts = {tidy(text).upper() for text in cells} - {""}
     summer = any(_winter_time(text) in texts - {text} for text in texts)

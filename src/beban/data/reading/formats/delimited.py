@@ -23,7 +23,7 @@ HEAD = 2000  # lines read one by one; pandas reads the rest
 SNIFFED_LINES = 150  # by which the delimiter is chosen
 MARKED_SHARE = 0.7  # with another delimiter on more of the text than this, spaces are none
 SPACE_HANDICAP = 0.02
-FEWEST_DISTINCT = 100  # different cells that prove a column to be plain measurements
+MIN_DISTINCT = 100  # different cells that prove a column to be plain measurements
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
 _INEXACT = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _PLAIN_MISSING = ["", "NA", "N/A", "NaN", "nan", "null", "NULL", "-"]
@@ -191,9 +191,9 @@ def _plain(sample: list[str], delimiter: str, mark: str) -> bool:
         return (
             proven
             and all(re.fullmatch(r"-?(0|[1-9]\d*)(,\d+)?", cell) for cell in cells)
-            and len(cells) >= FEWEST_DISTINCT
+            and len(cells) >= MIN_DISTINCT
         )
-    if len(cells) < FEWEST_DISTINCT or all(
+    if len(cells) < MIN_DISTINCT or all(
         re.fullmatch(r"(19|20)\d\d\.\d\d?|\d{15,}", cell) for cell in cells
     ):
         return False

@@ -21,7 +21,7 @@ from beban.data.reading.vocabulary import COUNTERS, IDENTIFIERS, SERIES, has, is
 from beban.data.records import Indices, Mask
 from beban.support.errors import BebanError, listed
 
-MOST_HOURS = 20  # with more times of day than this, the rows run through the day
+MAX_HOURS = 20  # with more times of day than this, the rows run through the day
 COUNTING_SHARE = 0.6  # of a row counter's steps are 1
 DISTINCT_SHARE = 0.9  # of a row counter's cells differ
 
@@ -152,7 +152,7 @@ def _run_through_the_day(times: list[TimeColumn]) -> bool:
     """Whether the rows give dates and all hours: numbered columns are then series."""
     parts = frozenset().union(*(time.parts for time in times))
     clocks = {stamp.get("second") for time in times for stamp in time.sample}
-    return {"year", "day", "second"} <= parts and len(clocks) > MOST_HOURS
+    return {"year", "day", "second"} <= parts and len(clocks) > MAX_HOURS
 
 
 def _headed_by_period(time: TimeColumn) -> bool:

@@ -32,8 +32,8 @@ _COUNTED = re.compile(r"(\D+?)[ _-]?(\d\d?)")  # kwh_1, Beban Jam 2
 _REMARK = re.compile(rf"\s*[(\[].*|[{HOUR_SIGNS}]")
 _AFFIXED = re.compile(r"(\D*)(\d\d?)(\D*)")
 _COUNTS_OF_A_DAY = [list(range(first, first + count)) for count in (24, 48, 96) for first in (0, 1)]
-FEWEST_TIMES_OF_DAY = 6  # a reading by day and one by night are two series
-FEWEST_HOURS, FEWEST_DAYS = 23, 28  # numbered columns, to be a day's hours or a month's days
+MIN_TIMES_OF_DAY = 6  # a reading by day and one by night are two series
+MIN_HOURS, MIN_DAYS = 23, 28  # numbered columns, to be a day's hours or a month's days
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def periods_across(columns: list[Column], down: frozenset[str], forced: bool) ->
     """The header's periods. `down` has the parts of the time that the rows could give."""
     headings = [heading for column in columns if (heading := _heading(column))]
     guessed = False
-    if "day" in down and len(headings) < FEWEST_HOURS and (counted := _counted(columns, forced)):
+    if "day" in down and len(headings) < MIN_HOURS and (counted := _counted(columns, forced)):
         headings, guessed = counted, not forced
     if len(headings) < 2:
         return None
@@ -83,7 +83,7 @@ def periods_across(columns: list[Column], down: frozenset[str], forced: bool) ->
         stamps = [_merged(stamp, slot) for stamp, slot in zip(stamps, slots, strict=True)]
     if (
         all(set(stamp) == {"second"} for stamp in stamps)
-        and len(stamps) < FEWEST_TIMES_OF_DAY
+        and len(stamps) < MIN_TIMES_OF_DAY
         and not forced
     ):
         return None
@@ -209,16 +209,16 @@ def _slot_stamps(headings: list[Heading], down: frozenset[str], forced: bool) ->
         hours = forced or all(
             re.search(rf"(?i)^(h|jam|pukul|pkl|\d\d[.,])|[{HOUR_SIGNS}]", text) for text in texts
         )
-        read = clock_reading(texts, hours) if hours or count >= FEWEST_HOURS else None
+        read = clock_reading(texts, hours) if hours or count >= MIN_HOURS else None
         return read and [read(text) or {} for text in texts]
     if not forced and not all(re.match(r"(?i)[\dmd]|tgl|period|[ivx]+$", text) for text in texts):
         return None  # X1 to X4 are variables, not quarters
     if "month" in known:
-        part = "day" if count >= FEWEST_DAYS or forced else None
+        part = "day" if count >= MIN_DAYS or forced else None
     else:
         part = {12: "month", 4: "quarter", 52: "week", 53: "week"}.get(count)
         part = part or (
-            "month" if forced or headings[0].stamp else "day" if count >= FEWEST_DAYS else None
+            "month" if forced or headings[0].stamp else "day" if count >= MIN_DAYS else None
         )
     stamps = [part_stamp(part, number) for number in numbers] if part else [None]
     return [stamp for stamp in stamps if stamp] if all(stamps) else None

@@ -16,11 +16,11 @@ from beban.data.reading.timeline.spacing import (
 from beban.data.records import Indices, Mask
 from beban.support.errors import listed
 
-FEWEST_VALUES = 6  # for the values alone, without the empty rows, to show the frequency
-MOST_EXTRA = 0.2  # the share of a series' readings that may be left out as extra
+MIN_VALUES = 6  # for the values alone, without the empty rows, to show the frequency
+MAX_EXTRA = 0.2  # the share of a series' readings that may be left out as extra
 SAMPLE = 5000  # records that are looked at first
 SHORTEST_MONTH = 28 * DAY
-MOST_DAYS = 0.8  # the share of days on which two hours must be swapped, for it to be a habit
+MAX_DAYS = 0.8  # the share of days on which two hours must be swapped, for it to be a habit
 
 
 def on_grid(
@@ -28,11 +28,11 @@ def on_grid(
 ) -> Mask:
     """False for an empty row between the periods, and for an odd reading beside the regular one."""
     seconds = whole_minutes(times)
-    basis = measured if measured.sum() >= FEWEST_VALUES else np.ones(len(times), bool)
+    basis = measured if measured.sum() >= MIN_VALUES else np.ones(len(times), bool)
     slots, between = _slots(seconds, series, basis)
     # 10:24:40 would be rounded to 10:25, where a clock that does not wander has a reading already.
     inexact = times.view(np.int64) != seconds
-    if inexact.mean() <= MOST_EXTRA:
+    if inexact.mean() <= MAX_EXTRA:
         between |= inexact & _taken(slots, series, ~inexact & measured, inexact)
     if not between.any():
         return ~between
@@ -89,7 +89,7 @@ def _taken(slots: Whole, series: Indices, regular: Mask, asked: Mask) -> Mask:
 def _are_extra(slots: Whole, series: Indices, odd: Mask, regular: Mask) -> bool:
     """Whether the odd readings are few, each beside a regular one, and no finer stretch."""
     read = odd | regular
-    if (pd.Series(odd[read]).groupby(series[read]).mean() > MOST_EXTRA).any():
+    if (pd.Series(odd[read]).groupby(series[read]).mean() > MAX_EXTRA).any():
         return False
     if not _taken(slots, series, regular, odd)[odd].all():
         return False
@@ -107,7 +107,7 @@ def warn_of_swapped_hours(
     by_day = np.split(hours, np.flatnonzero(days[own][1:] != days[own][:-1]) + 1)
     pairs = [_out_of_place(pd.unique(day)) for day in by_day if len(set(day)) > 12]
     pair = max(set(pairs), key=pairs.count, default=())
-    habit = len(pair) == 2 and pairs.count(pair) >= MOST_DAYS * len(pairs)
+    habit = len(pair) == 2 and pairs.count(pair) >= MAX_DAYS * len(pairs)
     if habit and (len(pairs) > 1 or pair[1] - pair[0] == 12):
         decisions.warn(
             Rule.HOURS_OUT_OF_PLACE,

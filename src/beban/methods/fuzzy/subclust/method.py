@@ -30,8 +30,8 @@ from beban.plotting.charts import Chart
 from beban.support.errors import BebanError, NotApplicable, warn
 from beban.support.settings import Count, NonNegative
 
-MOST_PATTERNS = 100_000
-MOST_ENTRIES = 16_000_000  # of the matrix that gives one model's consequents
+MAX_PATTERNS = 100_000
+MAX_ENTRIES = 16_000_000  # of the matrix that gives one model's consequents
 INPUT_WEEKS = 4
 RIDGE_TO_MEAN = 100.0
 RIDGE_TO_LINE = 10.0
@@ -54,7 +54,7 @@ class Subclust(LaggedMethod):
     input_weeks: Literal["auto"] | Weeks = "auto"
     weeks: Weeks = 8
     peak_hours: tuple[Hour, Hour] = (17.0, 22.0)
-    patterns: Annotated[int, Field(ge=2, le=MOST_PATTERNS)] = 2000
+    patterns: Annotated[int, Field(ge=2, le=MAX_PATTERNS)] = 2000
 
     @property
     def weeks_back(self) -> int:
@@ -85,9 +85,9 @@ class Subclust(LaggedMethod):
             return super().default_lags(outline)
         return tuple(week * outline.frequency.season for week in range(1, self.weeks_back + 1))
 
-    def simpler(self, outline: Outline) -> list[Self]:
+    def simpler_variants(self, outline: Outline) -> list[Self]:
         if not self._weekly(outline):
-            return super().simpler(outline)
+            return super().simpler_variants(outline)
         if self.lags != "auto" or self.input_weeks != "auto":
             return []
         fewer = [replace(self, input_weeks=weeks) for weeks in range(INPUT_WEEKS - 1, 0, -1)]
@@ -98,7 +98,7 @@ class Subclust(LaggedMethod):
             usual.peak_hours,
         ):
             return fewer
-        return fewer + replace(self, by_weekday=False).simpler(outline)
+        return fewer + replace(self, by_weekday=False).simpler_variants(outline)
 
     def learn(self, history: History, seed: int) -> Forecaster:
         return self.learn_many([(self, seed)], history)[0]
@@ -156,7 +156,7 @@ class Subclust(LaggedMethod):
 
     def _require_size(self, patterns: int, columns: int) -> None:
         unknowns = min(self.max_rules, patterns) * columns
-        if unknowns * min(unknowns, patterns) > MOST_ENTRIES or patterns > MOST_PATTERNS:
+        if unknowns * min(unknowns, patterns) > MAX_ENTRIES or patterns > MAX_PATTERNS:
             raise BebanError(
                 f"subclust could need {unknowns:,} unknowns for {patterns:,} patterns, which is "
                 "past its limit. Lower model.max_rules, model.lags, model.patterns or model.weeks."
@@ -173,17 +173,17 @@ class PeriodModels:
     def model(
         self, row: int, weekday: int, names: tuple[str, ...]
     ) -> subclust_report.SubclustModel:
-        member, table = self.period.models[row, weekday], self.period.table
-        valid = table.valid[member]
+        place, table = self.period.models[row, weekday], self.period.table
+        valid = table.valid[place]
         return subclust_report.SubclustModel(
             day=day_name[weekday] if self.period.slots else "",
             period=self.period.name,
             names=names,
-            inputs=table.inputs[member][valid],
-            target=table.target[member][valid],
-            ranges=self.ranges[member],
-            rules=self.rules.select(member[None]),
-            search=self.search and self.search.select(member[None]),
+            inputs=table.inputs[place][valid],
+            target=table.target[place][valid],
+            ranges=self.ranges[place],
+            rules=self.rules.select(place[None]),
+            search=self.search and self.search.select(place[None]),
         )
 
 
@@ -228,12 +228,12 @@ class SubclustForecaster(Forecaster):
         if not self.periods[0].period.slots:
             return self.periods[0].period.models[rows].expand(-1, steps)
         clock = history.clock(range(1, steps + 1))
-        members, first = torch.zeros_like(clock.slot), 0
+        places, first = torch.zeros_like(clock.slot), 0
         for models in self.periods:
             within = torch.isin(clock.slot, history.indices(models.period.slots))
-            members += within * (first + models.period.models[rows[:, None], clock.weekday])
+            places += within * (first + models.period.models[rows[:, None], clock.weekday])
             first += len(models.ranges)
-        return members
+        return places
 
 
 def _warn_if_interpolating(learned: Sequence[PeriodModels], history: History) -> None:
@@ -263,9 +263,9 @@ def _learn_period(
             ranges[place] = search.best()[:, None]
         else:
             ranges[place] = ranges.new_tensor(setting)
-    members = torch.arange(len(settings) * count, device=ranges.device)
-    rules = learner.learn(table, members % count, ranges.flatten(0, 1))
+    places = torch.arange(len(settings) * count, device=ranges.device)
+    rules = learner.learn(table, places % count, ranges.flatten(0, 1))
     return [
         PeriodModels(period, theirs, rules.select(own), search if setting == "auto" else None)
-        for setting, theirs, own in zip(settings, ranges, members.split(count), strict=True)
+        for setting, theirs, own in zip(settings, ranges, places.split(count), strict=True)
     ]

@@ -29,7 +29,7 @@ def period_slots(frequency: Frequency, peak: tuple[float, float]) -> dict[str, t
     for slot, of_day in enumerate(frequency.day_slots):
         within = (of_day * frequency.minutes / 60 - first) % 24 <= (last - first) % 24 + 1e-9
         slots["peak" if within and frequency.sub_daily else "base"].append(slot)
-    return {name: tuple(members) for name, members in slots.items() if members}
+    return {name: tuple(own) for name, own in slots.items() if own}
 
 
 def whole_series(table: DesignMatrix) -> Period:

@@ -26,7 +26,7 @@ class SubclustModel:
     inputs: Tensor  # [pattern, input]
     target: Tensor  # [pattern]
     ranges: Tensor  # [input + 1]
-    rules: Rules  # of one member
+    rules: Rules  # of one row
     search: RangeSearch | None  # of one model
 
     @property

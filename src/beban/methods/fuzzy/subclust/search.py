@@ -44,7 +44,7 @@ class RuleLearner:
     shared_line: bool  # whether to shrink toward one line fitted to all the patterns
 
     def learn(self, table: DesignMatrix, models: Tensor, ranges: Tensor) -> Rules:
-        """A member for each of the table's `models` [member], with ranges [member, column]."""
+        """A row for each of the table's `models` [row], with ranges [row, column]."""
         size = max(1, CHUNK // (table.valid.shape[1] * ranges.shape[1]))
         parts = []
         with progress("Clustering", len(models)) as advance:

@@ -10,10 +10,10 @@ from beban.core.history import History, Indices
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
 from beban.support.errors import BebanError
 
-MOST_NUMBERS = 2**25  # in the table of inputs, whatever the size of the data
+MAX_NUMBERS = 2**25  # in the table of inputs, whatever the size of the data
 CHUNK_NUMBERS = 2**20
-MOST_LEADS = 48  # taken from one origin, so that a long horizon leaves room for many origins
-MOST_WEIGHT = 3  # times the median, so that a few erratic series do not drown the rest
+MAX_LEADS = 48  # taken from one origin, so that a long horizon leaves room for many origins
+MAX_WEIGHT = 3  # times the median, so that a few erratic series do not drown the rest
 
 
 class Examples(NamedTuple):
@@ -29,8 +29,8 @@ def examples_of(history: History, inputs: FeatureEncoder, every: int, seed: int)
     steps, reach = history.outline.steps, lookback(history.outline.frequency)
     sample = inputs.window(history.rewind([0], 0, reach), history.indices([0]), np.arange(1, 2))
     width = sample.inputs.shape[2]
-    rows, back = _origins(history, every, MOST_NUMBERS // (width * min(steps, MOST_LEADS)), random)
-    taken = min(steps, MOST_NUMBERS // (width * len(rows)))
+    rows, back = _origins(history, every, MAX_NUMBERS // (width * min(steps, MAX_LEADS)), random)
+    taken = min(steps, MAX_NUMBERS // (width * len(rows)))
     size = CHUNK_NUMBERS // ((reach + steps) * (1 + len(inputs.flags)) + taken * width)
     if taken < steps:
         # The origins of a chunk share their leads, and every lead must come up several times.
@@ -51,7 +51,7 @@ def examples_of(history: History, inputs: FeatureEncoder, every: int, seed: int)
         )
     target, sample_weight, age = table[:filled, -3:].T.contiguous()
     usual = sample_weight.where(sample_weight > 0, torch.nan).nanmedian()
-    sample_weight = (sample_weight / usual).nan_to_num(0).clamp(max=MOST_WEIGHT)
+    sample_weight = (sample_weight / usual).nan_to_num(0).clamp(max=MAX_WEIGHT)
     return Examples(table[:filled, :-3], target, sample_weight, age)
 
 

@@ -14,7 +14,7 @@ from beban.methods.neural.deep_ensemble.network import Ensemble, Layer, moved
 from beban.support.markdown import escaped, number
 
 PREDICTED_AT_ONCE = 2**12  # forecasts
-REVIEWED_DAYS = 14  # from which sub-daily forecasts are made again, to find their recent bias
+BIAS_DAYS = 14  # from which sub-daily forecasts are made again, to find their recent bias
 
 
 @dataclass(frozen=True)
@@ -121,21 +121,21 @@ class EnsembleForecaster(Forecaster):
         errors = [
             self._forecast(history.rewind(places, back, lookback(outline.frequency)), rows)
             - actual[:, -back:][:, : outline.steps]
-            for back in reviewed(outline)
+            for back in bias_origins(outline)
             if back < history.length
         ]
         if not errors:
             return actual.new_zeros(len(history), 1)
         recent = torch.stack(errors)
         # A few errors say little about a bias.
-        share = recent.isfinite().sum(dim=0).to(recent.dtype) / REVIEWED_DAYS
+        share = recent.isfinite().sum(dim=0).to(recent.dtype) / BIAS_DAYS
         return share * recent.nanquantile(0.5, dim=0).nan_to_num(0)
 
 
-def reviewed(outline: Outline) -> range:
+def bias_origins(outline: Outline) -> range:
     """How far back the origins lie whose forecasts are made again."""
     day = outline.frequency.per_day
     # Beyond a day ahead, recent errors are mostly those of the weather, and do not persist.
     if not outline.frequency.sub_daily or outline.steps > day:
         return range(0)
-    return range(day, (REVIEWED_DAYS + 1) * day, day)
+    return range(day, (BIAS_DAYS + 1) * day, day)

@@ -27,12 +27,12 @@ from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
 from beban.methods.neural.deep_ensemble.forecaster import (
     EnsembleForecaster,
     FittedEnsemble,
-    reviewed,
+    bias_origins,
 )
 from beban.methods.neural.deep_ensemble.network import Ensemble, moved, starting_layers
 from beban.methods.neural.deep_ensemble.objective import (
     ExampleObjective,
-    WatchedObjective,
+    HoldoutObjective,
     one_cycle,
 )
 from beban.methods.neural.records import curves_of, fit_name
@@ -43,15 +43,15 @@ from beban.support.errors import BebanError
 from beban.support.logger import RenamingLogger, current_logger, logging_to
 from beban.support.settings import NonNegative
 
-FEWEST_ORIGINS = 3  # from which the last step can be learned
+MIN_ORIGINS = 3  # from which the last step can be learned
 CURVE_POINTS = 100
 TRAINER_KEYS = ("batch_size", "checkpoint_seconds", "histograms")
-WATCHED = ("validation_mae", "validation_mape")
+HOLDOUT_CURVES = ("validation_mae", "validation_mape")
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class Regularisation(NamedTuple):
-    """The `auto` settings, settled. Less data gets fewer iterations, and is held back harder."""
+    """The `auto` settings, resolved. Less data gets fewer iterations, and is held back harder."""
 
     iterations: int
     weight_decay: float
@@ -94,13 +94,13 @@ class DeepEnsemble(Method):
         preload_optimizers()
         known, past = chosen_covariates(self.covariates, outline)
         return Needs(
-            minimum=max(2, outline.frequency.season) + outline.steps + FEWEST_ORIGINS - 1,
-            lookback=lookback(outline.frequency) + max(reviewed(outline), default=0),
+            minimum=max(2, outline.frequency.season) + outline.steps + MIN_ORIGINS - 1,
+            lookback=lookback(outline.frequency) + max(bias_origins(outline), default=0),
             known=known,
             width=8 * (1 + len(known) + len(past)),
         )
 
-    def lighter(self) -> Self:
+    def cheaper_variant(self) -> Self:
         return replace(self, members=math.ceil(self.members / 4))
 
     def learn(self, history: History, seed: int) -> Forecaster:
@@ -112,7 +112,9 @@ class DeepEnsemble(Method):
         logger, every = current_logger(), origin_stride(history.outline)
         # Forecasts of whole days are mostly made at one time of day, and networks that learn from
         # that time alone are better at it. A smaller ensemble then serves the other times.
-        main, curves = self._ensemble(history, encoder, seed, self.members, every, watched=True)
+        main, curves = self._ensemble(
+            history, encoder, seed, self.members, every, with_holdout=True
+        )
         fallback = None
         if every > 1:
             with logging_to(RenamingLogger(logger, {"loss": "spare_loss"})):
@@ -135,12 +137,12 @@ class DeepEnsemble(Method):
         seed: int,
         members: int,
         every: int,
-        watched: bool = False,
+        with_holdout: bool = False,
     ) -> tuple[FittedEnsemble, dict[str, Curve]]:
         examples = examples_of(history, encoder, every, seed)
         centre, gain = _standardise(examples.inputs)
         errors = {}
-        if watched and self.validation_curve and current_logger().active:
+        if with_holdout and self.validation_curve and current_logger().active:
             errors = self._validation_curves(history, encoder, examples, (centre, gain), seed)
         generator = torch.Generator().manual_seed(seed)
         noise = self._regularisation(history).input_noise
@@ -159,7 +161,7 @@ class DeepEnsemble(Method):
         seed: int,
     ) -> dict[str, Curve]:
         """The members learn from everything, so one more network is trained to be validated."""
-        outline, settled = history.outline, self._regularisation(history)
+        outline, resolved = history.outline, self._regularisation(history)
         held = max(shortest_validation(outline), math.ceil(SHARE * history.length) + 1)
         held_out = (history.counts - outline.frequency.season - 1).clamp(max=held)
         windows = ValidationWindows.of(history, lookback(outline.frequency), held_out)
@@ -167,21 +169,24 @@ class DeepEnsemble(Method):
             return {}
         window = encoder.window(windows.history, windows.rows, np.arange(outline.steps) + 1)
         centre, gain = scaling
-        objective = WatchedObjective(
-            *(examples, settled.input_noise, torch.Generator().manual_seed(seed), held),
+        objective = HoldoutObjective(
+            examples=examples,
+            input_noise=resolved.input_noise,
+            generator=torch.Generator().manual_seed(seed),
+            held_out=held,
             inputs=((window.inputs - centre) * gain).nan_to_num(0),
             errors=lambda outputs: windows.errors(
-                window.baseline + settled.shrinkage * window.scale * outputs
+                window.baseline + resolved.shrinkage * window.scale * outputs
             ),
         )
-        with logging_to(RenamingLogger(current_logger(), {name: name for name in WATCHED})):
+        with logging_to(RenamingLogger(current_logger(), {name: name for name in HOLDOUT_CURVES})):
             _, curves = self._trained(objective, history, seed, "watched")
-        return {name: replace(curves[name], kept=None) for name in WATCHED if name in curves}
+        return {name: replace(curves[name], kept=None) for name in HOLDOUT_CURVES if name in curves}
 
     def _trained(
         self, objective: ExampleObjective, history: History, seed: int, part: str
     ) -> tuple[Ensemble, dict[str, Curve]]:
-        settled, inputs = self._regularisation(history), objective.examples.inputs
+        resolved, inputs = self._regularisation(history), objective.examples.inputs
         sizes = [inputs.shape[1], *[self.hidden] * self.layers]
         network = Ensemble(
             moved(starting_layers(objective.members, sizes, objective.generator), inputs)
@@ -189,16 +194,16 @@ class DeepEnsemble(Method):
 
         def optimization(parameters: Iterable[Tensor]) -> tuple[torch.optim.AdamW, LambdaLR]:
             optimizer = torch.optim.AdamW(
-                parameters, self.learning_rate, weight_decay=settled.weight_decay, fused=True
+                parameters, self.learning_rate, weight_decay=resolved.weight_decay, fused=True
             )
-            return optimizer, LambdaLR(optimizer, lambda step: one_cycle(step, settled.iterations))
+            return optimizer, LambdaLR(optimizer, lambda step: one_cycle(step, resolved.iterations))
 
         config = TrainConfig.from_keys(self.trainer)
         config = replace(
             config,
-            steps=settled.iterations,
+            steps=resolved.iterations,
             batch_size=objective.members * (config.batch_size or 1),
-            validate_every=max(1, settled.iterations // CURVE_POINTS),
+            validate_every=max(1, resolved.iterations // CURVE_POINTS),
             histograms=config.histograms and not objective.validates,
             patience=None,
             clip=None,

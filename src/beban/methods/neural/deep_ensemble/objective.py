@@ -35,7 +35,7 @@ class ExampleObjective(TrainObjective):
         return ((network(inputs.mT) - target).abs() * sample_weight).mean(dim=1)
 
 
-class WatchedObjective(ExampleObjective):
+class HoldoutObjective(ExampleObjective):
     """For one network that leaves out the latest examples, and is scored on their windows."""
 
     validates = True

@@ -43,7 +43,7 @@ from beban.nn.stacked.training import (
 from beban.support.errors import warn
 from beban.support.logger import Logger, logging_to
 
-FEWEST_PATTERNS = 5
+MIN_PATTERNS = 5
 AUTO_DECAY = 12.0  # on Σ w², beside Σ error²: so more patterns weaken it
 
 
@@ -63,7 +63,7 @@ class Network(NetworkSettings):
 
     def needs(self, outline: Outline) -> Needs:
         width = self.member_count(outline) * (3 * self.hidden + 8)
-        return self.design(outline).needs(FEWEST_PATTERNS, width=width)
+        return self.design(outline).needs(MIN_PATTERNS, width=width)
 
     def learn(self, history: History, seed: int) -> Forecaster:
         return self.learn_many([(self, seed)], history)[0]
@@ -197,7 +197,7 @@ class Network(NetworkSettings):
         self, design: LagFeatures, history: History, validation: float
     ) -> tuple[TrainingSet, Scaler, Scaler]:
         """The latest patterns, a share `validation` of all, are held out."""
-        table = design.table(history, at_least=FEWEST_PATTERNS)
+        table = design.table(history, at_least=MIN_PATTERNS)
         parts = table.inputs, table.target[..., None]
         x, y = (self._scaler(part, table.valid, history.outline) for part in parts)
         counts = table.valid.sum(dim=1, keepdim=True)

@@ -78,8 +78,8 @@ class NetworkSettings(LaggedMethod):
             return (1, 2, 3, season, season + 1)
         return super().default_lags(outline)
 
-    def simpler(self, outline: Outline) -> list[Self]:
-        options, shorter = super().simpler(outline), replace(self, seasonal_lags=False)
+    def simpler_variants(self, outline: Outline) -> list[Self]:
+        options, shorter = super().simpler_variants(outline), replace(self, seasonal_lags=False)
         return options if shorter.design(outline) == self.design(outline) else [shorter, *options]
 
     def default_activation(self, outline: Outline) -> ActivationName:

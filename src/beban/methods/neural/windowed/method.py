@@ -37,8 +37,8 @@ from beban.support.markdown import escaped
 
 Config = dict[str, Any]
 PASSES = 60  # over the windows, that `steps=auto` makes
-FEWEST_STEPS = 300
-MOST_MAPPED = 50_000  # parameters of a member, beyond which one batch is no faster than a loop
+MIN_STEPS = 300
+MAX_MAPPED = 50_000  # parameters of a member, beyond which one batch is no faster than a loop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +86,7 @@ class Neural(Method):
             width=4 * (2 + len(known) + len(past)) + 2 * calendar_size(outline),
         )
 
-    def lighter(self) -> Self:
+    def cheaper_variant(self) -> Self:
         config = self._train_config
         steps = config.steps if config.steps == "auto" else config.steps // 3
         shorter = {"steps": steps, "most_steps": config.most_steps // 3}
@@ -132,7 +132,9 @@ class Neural(Method):
             for stopped, step in zip(record.stopped, record.best_step, strict=True)
         ]
         return NeuralForecaster(
-            *(spec, encoder, outputs),
+            spec=spec,
+            encoder=encoder,
+            outputs=outputs,
             weights=tuple(each for each, kept in zip(weights, sound, strict=True) if kept),
             report=self._report(record, len(objective), outline, any(sound)),
             learning=curves_of(record, history),
@@ -182,7 +184,7 @@ class Neural(Method):
         return NetworkSpec(self._factory, shape, self._train_config.precision)
 
     def _covariates(self, outline: Outline) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Those that the module reads. It needs no future for the others."""
+        """The known and past covariates that the module reads. Others need no future."""
         known, past = chosen_covariates(self.covariates, outline)
         if not (known or past):
             return known, past
@@ -198,7 +200,7 @@ class Neural(Method):
         size = config.batch_size and min(config.batch_size, max(2, windows))
         # The series of a panel share their years' weather, so few years are soon learned by heart.
         passes = PASSES if outline.frequency.per_day else PASSES / 5
-        usual = max(FEWEST_STEPS, math.ceil(passes * windows / (size or windows)))
+        usual = max(MIN_STEPS, math.ceil(passes * windows / (size or windows)))
         steps = min(config.most_steps, usual) if config.steps == "auto" else config.steps
         return replace(config, steps=steps, batch_size=size)
 
@@ -211,7 +213,7 @@ class Neural(Method):
     ) -> list[Learner]:
         optimization = optimization_of(self.optimizer, self.scheduler, int(config.steps))
         generators = [torch.Generator().manual_seed(seed) for seed in seeds]
-        pays = _parameters(networks[0]) <= MOST_MAPPED if config.vmap == "auto" else config.vmap
+        pays = _parameters(networks[0]) <= MAX_MAPPED if config.vmap == "auto" else config.vmap
         if len(networks) > 1 and pays:
             few = objective.starts.new_zeros(3)
             if optimization.elementwise and can_be_mapped(

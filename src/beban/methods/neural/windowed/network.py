@@ -60,7 +60,7 @@ class NetworkSpec:
             )
 
     def fields_read(self) -> set[str]:
-        """Those of a batch that the module looks at."""
+        """The fields of a batch that the module looks at."""
         network, batch = self.build(0), self.sample()
         with seeded(0, CPU), torch.no_grad():
             for training in (True, False):

@@ -15,7 +15,7 @@ from beban.nn.losses import PinballLoss, pinball
 from beban.nn.trainer import TrainObjective
 from beban.support.errors import BebanError
 
-MOST_VALIDATION_WINDOWS = 512
+MAX_VALIDATION_WINDOWS = 512
 Loss = Callable[[Tensor, Tensor], Tensor]
 
 
@@ -75,7 +75,7 @@ class WindowObjective(TrainObjective):
                 "filled in. Give more data."
             )
         latest = (usable & (back <= held)).flatten()
-        self.held_out = _thinned(latest.nonzero()[:, 0], MOST_VALIDATION_WINDOWS)
+        self.held_out = _thinned(latest.nonzero()[:, 0], MAX_VALIDATION_WINDOWS)
         self.validates = len(self.held_out) > 0
         self.masked = bool((usable & (in_future < steps)).any())
         self.common = ValidationWindows.of(history, context, held[:, 0]) if self.validates else None

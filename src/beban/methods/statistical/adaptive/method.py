@@ -6,7 +6,7 @@ so a saved model follows a change in the load with no refit.
 
 import calendar
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -67,7 +67,8 @@ class AdaptiveForecaster(Forecaster):
     penalty: float
     period: str  # what the half-lives count
     shutdowns: Shutdowns | None = None
-    ready: ByOrigin | None = None  # coefficients [row, step, input], once it is primed
+    # coefficients [row, step, input], from `with_cached_state`
+    cache: ByOrigin | None = field(default=None, metadata={"saved_as": "ready"})
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         forecast = history.target.new_empty(len(history), history.outline.steps)
@@ -80,10 +81,10 @@ class AdaptiveForecaster(Forecaster):
             return self.shutdowns.idle_where_closed(forecast, history, rows)
         return forecast
 
-    def primed(self, history: History, rows: Tensor) -> tuple[Forecaster, int]:
+    def with_cached_state(self, history: History, rows: Tensor) -> tuple[Forecaster, int]:
         served, coefficients = zip(*self._served(self._running(history, rows), rows), strict=True)
         ordered = torch.cat(coefficients)[history.indices(np.concatenate(served).argsort())]
-        return replace(self, ready=ByOrigin.of(history, rows, ordered)), _reach(history)
+        return replace(self, cache=ByOrigin.of(history, rows, ordered)), _reach(history)
 
     def describe(self, row: int) -> str:
         features = self.features
@@ -112,9 +113,9 @@ class AdaptiveForecaster(Forecaster):
 
         Rows that are one series at several origins share one pass of the recursion.
         """
-        if self.ready:
+        if self.cache:
             for part in self._parts(np.arange(len(history)), history):
-                yield part, self.ready.at(history.rewind(part, 0, 1), rows[history.indices(part)])
+                yield part, self.cache.at(history.rewind(part, 0, 1), rows[history.indices(part)])
             return
         cycles, periods = Cycles.of(history.outline.frequency), origin_periods(history)
         latest = latest_rows(history, rows, cycles.day, apart_at=cycles.year)

@@ -27,8 +27,8 @@ from beban.support.markdown import table
 from beban.support.progress import progress
 from beban.support.settings import Count
 
-MOST_SEASON = 366
-FEWEST_VALUES = 8
+MAX_SEASON = 366
+MIN_VALUES = 8
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Estimate:
 class StatsMethod(Method):
     any_range = True
 
-    season: Literal["auto"] | Annotated[int, Field(ge=1, le=MOST_SEASON)] = "auto"
+    season: Literal["auto"] | Annotated[int, Field(ge=1, le=MAX_SEASON)] = "auto"
     window: Count = 1000
 
     def period(self, outline: Outline) -> int:
@@ -60,11 +60,11 @@ class StatsMethod(Method):
             return self.season
         frequency = outline.frequency
         period = frequency.per_day if frequency.sub_daily else frequency.season
-        return period if period <= MOST_SEASON else 1
+        return period if period <= MAX_SEASON else 1
 
     def needs(self, outline: Outline) -> Needs:
         library()
-        minimum = max(FEWEST_VALUES, 2 * self.period(outline))
+        minimum = max(MIN_VALUES, 2 * self.period(outline))
         if self.window < minimum:
             raise BebanError(
                 f"model.window={self.window} is too short for {self.name}. Give {minimum} or more."
@@ -152,7 +152,7 @@ def _joined(learned: Values, given: Values, elapsed: int) -> Values:
     """The series from the first value learned from to an origin `elapsed` after the last."""
     learned, given = learned[np.isfinite(learned)], given[np.isfinite(given)]
     length = len(learned) + elapsed
-    if length < FEWEST_VALUES or len(given) < elapsed:
+    if length < MIN_VALUES or len(given) < elapsed:
         raise BebanError(
             "This model follows a series on from the span that it was fitted on, and the data "
             "neither overlaps nor continues that span. Give the periods between, or fit it again."

@@ -11,7 +11,7 @@ from beban.core.history import History, Outline
 from beban.core.method import Forecaster
 from beban.core.transform import difference_lags
 from beban.methods.statistical.automatic.base import (
-    FEWEST_VALUES,
+    MIN_VALUES,
     Estimate,
     StatsForecaster,
     StatsMethod,
@@ -121,7 +121,7 @@ def _usual(values: Values, season: int, seasons: int, steps: int) -> Values:
 def _seasonal(values: Values, season: int) -> bool:
     """Whether the changes plainly follow those of a season before."""
     changes = np.diff(values[np.isfinite(values)])
-    if season < 2 or len(changes) < 2 * season + FEWEST_VALUES:
+    if season < 2 or len(changes) < 2 * season + MIN_VALUES:
         return False
     with quietly():
         return bool(np.corrcoef(changes[season:], changes[:-season])[0, 1] > 0.6)

@@ -18,9 +18,9 @@ from beban.data.frequency import MONTHLY, Frequency
 from beban.methods.statistical.structural.process import Observations, posterior_mean
 from beban.support.markdown import escaped
 
-SEASONS, FEWEST_VALUES, MOST_VALUES = 9, 30, 336  # that a forecast reads
+SEASONS, MIN_VALUES, MAX_VALUES = 9, 30, 336  # that a forecast reads
 CHUNK_NUMBERS = 2**19  # in one covariance of the rows that are solved together
-LEAST_CHANGE = 1e-3
+MIN_CHANGE = 1e-3
 GROWTH, GROWTH_DOUBT = 0.003, 0.007  # a year's, before any value is seen
 OWN_GROWTH = 0.45  # the share of the series' median growth that is added to that doubt
 LEAP_DAY, WORKDAYS = 0.7, 0.09  # the usual effect of a longer February, and of more weekdays
@@ -42,7 +42,7 @@ class Structural(Method):
 
     def needs(self, outline: Outline) -> Needs:
         known, season = chosen_covariates(self.covariates, outline)[0], season_of(outline.frequency)
-        read = max(FEWEST_VALUES, 2 * season, min(SEASONS * season, MOST_VALUES))
+        read = max(MIN_VALUES, 2 * season, min(SEASONS * season, MAX_VALUES))
         return Needs(3, lookback=read, training=read, known=known, width=8 + 4 * len(known))
 
     def learn(self, history: History, seed: int) -> Forecaster:
@@ -75,9 +75,9 @@ class StructuralForecaster(Forecaster):
         season, scaled = season_of(frequency), ScaledTarget.of(history)
         offsets = np.arange(1 - length, history.outline.steps + 1)
         seasons = history.indices(offsets).to(scaled.values.dtype) / season
-        change = scaled.change.clamp(min=LEAST_CHANGE)
+        change = scaled.change.clamp(min=MIN_CHANGE)
         # What is usual for electricity is not assumed of a series that has no noise.
-        trust = scaled.logged * scaled.change / (scaled.change + LEAST_CHANGE)
+        trust = scaled.logged * scaled.change / (scaled.change + MIN_CHANGE)
         prior = trust * seasons * (0 if frequency.per_day else GROWTH)
         slope = seasons * (GROWTH_DOUBT**2 + (OWN_GROWTH * scaled.growth).square()).sqrt()
         columns = [torch.ones_like(prior), slope]

@@ -12,7 +12,7 @@ from beban.runs.sweep.plan import PlannedJob
 from beban.support.errors import listed
 
 
-def doubts(skipped: list[tuple[PlannedJob, Path, str]]) -> list[str]:
+def stale_warnings(skipped: list[tuple[PlannedJob, Path, str]]) -> list[str]:
     """From each job, its folder and its identity today. Hours of work are not redone unasked."""
     causes = defaultdict(list)
     for job, folder, identity in skipped:
