@@ -10,6 +10,7 @@ from torch.nn.functional import pad
 from beban.core.history import History
 from beban.data.frequency import Frequency
 from beban.support.errors import BebanError
+from beban.support.tensors import nan_range
 
 LEAP = 4  # `auto` logs no series whose level changes by more than this factor in one period
 TransformStep = Literal["log", "difference", "seasonal_difference"]
@@ -28,9 +29,7 @@ class Transform:
     """An optional log, then differences. Covariates are differenced with the target."""
 
     lags: tuple[int, ...]
-    # [row]. The log runs on as a straight line below this, so that a later zero stays finite.
-    # NaN for a row that is not logged.
-    floor: Tensor
+    floor: Tensor  # [row], that of `soft_log`
     bridges: bool = False  # whether a logged row's lone readings near zero count as missing
 
     @classmethod
@@ -41,7 +40,7 @@ class Transform:
             dips = _dips(target)
             rare = dips.sum(dim=1) <= 1 + history.counts // 50
             target = _bridged(target, dips & rare[:, None])
-        lowest = target.nan_to_num(torch.inf).amin(dim=1)
+        lowest, _ = nan_range(target, keepdim=False)
         required = "log" in _steps(setting)
         if required and (lowest <= 0).any():
             raise BebanError(
@@ -57,7 +56,7 @@ class Transform:
 
     def apply(self, history: History, rows: Tensor) -> History:
         history = self._without_dips(history, rows)
-        history = replace(history, target=self._log(history.target, rows))
+        history = replace(history, target=soft_log(history.target, self.floor[rows, None]))
         for lag in self.lags:
             history = replace(
                 history,
@@ -71,7 +70,7 @@ class Transform:
     def invert(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
         """Turn forecasts [row, step] of the transformed `history` into the data's units."""
         history = self._without_dips(history.tail(sum(self.lags) + 2), rows)
-        levels = [self._log(history.tail(sum(self.lags) + 1).target, rows)]
+        levels = [soft_log(history.tail(sum(self.lags) + 1).target, self.floor[rows, None])]
         for lag in self.lags[:-1]:
             levels.append(_difference(levels[-1], lag))
         for lag, before in reversed(list(zip(self.lags, levels, strict=False))):
@@ -79,10 +78,7 @@ class Transform:
             for changes in forecast.split(lag, dim=1):
                 seasons.append(seasons[-1][:, : changes.shape[1]] + changes)
             forecast = torch.cat(seasons[1:], dim=1)
-        floor = self.floor[rows, None]
-        above = forecast - floor.log()
-        restored = torch.where(above >= 0, forecast.exp(), floor * (1 + above))
-        return torch.where(floor.isnan(), forecast, restored)
+        return soft_exp(forecast, self.floor[rows, None])
 
     def describe(self, row: int) -> str:
         steps = ["log"] if self.floor[row].isfinite() else []
@@ -95,12 +91,19 @@ class Transform:
         target = _bridged(history.target, dips)
         return replace(history, target=target, observed=history.observed & ~dips)
 
-    def _log(self, values: Tensor, rows: Tensor) -> Tensor:
-        floor = self.floor[rows, None]
-        if floor.isnan().all():
-            return values
-        logs = torch.where(values >= floor, values.log(), floor.log() + values / floor - 1)
-        return torch.where(floor.isnan(), values, logs)
+
+def soft_log(values: Tensor, floor: Tensor) -> Tensor:
+    """The log, straight below `floor` so that zero stays finite. A NaN floor takes no log."""
+    if floor.isnan().all():
+        return values
+    logs = torch.where(values >= floor, values.log(), floor.log() + values / floor - 1)
+    return torch.where(floor.isnan(), values, logs)
+
+
+def soft_exp(logs: Tensor, floor: Tensor) -> Tensor:
+    above = logs - floor.log()
+    restored = torch.where(above >= 0, logs.exp(), floor * (1 + above))
+    return torch.where(floor.isnan(), logs, restored)
 
 
 def _neighbours(values: Tensor) -> tuple[Tensor, Tensor]:

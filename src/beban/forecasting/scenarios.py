@@ -12,12 +12,14 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from beban.core.features.flags import is_binary
 from beban.core.history import History
 from beban.data.frequency import MINUTES_A_DAY, Frequency
 from beban.data.panel import Panel, spans
 from beban.forecasting.plan import BacktestPlan
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
+from beban.support.tensors import nan_range
 
 DAYS_A_YEAR = 365.2425
 PERSISTENCE_YEARS = 3  # of values, whose changes from a year before tell how long an anomaly lasts
@@ -114,9 +116,8 @@ class ScenarioArchive:
         apart = np.nan_to_num(lately[:, :1] - lately[:, 1:])  # [row, scenario, covariate]
         changes = past[:, self._year :] - past[:, : -self._year]
         kept = persistence(changes, self._lately, futures.shape[2], max(1, self.frequency.per_day))
-        low = np.where(np.isnan(past), np.inf, past).min(axis=1, keepdims=True)
-        high = np.where(np.isnan(past), -np.inf, past).max(axis=1, keepdims=True)
-        flag = ((past == low) | (past == high) | np.isnan(past)).all(axis=1, keepdims=True)
+        values = torch.from_numpy(past)
+        low, flag = nan_range(values)[0].numpy(), is_binary(values).numpy()
         moved = futures + apart[:, :, None] * np.where(flag, 0, kept)[:, None]
         # What has a floor at zero, as sunshine does, keeps it.
         return np.where((low == 0)[:, None], np.maximum(moved, np.minimum(futures, 0)), moved)

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from beban.support.tensors import nan_range
+
 SQUASH = 1.25
 ACCEPT = 0.5
 REJECT = 0.15
@@ -94,8 +96,8 @@ def _pick_centres(scaled: Tensor, share: Tensor, most: int) -> tuple[Tensor, Ten
 
 def _extent(points: Tensor, valid: Tensor) -> tuple[Tensor, Tensor]:
     """Each column's least value and span. A constant v is widened by ±1e-4·(1 + |v|)."""
-    low = points.where(valid[..., None], torch.inf).amin(dim=1).nan_to_num(posinf=0)
-    high = points.where(valid[..., None], -torch.inf).amax(dim=1).nan_to_num(neginf=0)
+    ends = nan_range(points.where(valid[..., None], torch.nan), keepdim=False)
+    low, high = (end.nan_to_num(posinf=0, neginf=0) for end in ends)
     constant = high - low <= 16 * torch.finfo(points.dtype).eps * low.abs()
     margin = 1e-4 * (1 + low.abs()) * constant
     return low - margin, high - low + 2 * margin

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from beban.support.linalg import least_squares
+from beban.support.tensors import least_squares
 
 BLOCK = 2**20  # entries of the least-squares problem held at a time, where one row allows
 

@@ -6,8 +6,8 @@ from torch import Tensor
 
 from beban.core.features.lags import DesignMatrix
 from beban.core.features.scaling import Scaler
-from beban.support.linalg import least_squares
 from beban.support.markdown import escaped
+from beban.support.tensors import least_squares
 
 
 def fit_linear(table: DesignMatrix) -> tuple[Tensor, Tensor, Tensor]:

@@ -6,6 +6,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from beban.support.tensors import nan_range
+
 
 @dataclass(frozen=True)
 class Scaler:
@@ -23,8 +25,7 @@ class Scaler:
 
     @classmethod
     def min_max(cls, values: Tensor, valid: Tensor, low: float = 0.0, high: float = 1.0) -> Self:
-        least = values.where(valid[..., None], torch.inf).amin(dim=1, keepdim=True)
-        most = values.where(valid[..., None], -torch.inf).amax(dim=1, keepdim=True)
+        least, most = nan_range(values.where(valid[..., None], torch.nan))
         spread = (most - least) / (high - low)
         return cls._without_noise(least - low * spread, spread)
 

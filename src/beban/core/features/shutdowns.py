@@ -1,6 +1,6 @@
-"""A plant that stands still when a known flag says so.
+"""Shutdowns that a binary covariate marks.
 
-Its closed periods say nothing of the load once it reopens. So the networks read the series as if
+A plant's closed periods say nothing of the load once it reopens. So a model reads the series as if
 it had stayed open, and a closed period is forecast at the idle load.
 """
 
@@ -12,7 +12,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from beban.core.features.flags import is_binary
 from beban.core.history import History
+from beban.support.tensors import nan_range
 
 MAX_IDLE = 0.35  # of the open load, in a period that counts as a shutdown
 
@@ -31,9 +33,8 @@ class Shutdowns:
         if not known:
             return None
         values = history.known_columns(known)[:, : history.length]
-        low = values.nan_to_num(torch.inf).amin(dim=1, keepdim=True)
-        high = values.nan_to_num(-torch.inf).amax(dim=1, keepdim=True)
-        is_flag = ((values == low) | (values == high) | values.isnan()).all(dim=1)
+        low, high = nan_range(values)
+        is_flag = is_binary(values)[:, 0]
         if not is_flag.any():
             return None
         ends, season = torch.cat([low, high], dim=2), history.outline.frequency.season

@@ -13,13 +13,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from beban.core.features.calendar import DAYS_FOR_SEASONS, waves
 from beban.core.features.scaling import Scaler
 from beban.core.history import History, Outline
+from beban.support.tensors import nan_range
 
 WindowScaler = Literal["standard", "robust", "mean", "last", "series", "none"]
 FARTHEST = 10  # covariates are held within so many standard deviations
 MIN_SPREAD = 0.1  # of the series' own, so that a flat window does not blow up what follows it
-DAYS_FOR_SEASONS = 550  # with fewer, the time of year would only name the days seen
 
 
 def calendar_size(outline: Outline) -> int:
@@ -108,12 +109,10 @@ class WindowEncoder:
             turns.append(clock.weekday / 7)
             parts += [2.0 * (clock.weekday == 5), 2.0 * (clock.weekday == 6)]
         for turn in turns:
-            parts += [torch.sin(2 * math.pi * turn), torch.cos(2 * math.pi * turn)]
+            parts += waves(turn).unbind(dim=2)
         if frequency.season > 1:
-            angle = (
-                2 * math.pi * (clock.month / 12 if frequency.months else clock.day_of_year / 365)
-            )
-            parts += [self.yearly * angle.sin(), self.yearly * angle.cos()]
+            turn = clock.month / 12 if frequency.months else clock.day_of_year / 365
+            parts += (self.yearly * waves(turn)).unbind(dim=2)
         empty = clock.slot.new_empty(*clock.slot.shape, 0)
         return (torch.stack(parts, dim=2) if parts else empty).float()
 
@@ -183,8 +182,7 @@ def _own_scale(kind: WindowScaler, context: Tensor, centred: Tensor) -> Tensor:
 def _covariate_scaler(values: Tensor, target: Tensor) -> Scaler:
     values = values[:, : target.shape[1]]
     scaler = Scaler.standard(values, target.isfinite())
-    low = values.nan_to_num(torch.inf).amin(dim=1, keepdim=True)
-    high = values.nan_to_num(-torch.inf).amax(dim=1, keepdim=True)
+    low, high = nan_range(values)
     # A rare flag would be huge in standard deviations.
     spread = scaler.spread.maximum((high - low) / 6).where(scaler.spread > 0, 0)
     return Scaler(scaler.centre, spread)

@@ -9,6 +9,7 @@ from torch import Tensor
 from beban.core.history import History
 from beban.data.panel import stretches
 from beban.support.errors import BebanError, listed, warn
+from beban.support.tensors import nan_range
 from beban.support.text import counted
 
 # A covariate this many training ranges outside its range is not believed. One whose range is
@@ -59,8 +60,7 @@ def explain_by_past(method: str, history: History, failed: Tensor) -> None:
 
 def column_ranges(values: Tensor) -> Tensor:
     """[row, column, low and high] of values [row, time, column]."""
-    low, high = values.nan_to_num(torch.inf).amin(dim=1), values.nan_to_num(-torch.inf).amax(dim=1)
-    return torch.stack([low, high], dim=-1)
+    return torch.stack(nan_range(values, keepdim=False), dim=-1)
 
 
 def training_ranges(history: History, known: Sequence[str], pooled: bool) -> dict[str, Tensor]:

@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from beban.core.history import History
+from beban.support.tensors import nan_range
 
 LATEST = 256  # values, and at least two seasons, that give the usual spread
 SEASONS = 3  # that give the usual shape
@@ -27,7 +28,7 @@ class Envelope:
     @classmethod
     def of(cls, history: History, with_shape: bool = False) -> Self:
         target, season = history.target, history.outline.frequency.season
-        low, high = _range(target)
+        low, high = nan_range(target)
         least, most = _quantiles(target[:, -max(LATEST, 2 * season) :], 0.05, 0.95)
         lag = season if history.length > season else 1  # naive reads only the last few values
         changes = target[:, lag:] - target[:, :-lag]
@@ -73,7 +74,7 @@ class Envelope:
         return usual[:, count:] + _quantiles(latest - usual[:, :count], 0.5)[0]
 
     def _range(self, history: History, rows: Tensor) -> tuple[Tensor, Tensor]:
-        low, high = _range(history.target)
+        low, high = nan_range(history.target)
         return torch.minimum(low, self.low[rows]), torch.maximum(high, self.high[rows])
 
 
@@ -85,11 +86,6 @@ def _shape(history: History, drift: Tensor) -> Tensor:
     deviations = seasons - _quantiles(seasons, 0.5)[0]
     shape = _quantiles(deviations.mT, 0.5)[0][..., 0].nan_to_num(0)
     return shape.gather(1, (history.indices(range(season)) - history.clock([1]).period) % season)
-
-
-def _range(values: Tensor) -> tuple[Tensor, Tensor]:
-    low = values.nan_to_num(torch.inf).amin(dim=1, keepdim=True)
-    return low, values.nan_to_num(-torch.inf).amax(dim=1, keepdim=True)
 
 
 def _quantiles(values: Tensor, *shares: float) -> list[Tensor]:

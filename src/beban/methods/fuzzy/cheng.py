@@ -26,6 +26,7 @@ from beban.fuzzy.relations import Relations, Weighting
 from beban.plotting.charts import Chart, Trace
 from beban.support.errors import BebanError, warn
 from beban.support.markdown import table
+from beban.support.tensors import nan_range
 
 MAX_INTERVALS = 100
 CHUNK = 2**23  # weights copied at a time: each forecast adds to a matrix of its own
@@ -78,7 +79,7 @@ class Cheng(Method):
 
     def _partition(self, history: History) -> Partition:
         values, rows = history.target, len(history)
-        low, high = values.nan_to_num(torch.inf).amin(1), values.nan_to_num(-torch.inf).amax(1)
+        low, high = nan_range(values, keepdim=False)
         if given := self.edges or (None if self.universe == "auto" else self.universe):
             if (apart := (high < given[0]) | (low > given[-1])).any():
                 warn(

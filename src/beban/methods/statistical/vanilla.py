@@ -18,8 +18,8 @@ from beban.core.history import CalendarFeatures, History, Outline
 from beban.core.method import Forecaster, Method, Needs
 from beban.data.names import matches, plain, words
 from beban.support.errors import BebanError, listed, suggestion, warn
-from beban.support.linalg import least_squares
 from beban.support.markdown import escaped, number
+from beban.support.tensors import least_squares
 
 # A known covariate is a temperature if its name holds one of these words, or is one of these.
 TEMPERATURE_WORDS = {"temp", "temperature", "temperatur", "temperatura", "suhu", "drybulb"}

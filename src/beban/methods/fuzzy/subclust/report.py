@@ -10,8 +10,8 @@ from torch import Tensor
 from beban.fuzzy.sugeno import Rules, rank
 from beban.methods.fuzzy.subclust.search import RANGES, RangeSearch
 from beban.plotting.charts import Chart, Trace
-from beban.support.linalg import least_squares
 from beban.support.markdown import escaped, number, table
+from beban.support.tensors import least_squares
 
 SHOWN_RULES = 10
 SHOWN_INPUTS = 6

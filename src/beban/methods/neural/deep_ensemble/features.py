@@ -3,7 +3,6 @@
 Training and forecasting call the same function, on histories that are cut at their origins.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -11,14 +10,16 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot, pad
 
+from beban.core.features.calendar import DAYS_FOR_SEASONS, waves
+from beban.core.features.flags import is_binary
 from beban.core.features.scaling import Scaler
 from beban.core.history import History, Indices
 from beban.data.frequency import Frequency
 from beban.methods.neural.deep_ensemble.weeks import WEEKS, by_week
 from beban.methods.neural.deep_ensemble.years import YEARS, by_year, covariate_effects
+from beban.support.tensors import nan_range
 
 FARTHEST = 20  # inputs are held within so many of their units
-DAYS_FOR_SEASONS = 550  # with fewer, the time of year would only name the days seen
 
 
 class Window(NamedTuple):
@@ -53,9 +54,8 @@ class FeatureEncoder:
     ) -> Self:
         frequency, target = history.outline.frequency, history.target
         values = _covariates(history, known, past)[:, : history.length]
-        low = values.nan_to_num(torch.inf).amin(dim=1, keepdim=True)
-        high = values.nan_to_num(-torch.inf).amax(dim=1, keepdim=True)
-        flags = ((values == low) | (values == high) | values.isnan()).all(dim=1).all(dim=0)
+        low, high = nan_range(values)
+        flags = is_binary(values)[:, 0].all(dim=0)
         scaler = Scaler.standard(values, target.isfinite())
         # A rare flag would be huge in standard deviations.
         scaler = Scaler(scaler.centre, torch.where(flags, (high - low) / 2, scaler.spread))
@@ -102,12 +102,12 @@ class FeatureEncoder:
         ahead = history.indices(leads)[None, :, None].float()
         parts = [2 * ahead / history.outline.steps, 2 / ahead.sqrt()]
         if frequency.sub_daily:
-            parts.append(_waves(clock.slot / frequency.per_day, 4))
-            parts.append(_waves(history.clock([0]).slot / frequency.per_day, 2))
+            parts.append(waves(clock.slot / frequency.per_day, 4))
+            parts.append(waves(history.clock([0]).slot / frequency.per_day, 2))
         if frequency.per_day:
             parts.append(one_hot(clock.weekday, 7))
         if self.yearly:
-            parts.append(_waves(clock.day_of_year / 365.25, 2))
+            parts.append(waves(clock.day_of_year / 365.25, 2))
         return parts
 
 
@@ -127,8 +127,3 @@ def _covariates(history: History, known: tuple[str, ...], past: tuple[str, ...])
     """[row, time + steps, covariate], the past ones NaN after the origin."""
     ended = pad(history.past_columns(past), (0, 0, 0, history.outline.steps), value=torch.nan)
     return torch.cat([history.known_columns(known), ended], dim=2)
-
-
-def _waves(turns: Tensor, harmonics: int) -> Tensor:
-    angles = 2 * math.pi * turns[..., None] * torch.arange(1, harmonics + 1, device=turns.device)
-    return torch.cat([angles.sin(), angles.cos()], dim=-1)

@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from beban.data.frequency import Frequency
+from beban.support.tensors import trailing_mean
 
 WEEKS = 4  # that a forecast reads
 
@@ -69,7 +70,7 @@ def by_week(
             if column < known:
                 others.append(pad(values, (0, day), value=torch.nan)[:, ahead + hours(-24, 0, 24)])
             continue
-        daily, lately = _trailing_mean(values, day), _trailing_mean(values, max(1, day // 6))
+        daily, lately = trailing_mean(values, day), trailing_mean(values, max(1, day // 6))
         others += [
             values[:, None, now, None],
             values[:, days[:, 1:2]],
@@ -82,10 +83,3 @@ def by_week(
             others.append(values[:, (ahead - hours(-2, 0, 1, 2, 4, 8)).clamp(max=last)])
             others.append(daily[:, (ahead + hours(0, 24)).clamp(max=last)])
     return Features(level[..., 0].expand(-1, len(leads)), loads, others)
-
-
-def _trailing_mean(values: Tensor, span: int) -> Tensor:
-    """The mean of the given values among each one and the `span` - 1 before it."""
-    sums = pad(torch.stack([values.nan_to_num(0), values.isfinite()]).cumsum(dim=2), (span, 0))
-    total, count = sums[..., span:] - sums[..., :-span]
-    return total / count

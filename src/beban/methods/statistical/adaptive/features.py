@@ -1,6 +1,5 @@
 """The scales that `adaptive` fixes when it is fitted, and the series that it makes with them."""
 
-import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -9,11 +8,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot, pad
 
+from beban.core.features.flags import is_binary
 from beban.core.guards.covariates import STILL
 from beban.core.history import History
+from beban.core.transform import soft_exp, soft_log
 from beban.methods.statistical.adaptive.holidays import dates, recurring_dips
 from beban.methods.statistical.adaptive.inputs import STRONG, USUAL, WEAK, WEEKS, Cycles, Signals
-from beban.methods.statistical.adaptive.recursion import trailing_mean
+from beban.support.tensors import nan_range, trailing_mean
 
 KNOTS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 0.3, 0.6)  # quantiles: of the fine curve, then the coarse
 HARMONICS = 4
@@ -48,7 +49,7 @@ class AdaptiveFeatures:
         cycles, target = Cycles.of(history.outline.frequency), history.target
         low, middle = target.nanquantile(target.new_tensor([0.01, 0.5]), dim=1, keepdim=True)
         floor = torch.where((low > 0) & (low > middle / 5), low / 2, torch.nan)
-        load = _soft_log(target, floor)
+        load = soft_log(target, floor)
         centre = load.nanmean(dim=1, keepdim=True)
         change = load[:, cycles.week :] - load[:, : -cycles.week]
         spread = (load - centre).abs().nanmean(dim=1, keepdim=True)
@@ -58,9 +59,8 @@ class AdaptiveFeatures:
         values = torch.cat(
             [history.known_columns(known)[:, : history.length], history.past_columns(past)], dim=2
         ).where(target.isfinite()[..., None], torch.nan)
-        least = values.nan_to_num(torch.inf).amin(dim=1, keepdim=True)
-        most = values.nan_to_num(-torch.inf).amax(dim=1, keepdim=True)
-        flags = ((values == least) | (values == most) | values.isnan()).all(dim=1, keepdim=True)
+        least, most = nan_range(values)
+        flags = is_binary(values)
         mean = values.nanmean(dim=1, keepdim=True)
         deviation = (values - mean).square().nanmean(dim=1, keepdim=True).sqrt()
         # A flag that has not been raised yet can still be learned when it is.
@@ -106,10 +106,7 @@ class AdaptiveFeatures:
 
     def restore(self, scaled: Tensor) -> Tensor:
         """[row, step] in the data's units."""
-        load = self.centre + self.unit * scaled
-        above = load - self.floor.log()
-        unlogged = torch.where(above >= 0, load.exp(), self.floor * (1 + above))
-        return torch.where(self.floor.isnan(), load, unlogged)
+        return soft_exp(self.centre + self.unit * scaled, self.floor)
 
     def signals(self, history: History, latest: bool = False) -> Signals:
         """With `latest`, only as far back as the inputs at the history's own origin read."""
@@ -117,7 +114,7 @@ class AdaptiveFeatures:
         cycles = Cycles.of(frequency)
         reach = max((WEEKS + 1) * cycles.week, 8 * cycles.day)
         history = history.tail(max(reach, cycles.year) if latest else None)
-        given = (_soft_log(history.target, self.floor) - self.centre) / self.unit
+        given = (soft_log(history.target, self.floor) - self.centre) / self.unit
         load = _without_spikes(given, cycles.week)
         year = trailing_mean(load, cycles.year)
         # Until a year has passed, the mean of that first year stands in. A shorter row has none.
@@ -161,7 +158,7 @@ class AdaptiveFeatures:
             year=year,
             weekday=clock.weekday,
             rest=self.rest.gather(1, clock.weekday),
-            turn=clock.day_of_year.to(load.dtype) * (2 * math.pi / 365.25),
+            turn=clock.day_of_year.to(load.dtype) / 365.25,
             known=given_ahead,
             past=pairs[len(self.known) :],
             weather=weather,
@@ -169,11 +166,6 @@ class AdaptiveFeatures:
             harmonics=self.harmonics,
             usual_rest=self.rest.mean(dim=1),
         )
-
-
-def _soft_log(values: Tensor, floor: Tensor) -> Tensor:
-    logs = torch.where(values >= floor, values.log(), floor.log() + values / floor - 1)
-    return torch.where(floor.isnan(), values, logs)
 
 
 def _without_spikes(load: Tensor, week: int) -> Tensor:
@@ -192,7 +184,7 @@ def _rest(history: History, load: Tensor, cycles: Cycles) -> Tensor:
     weekday = history.clock(np.arange(1 - history.length, 1)).weekday
     means = [departure.where(weekday == day, torch.nan).nanmean(dim=1) for day in range(7)]
     usual = torch.stack(means, dim=1)
-    below = usual.nan_to_num(-torch.inf).amax(dim=1, keepdim=True) - usual
+    below = nan_range(usual)[1] - usual
     return (below / below.nan_to_num(0).amax(dim=1, keepdim=True).clamp(min=1e-9)).nan_to_num(0)
 
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from beban.core.features.calendar import waves
 from beban.data.frequency import Frequency
 
 WEEKS = 4  # of loads that the inputs read
@@ -48,7 +49,7 @@ class Signals(NamedTuple):
     year: Tensor
     weekday: Tensor
     rest: Tensor  # 0 on the busiest weekday, 1 on the quietest
-    turn: Tensor  # the time of year, as an angle
+    turn: Tensor  # the share of the year that has passed
     known: list[tuple[Tensor, Tensor]]  # each with its trailing daily mean
     past: list[tuple[Tensor, Tensor]]
     weather: dict[int, Tensor]  # trailing means, by their hours
@@ -90,14 +91,15 @@ def design(
 def _calendar(signals: Signals, times: Positions, weekly: bool) -> list[Tensor]:
     turn = at(signals.turn, times.ahead)
     parts = [torch.full_like(turn, STRONG)]
-    for order, size in enumerate(signals.harmonics[..., None, None].unbind(dim=1), 1):
-        parts += [size * (order * turn).sin(), size * (order * turn).cos()]
+    sines, cosines = waves(turn, signals.harmonics.shape[1]).movedim(-1, 0).chunk(2)
+    for order, size in enumerate(signals.harmonics[..., None, None].unbind(dim=1)):
+        parts += [size * sines[order], size * cosines[order]]
     if weekly:
         usual = signals.usual_rest[:, None, None]
         rest, rested = (at(signals.rest, when) - usual for when in (times.ahead, times.day))
         parts += one_hot(signals.weekday[:, times.ahead], 7).to(turn.dtype).unbind(dim=-1)
         parts.append(STRONG * rest)
-        parts += [kind * wave for kind in (rest, rested) for wave in (turn.sin(), turn.cos())]
+        parts += [kind * wave for kind in (rest, rested) for wave in (sines[0], cosines[0])]
     return parts
 
 

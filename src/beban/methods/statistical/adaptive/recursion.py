@@ -16,7 +16,8 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+
+from beban.support.tensors import trailing_mean
 
 HUBER = 1.2
 BLOCK = 28  # examples, whose errors are taken under the coefficients from before them
@@ -68,13 +69,6 @@ def coefficient_path(
             standing = slow
         first = stop
     return torch.stack([solved[max(0, count)] for count in counts], dim=-2)
-
-
-def trailing_mean(values: Tensor, span: int) -> Tensor:
-    """The mean of the given values among each one and the `span` - 1 before it."""
-    sums = pad(torch.stack([values.nan_to_num(0), values.isfinite()]).cumsum(dim=-1), (span, 0))
-    total, count = sums[..., span:] - sums[..., :-span]
-    return total / count.where(count > 0, torch.nan)
 
 
 def _add(moments: Tensor, examples: Tensor, weights: Tensor, run: slice, half_life: float) -> None:

@@ -17,6 +17,7 @@ from beban.core.method import Forecaster, Method, Needs
 from beban.data.frequency import MONTHLY, Frequency
 from beban.methods.statistical.structural.process import Observations, posterior_mean
 from beban.support.markdown import escaped
+from beban.support.tensors import nan_range
 
 SEASONS, MIN_VALUES, MAX_VALUES = 9, 30, 336  # that a forecast reads
 CHUNK_NUMBERS = 2**19  # in one covariance of the rows that are solved together
@@ -108,7 +109,7 @@ class ScaledTarget(NamedTuple):
         target = target.where(history.observed | ~history.observed.any(1, keepdim=True), torch.nan)
         size = target.abs().nanmean(dim=1, keepdim=True)
         size = size.where(size > 0, 1)
-        logged = target.nan_to_num(torch.inf).amin(dim=1, keepdim=True) > size / 20
+        logged = nan_range(target)[0] > size / 20
         values = torch.where(logged, (target / size).log(), target / size)
         centre = values.nanmean(dim=1, keepdim=True)
         changes = _changes(values, season)
