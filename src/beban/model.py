@@ -26,7 +26,7 @@ from beban.forecasting.finalize import (
     quantile_columns_of,
     spread_quantiles,
 )
-from beban.forecasting.fit_cache import SilentLogger, require_memory, timed_fits
+from beban.forecasting.fit_cache import require_memory, timed_fits
 from beban.forecasting.matching import check_new, conformed, under_names
 from beban.forecasting.plan import BacktestPlan, in_first_month, require_before_10000, window_times
 from beban.forecasting.prediction import BAND_EDGES
@@ -35,8 +35,8 @@ from beban.forecasting.scenarios import ScenarioArchive, with_future
 from beban.methods.external.method import External, require_forecasts
 from beban.storage import archive
 from beban.support.arrays import Values
+from beban.support.context import muted
 from beban.support.errors import BebanError, listed, suggestion, warn
-from beban.support.logger import current_logger, logging_to
 from beban.support.markdown import escaped
 from beban.support.progress import progress
 
@@ -269,7 +269,7 @@ def fit_model(
     with progress("Fit on all data", len(batches)) as advance:
         for history, rows, needs in batches:
             training = with_future(history.rewind(rows, 0, needs.training), plan.scenarios, np.nan)
-            with logging_to(SilentLogger() if parts else current_logger()):
+            with muted(when=parts):
                 (fitted,), took = timed_fits([trial], training)
             parts.append(Part(fitted, history.rewind(rows, 0, needs.lookback)))
             seconds += took

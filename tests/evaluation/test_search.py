@@ -1,5 +1,6 @@
 import sys
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from beban.config.compute import Compute
 from beban.core.method import Curve, Forecaster, Method, Needs, Trial
 from beban.evaluation.search import Search, run_search
 from beban.forecasting.plan import BacktestPlan
-from beban.support.logger import Logger, current_logger, logging_to
+from beban.support.context import run_context, use_context
+from beban.support.logger import Logger
 
 TEST = BacktestPlan(horizon=6, windows=2, step=6)
 SHORT_TRAINING = pytest.mark.filterwarnings("ignore:rprop reached")
@@ -61,8 +63,13 @@ class Bowl(Method):
     def learn(self, history, seed):
         gaps = self.x - 1.5, 2 * np.log10(self.part["rate"] / 0.01), (self.width - 14) / 3
         error = float(np.square(gaps).sum()) + self.part["shift"]
+        points = []
+        trainer = SimpleNamespace(record=SimpleNamespace(curves={"validation_mape": points}))
         for step in range(10, 101, 10):
-            current_logger().scalars(step, {"validation_mape": error + 100 / step})
+            points.append((step, error + 100 / step))
+            trainer.metrics = {"validation_mape": points[-1][1]}
+            for callback in run_context().callbacks:
+                callback.on_validation_end(trainer)
         return Level(100 + error)
 
     @classmethod
@@ -229,11 +236,8 @@ def test_pruning_stops_poor_trials_early_and_keeps_the_best():
 
 
 class Killer(Logger):
-    def __init__(self, checkpoints, after=np.inf):
-        self.checkpoints, self.after = checkpoints, after
-
     def scalars(self, step, values):
-        if step >= self.after:
+        if step >= 11:
             raise KeyboardInterrupt
 
 
@@ -244,9 +248,9 @@ def test_a_killed_search_resumes_to_the_same_result(method, space, tmp_path):
     whole = searched(FLAT, method, space=space, trials=20)
     fits = FITS.copy()
     FITS.clear()
-    with logging_to(Killer(tmp_path, after=11)), pytest.raises(KeyboardInterrupt):
+    with use_context(logger=Killer(), checkpoints=tmp_path), pytest.raises(KeyboardInterrupt):
         searched(FLAT, method, space=space, trials=20)
-    with logging_to(Killer(tmp_path)):
+    with use_context(checkpoints=tmp_path):
         resumed = searched(FLAT, method, space=space, trials=20)
         assert fits == FITS
         assert resumed.table.equals(whole.table)
@@ -258,7 +262,7 @@ def test_trials_are_not_read_back_once_the_users_code_has_changed(tmp_path, monk
     monkeypatch.syspath_prepend(tmp_path)
     for value in (1, 22):
         (tmp_path / "edited.py").write_text(f"def cost(actual, forecast): return {value}")
-        with logging_to(Killer(tmp_path)):
+        with use_context(checkpoints=tmp_path):
             table = searched(FLAT, Bowl(), grid={"x": [0]}, metric="edited.cost").table
         del sys.modules["edited"]
         assert table["edited.cost"][0] == value

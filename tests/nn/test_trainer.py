@@ -10,7 +10,8 @@ from torch import nn
 from beban.nn.learners import Learner, MappedLearner, can_be_mapped
 from beban.nn.seeding import seeded
 from beban.nn.trainer import TrainConfig, Trainer, TrainObjective
-from beban.support.logger import Logger, logging_to
+from beban.support.context import use_context
+from beban.support.logger import Logger
 
 CPU = torch.device("cpu")
 INPUTS = torch.randn(200, 5, generator=torch.Generator().manual_seed(0))
@@ -122,8 +123,8 @@ class Killed(BaseException):
 
 
 class Killing(Logger):
-    def __init__(self, folder, at=None):
-        self.checkpoints, self.at, self.first_loss = folder, at, None
+    def __init__(self, at=None):
+        self.at, self.first_loss = at, None
 
     def scalars(self, step, values):
         if step == self.at:
@@ -134,21 +135,21 @@ class Killing(Logger):
 
 @pytest.mark.parametrize("at", [5, 25])
 def test_it_goes_on_from_a_checkpoint_to_the_same_bits(at, tmp_path):
-    def fit(logger):
+    def fit(logger, folder=tmp_path):
         ours = learner(1, adam, nn.BatchNorm1d(8), nn.Dropout(0.2))
-        with logging_to(logger):
+        with use_context(logger=logger, checkpoints=folder):
             record = trained([ours], replace(CONFIG, checkpoint_seconds=0), Regression(TARGET))
         return ours.best_weights()[0], record
 
-    weights, record = fit(Logger())
+    weights, record = fit(Logger(), None)
     with pytest.raises(Killed):
-        fit(Killing(tmp_path, at))
-    resumed, again = fit(logger := Killing(tmp_path))
+        fit(Killing(at))
+    resumed, again = fit(logger := Killing())
     torch.testing.assert_close(resumed, weights, atol=0, rtol=0)
     assert again == record and logger.first_loss == at
 
 
 def test_a_damaged_checkpoint_costs_only_its_steps(tmp_path):
     (tmp_path / "fit.npz").write_bytes(b"PK")
-    with logging_to(Killing(tmp_path)), pytest.warns(UserWarning, match="starts again"):
+    with use_context(checkpoints=tmp_path), pytest.warns(UserWarning, match="starts again"):
         assert trained([learner(1)]).step == 40

@@ -19,8 +19,8 @@ from beban.cli import main
 from beban.core.method import Curve, Forecaster, Method, Needs
 from beban.runs import folder
 from beban.runs.tensorboard import TensorBoardLogger
+from beban.support.context import run_context
 from beban.support.errors import warn
-from beban.support.logger import current_logger
 
 FITS = []  # the length of each history that was learned to the end
 STOP = {"fit": None}  # the fit to interrupt, counted from 0
@@ -60,7 +60,7 @@ class Stepper(Method):
         for step in range(4):
             if step == 2 and STOP["fit"] == len(FITS):
                 raise Killed
-            current_logger().scalars(step, {"loss": 1 / (1 + step)})
+            run_context().logger.scalars(step, {"loss": 1 / (1 + step)})
         FITS.append(history.length)
         warn(f"Learned from {history.length}.")
         return Level(history.target.mean(dim=1), None if self.savable else object())

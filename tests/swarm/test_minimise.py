@@ -3,7 +3,8 @@ from functools import partial
 import pytest
 import torch
 
-from beban.support.logger import Logger, logging_to
+from beban.support.context import use_context
+from beban.support.logger import Logger
 from beban.swarm.ants import AntColony
 from beban.swarm.hybrid import HybridSwarm
 from beban.swarm.minimise import minimise
@@ -128,7 +129,7 @@ def test_curves_are_logged_while_the_search_goes_on():
         return points.square().sum(dim=1)
 
     high = torch.ones(3, dtype=torch.float64)
-    with logging_to(Listener()):
+    with use_context(logger=Listener()):
         found = minimise(sphere, ParticleSwarm(Space(-high, high, [0, 1]), size=10), 30)
     for step, best in zip(found.steps.tolist(), found.curves[:, 0].mean(dim=0), strict=True):
         assert logged[step] == (step + 1, pytest.approx(float(best)))

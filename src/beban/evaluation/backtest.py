@@ -25,15 +25,14 @@ from beban.forecasting.finalize import (
     quantile_columns_of,
     quantiles_from_errors,
 )
-from beban.forecasting.fit_cache import SilentLogger
 from beban.forecasting.plan import BacktestPlan, in_first_month, window_times
 from beban.forecasting.prediction import BAND_EDGES, Prediction
 from beban.forecasting.replay import roll, store
 from beban.forecasting.scenarios import ScenarioArchive
 from beban.methods.external.method import External
 from beban.support.arrays import Values
+from beban.support.context import muted
 from beban.support.errors import BebanError, listed, warn
-from beban.support.logger import current_logger, logging_to
 from beban.support.markdown import table
 
 if TYPE_CHECKING:
@@ -186,7 +185,7 @@ def run_backtests(
     arrays: list[dict[str, Values]] = [{} for _ in trials]
     seconds, curves = 0.0, None
     for history in histories:
-        with logging_to(SilentLogger() if curves else current_logger()):
+        with muted(when=curves):
             rolled = roll(history, trials, plan, compute, archive, wanted)
         seconds, curves = seconds + rolled.fit_seconds / len(trials), curves or rolled.curves
         rows = np.array([row_of[name] for name in history.names])

@@ -9,13 +9,12 @@ from beban.core.method import Trial
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, spans, split_by_end
 from beban.forecasting.error_model import MEMORY_DAYS, PastErrors
-from beban.forecasting.fit_cache import SilentLogger
 from beban.forecasting.plan import BacktestPlan
 from beban.forecasting.predictor import Predictor
 from beban.forecasting.replay import roll
 from beban.support.arrays import Values
+from beban.support.context import muted
 from beban.support.errors import BebanError, collected_warnings
-from beban.support.logger import logging_to
 
 MANY_WINDOWS = 20  # a backtest of so many soon has errors enough, and spares the extra fit
 MAX_WINDOWS = 96
@@ -73,7 +72,7 @@ def own_errors(
     row_of = {name: row for row, name in enumerate(panel.names)}
     forecast = np.empty((len(row_of), windows, plan.horizon))
     try:
-        with logging_to(SilentLogger()), collected_warnings():
+        with muted(), collected_warnings():
             for group in split_by_end(panel):
                 history = History.of(group, plan.steps, compute.torch_device(), plan.quantiles)
                 history = history.rewind(np.arange(len(history)), plan.held_out)

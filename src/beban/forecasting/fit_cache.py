@@ -15,23 +15,16 @@ from beban.core.history import History
 from beban.core.method import Method, Needs, Trial
 from beban.forecasting.fitting_ahead import fit_ahead, waiting_fit
 from beban.storage import archive
+from beban.support.context import run_context
 from beban.support.errors import BebanError, collected_warnings, warn
-from beban.support.logger import Logger, current_logger
 
 WORTH_KEEPING = 1.0  # seconds
 MIN_BUDGET_MB = 2048  # a small memory_mb means one row at a time, and refuses nothing
 
 
-class SilentLogger(Logger):
-    """For a fit whose curves would run into another's. It keeps its checkpoints."""
-
-    def __init__(self) -> None:
-        self.checkpoints = current_logger().checkpoints
-
-
 def timed_fits(trials: Sequence[Trial], history: History) -> tuple[list[Fitted], float]:
     """The fits and the seconds that they took, from a checkpoint if there is one."""
-    folder = current_logger().checkpoints
+    folder = run_context().checkpoints
     if folder is None:
         return _fitted(trials, history)
     path = folder / f"fit_{_digest(trials, history)}.npz"

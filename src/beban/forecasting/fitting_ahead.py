@@ -5,6 +5,7 @@ fit that it would have made.
 """
 
 import hashlib
+import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -15,8 +16,8 @@ from typing import Any
 from beban.core.fitting import Fitted, fit_trials, needs_of
 from beban.core.history import History
 from beban.core.method import Trial
-from beban.support.errors import BebanError, collected_warnings
-from beban.support.logger import Logger, logging_to
+from beban.support.context import muted
+from beban.support.errors import BebanError, collected_warnings, plain_message
 
 MAX_NUMBERS = 2**23  # in a batch; a larger one gains little over its parts
 
@@ -61,8 +62,12 @@ def fit_ahead(trials: Sequence[Trial], history: History) -> None:
         return
     started, fits = time.perf_counter(), None
     # A warning or an error would not say whose it is, so after either each job fits alone.
-    with suppress(Exception), collected_warnings() as warned, logging_to(Logger()):
-        fits = fit_trials([trial for _, trial in batch], history)
+    with collected_warnings() as warned, muted():
+        try:
+            fits = fit_trials([trial for _, trial in batch], history)
+        except Exception as error:
+            if plain_message(error) is None:  # a fault in code, which may be the batch's alone
+                logging.getLogger(__name__).exception("Fitting later jobs together failed.")
     seconds = (time.perf_counter() - started) / len(batch)
     for position, (job, trial) in enumerate(batch):
         fit = ([fits[position]], seconds) if fits and not warned else None

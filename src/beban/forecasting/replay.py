@@ -11,14 +11,14 @@ from beban.config.compute import Compute
 from beban.core.fitting import needs_of
 from beban.core.history import History, Indices
 from beban.core.method import Curve, Needs, Trial
-from beban.forecasting.fit_cache import SilentLogger, require_memory, timed_fits
+from beban.forecasting.fit_cache import require_memory, timed_fits
 from beban.forecasting.fit_cache import seconds_since as seconds_since
 from beban.forecasting.plan import BacktestPlan
 from beban.forecasting.prediction import Prediction
 from beban.forecasting.predictor import Predictor
 from beban.forecasting.scenarios import ScenarioArchive, with_future
 from beban.support.arrays import Values
-from beban.support.logger import current_logger, logging_to
+from beban.support.context import muted
 from beban.support.progress import progress
 
 
@@ -55,7 +55,7 @@ def roll(
     with progress("Backtest", len(batches)) as advance:
         for chosen, series, first in batches:
             training = history.rewind(series, back[first], needs.training)
-            with logging_to(SilentLogger() if curves else current_logger()):
+            with muted(when=curves):
                 fits, took = timed_fits(
                     trials[chosen], with_future(training, plan.scenarios, np.nan)
                 )

@@ -16,7 +16,7 @@ from beban.config.settings import Settings
 from beban.nn.checkpoint import Checkpoint
 from beban.nn.learners import Forward, Learner
 from beban.nn.seeding import random_state, set_random_state
-from beban.support.logger import current_logger
+from beban.support.context import run_context
 from beban.support.progress import progress
 from beban.support.settings import Count, NonNegative, Positive, Share
 
@@ -97,9 +97,14 @@ class Trainer:
         members = sum(map(len, learners))
         self.record = TrainRecord([math.inf] * members, [None] * members, [False] * members)
         self.losses: list[Tensor] = []  # since the last validation
-        self.logger, self.logged_at = current_logger(), time.monotonic()
-        folder = self.logger.checkpoints
-        path = folder and folder / f"{checkpoint_name}.npz"
+        context = run_context()
+        self.logger, self.callbacks, self.logged_at = (
+            context.logger,
+            context.callbacks,
+            time.monotonic(),
+        )
+        self.metrics: dict[str, float] = {}  # of the latest validation
+        path = context.checkpoints and context.checkpoints / f"{checkpoint_name}.npz"
         self.checkpoint = Checkpoint(path, config.checkpoint_seconds)
 
     def fit(self, validate_first: bool = False) -> TrainRecord:
@@ -167,10 +172,12 @@ class Trainer:
             self.advance(len(losses))
         if self.objective.validates:
             scalars |= self._validate()
-        values = {name: float(value) for name, value in scalars.items()}
-        for name, value in values.items():
+        self.metrics = {name: float(value) for name, value in scalars.items()}
+        for name, value in self.metrics.items():
             record.curves.setdefault(name, []).append((record.step, value))
-        self._log(values)
+        self._log(self.metrics)
+        for callback in self.callbacks:
+            callback.on_validation_end(self)
         if self.config.histograms and record.step % max(1, self.steps // HISTOGRAMS) < self.every:
             self.logger.histograms(record.step, self.learners[0].named_weights())
 

@@ -14,8 +14,8 @@ from beban.runs.identity import identity
 from beban.runs.job import Job, Outcome, run_job
 from beban.runs.record import write_config, write_outcome
 from beban.runs.tensorboard import TensorBoardLogger
+from beban.support.context import use_context
 from beban.support.errors import BebanError, collected_warnings, plain_message, warn
-from beban.support.logger import logging_to
 
 
 def execute(job: Job, folder: RunFolder) -> tuple[Outcome, list[str]]:
@@ -34,8 +34,8 @@ def execute(job: Job, folder: RunFolder) -> tuple[Outcome, list[str]]:
                     "The curves of an unfinished run with other settings or code were cleared "
                     "from this folder. If TensorBoard is running, restart it."
                 )
-            logger = TensorBoardLogger(folder.path, folder.checkpoints)
-            with logging_to(logger):
+            logger = TensorBoardLogger(folder.path)
+            with use_context(logger=logger, checkpoints=folder.checkpoints):
                 outcome = run_job(job)
         notes = list(dict.fromkeys([*job.panel.notes, *job.notes, *warned]))
         notes = write_outcome(folder, logger, job, outcome, notes, digests)

@@ -15,13 +15,13 @@ from beban.evaluation.backtest import Backtest, run_backtest, run_backtests
 from beban.evaluation.planning import planned
 from beban.evaluation.search import Search, SearchResult, run_search
 from beban.evaluation.task import Seeded, Task
-from beban.forecasting.fit_cache import SilentLogger
 from beban.forecasting.plan import BacktestPlan
 from beban.methods.baselines.naive import Naive, SeasonalNaive
 from beban.model import Model, fit_model
 from beban.papers.contract import Paper, PaperReport, Study
+from beban.support.context import muted, run_context, use_context
 from beban.support.errors import BebanError, collected_warnings, suggestion, warn
-from beban.support.logger import PrefixedLogger, current_logger, logging_to
+from beban.support.logger import PrefixedLogger
 
 _COMPUTE_KEYS = ("device", "memory_mb", "deterministic")
 KEYS = ("data", "model", "task", "search", "paper", "seed", *_COMPUTE_KEYS, "out")
@@ -85,10 +85,10 @@ def run_job(job: Job) -> Outcome:
         search = run_search(panel, trial, job.search, plan, compute)
         trial = search.trials[search.best]
     if plan.windows:
-        with logging_to(PrefixedLogger(current_logger(), SCORED)):
+        with use_context(logger=PrefixedLogger(run_context().logger, SCORED)):
             backtest = run_backtest(panel, trial, plan, compute)
         baselines = naive_backtests(panel, plan, compute)
-    with logging_to(PrefixedLogger(current_logger(), FINAL)):
+    with use_context(logger=PrefixedLogger(run_context().logger, FINAL)):
         model = fit_model(panel, trial, plan, compute, backtest, job.left_out)
     try:
         forecast = model.predict()
@@ -99,7 +99,7 @@ def run_job(job: Job) -> Outcome:
         warn(f"No forecast.csv is written: {error}")
     if job.paper and backtest:
         study = Study(panel, trial.method, job.seed, plan, job.search, compute, backtest)
-        with logging_to(SilentLogger()):
+        with muted():
             paper = job.paper.report(study)
     return Outcome(trial, search, backtest, baselines, model, forecast, paper)
 

@@ -33,8 +33,7 @@ class TensorBoardLogger(Logger):
 
     active = True
 
-    def __init__(self, folder: Path, checkpoints: Path | None = None) -> None:
-        self.checkpoints = checkpoints
+    def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         earlier = sorted(folder.glob(EVENT_FILES))
         self._last: dict[str, int] = {}

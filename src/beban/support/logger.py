@@ -1,9 +1,6 @@
 """Where learning reports while it goes on. Outside a run, the logger does nothing."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,7 +11,6 @@ class Logger:
     """Names are those of a forecaster's curves, such as `loss`. A logger adds its own prefix."""
 
     active = False  # whether anything is listening, so that idle work can be spared
-    checkpoints: Path | None = None  # a folder that outlives a killed run
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
         pass
@@ -31,7 +27,7 @@ class PrefixedLogger(Logger):
 
     def __init__(self, parent: Logger, prefix: str) -> None:
         self._parent, self._prefix = parent, prefix
-        self.active, self.checkpoints = parent.active, parent.checkpoints
+        self.active = parent.active
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
         self._parent.scalars(step, {self._prefix + name: values[name] for name in values})
@@ -53,19 +49,3 @@ class RenamingLogger(PrefixedLogger):
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
         chosen = {new: values[old] for old, new in self._names.items() if old in values}
         self._parent.scalars(step, chosen)
-
-
-_logger: ContextVar[Logger | None] = ContextVar("logger", default=None)
-
-
-def current_logger() -> Logger:
-    return _logger.get() or Logger()
-
-
-@contextmanager
-def logging_to(logger: Logger) -> Iterator[None]:
-    token = _logger.set(logger)
-    try:
-        yield
-    finally:
-        _logger.reset(token)

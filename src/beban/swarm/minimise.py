@@ -8,8 +8,8 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from beban.support.context import run_context
 from beban.support.curves import thinned_steps
-from beban.support.logger import current_logger
 from beban.support.progress import progress
 from beban.swarm.population import Population
 
@@ -67,7 +67,7 @@ def minimise(
     members = torch.arange(count, device=device)
     allowed = torch.tensor(patience or iterations, device=device).expand(count)
     improved_at = torch.zeros_like(members)
-    next_stop, logger, logged_at = 0, current_logger(), time.monotonic()
+    next_stop, logger, logged_at = 0, run_context().logger, time.monotonic()
     latest = found.curves[..., 0].clone()  # a member that has stopped keeps its last values
 
     with progress("Searching", iterations + 1) as advance:

@@ -19,7 +19,8 @@ from beban.methods.neural.deep_ensemble.network import Ensemble, starting_layers
 from beban.methods.neural.deep_ensemble.objective import ExampleObjective
 from beban.nn.learners import Learner
 from beban.nn.trainer import TrainConfig, Trainer
-from beban.support.logger import Logger, logging_to
+from beban.support.context import use_context
+from beban.support.logger import Logger
 
 CPU = torch.device("cpu")
 
@@ -284,7 +285,7 @@ class Listening(Logger):
 
 def test_the_validation_curve_changes_no_forecast_and_starts_at_the_baseline():
     panel, task = panel_of(seasonal(108)), {"horizon": 12, "windows": 1}
-    with logging_to(Listening()):
+    with use_context(logger=Listening()):
         watched = beban.backtest(panel, small(), **task)
     np.testing.assert_array_equal(watched.forecast, beban.backtest(panel, small(), **task).forecast)
     baseline = mape(panel_of(panel.target[:, :96]), small(iterations=0), **task)

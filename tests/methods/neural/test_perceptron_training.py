@@ -16,7 +16,8 @@ from beban.methods.neural.perceptron.network import member_means
 from beban.nn.stacked import recorder
 from beban.nn.stacked.perceptron import member_seeds
 from beban.storage import archive
-from beban.support.logger import Logger, logging_to
+from beban.support.context import use_context
+from beban.support.logger import Logger
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reached model.epochs")
 networks = pytest.mark.parametrize("name", ["rprop", "backprop"])
@@ -129,7 +130,7 @@ def test_tolerance_stops_a_network_that_only_creeps():
 
 @networks
 def test_live_points_are_the_curves(name):
-    with logging_to(listener := Listener()):
+    with use_context(logger=(listener := Listener())):
         curves = fitted(beban.build_method(name, epochs=40), history_of(PANEL, 3)).curves()
     shown = {"loss", "validation_loss", "gradient_norm", "learning_rate"}
     assert set(listener.points) == set(curves) == shown | {"validation_mae", "validation_mape"}
@@ -143,7 +144,7 @@ def test_slow_epochs_are_all_logged_and_change_nothing(monkeypatch):
     method = beban.build_method("rprop", epochs=10_000, patience=100)
     expected = forecast(method)
     monkeypatch.setattr(recorder, "LIVE_SECONDS", -1)
-    with logging_to(listener := Listener()):
+    with use_context(logger=(listener := Listener())):
         np.testing.assert_array_equal(forecast(method), expected)
     assert list(listener.points["loss"])[:100] == list(range(100))
 

@@ -1,58 +1,41 @@
-"""Stopping a network that trails the earlier ones, through the logger that it reports to."""
+"""A callback of the trainer that stops a network which trails the earlier ones."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import torch
 
 from beban.core.method import Curve
 from beban.evaluation.metrics import METRIC_TABLE, Metric
 from beban.evaluation.search.sampling import Draw
-from beban.support.logger import Logger
+
+if TYPE_CHECKING:
+    from beban.nn.trainer import Trainer
 
 
 class Pruned(Exception):
-    pass
+    """Its argument is the curves so far."""
 
 
-class TrialLogger(Logger):
-    """Keeps a trial's curves out of the run's, and lets the trial keep its checkpoints."""
-
-    def __init__(self, checkpoints: Path | None) -> None:
-        self.checkpoints = checkpoints
-
-
-class PruningLogger(Logger):
-    """Watches a trial's first fit.
-
-    It offers no checkpoints: a fit that resumed would not report its earlier errors again.
-    """
-
-    active = True
+class Pruner:
+    """Watches the first training of a trial that reports `curve`."""
 
     def __init__(self, draw: Draw, curve: str) -> None:
         self._draw, self._curve = draw, curve
-        self._lines: dict[str, dict[int, float]] = defaultdict(dict)
+        self._trainer: Trainer | None = None
 
-    def scalars(self, step: int, values: Mapping[str, float]) -> None:
-        if not self.active or self._curve not in values:
-            return
-        if step <= max(self._lines[self._curve], default=-1):
-            self.active = False  # another fit has begun
-            return
-        for name, value in values.items():
-            self._lines[name][step] = value
-        error = float(values[self._curve])
-        if math.isfinite(error) and self._draw.trails(error):
-            raise Pruned
+    def on_validation_end(self, trainer: "Trainer") -> None:
+        error = trainer.metrics.get(self._curve, math.nan)
+        if self._curve in trainer.metrics:
+            self._trainer = self._trainer or trainer
+        if trainer is self._trainer and math.isfinite(error) and self._draw.trails(error):
+            raise Pruned(_curves(trainer.record.curves))
 
-    def curves(self) -> dict[str, Curve]:
-        return {
-            name: Curve(torch.tensor(list(line)), torch.tensor([list(line.values())]))
-            for name, line in self._lines.items()
-        }
+
+def _curves(lines: Mapping[str, list[tuple[int, float]]]) -> dict[str, Curve]:
+    pairs = {name: tuple(zip(*points, strict=True)) for name, points in lines.items()}
+    return {name: Curve(torch.tensor(at), torch.tensor([y])) for name, (at, y) in pairs.items()}
 
 
 def pruning_curve(metric: Metric) -> str | None:

@@ -14,13 +14,13 @@ from beban.data.panel import Panel, fingerprint, spans
 from beban.evaluation import metrics
 from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest, run_backtests
 from beban.evaluation.search.journal import Journal, JournalEntry, outside_code
-from beban.evaluation.search.pruning import Pruned, PruningLogger, TrialLogger, pruning_curve
+from beban.evaluation.search.pruning import Pruned, Pruner, pruning_curve
 from beban.evaluation.search.result import SearchResult, TrialOutcome
 from beban.evaluation.search.sampling import Draw, Sampler, quiet_optuna
 from beban.evaluation.search.settings import Candidate, Search, with_settings
 from beban.forecasting.plan import BacktestPlan
+from beban.support.context import muted, run_context, use_context
 from beban.support.errors import BebanError, collected_warnings, warn
-from beban.support.logger import current_logger, logging_to
 from beban.support.progress import progress
 
 TPE_GROUP = 4  # where candidates share a batch. TPE learns nothing within a group
@@ -62,10 +62,10 @@ class _SearchLoop:
         earlier = np.arange(panel.target.shape[1]) < spans(panel)[1][:, None] - self.skip
         usual = metrics.default_metric(np.where(earlier, panel.target, np.nan))
         self.metric = metrics.resolve_metric(search.metric or usual, search.key("metric"))
-        self.logger = current_logger()
+        self.logger = run_context().logger
         code = outside_code([type(self.method), self.method.to_keys(), search.grid, search.metric])
         problem = fingerprint(panel), first, search, test, compute.device, code
-        self.journal = Journal(self.logger.checkpoints, problem)
+        self.journal = Journal(run_context().checkpoints, problem)
         self.candidates: list[Candidate] = []
         self.trials: list[Trial] = []
         self.outcomes: list[TrialOutcome] = []
@@ -128,15 +128,17 @@ class _SearchLoop:
         trials = [Trial(method, seed) for method in methods for seed in self.seeds]
         # A method that batches reports the mean of its batch, which says nothing of one candidate.
         curve = self.search.prune and not self.method.batched and pruning_curve(self.metric)
-        pruner = PruningLogger(draw, curve) if draw and curve else None
+        # A fit that resumed would not tell the pruner of its earlier errors.
+        pruning = (
+            {"callbacks": (Pruner(draw, curve),), "checkpoints": None} if draw and curve else {}
+        )
         started = time.perf_counter()
         try:
-            with logging_to(pruner or TrialLogger(self.logger.checkpoints)):
+            with muted(), use_context(**pruning):
                 backtests = run_backtests(self.panel, trials, self.plan, self.compute, self.skip)
-        except Pruned:
+        except Pruned as pruned:
             seconds = (time.perf_counter() - started) / len(trials)
-            curves = pruner.curves() if pruner else {}
-            return [TrialOutcome("pruned", {}, seconds, curves)] * len(trials)
+            return [TrialOutcome("pruned", {}, seconds, pruned.args[0])] * len(trials)
         except BebanError as error:
             if not draw:  # the user listed this candidate
                 raise

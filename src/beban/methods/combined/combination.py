@@ -22,8 +22,9 @@ from beban.core.method import Forecaster, Method, Needs, Trial
 from beban.core.registry import build_method
 from beban.methods.combined.blend import BlendForecaster
 from beban.methods.combined.recent import RecentErrors
+from beban.support.context import muted, run_context, use_context
 from beban.support.errors import BebanError, collected_warnings
-from beban.support.logger import Logger, PrefixedLogger, current_logger, logging_to
+from beban.support.logger import PrefixedLogger
 from beban.support.progress import progress
 from beban.support.settings import Positive, Whole
 
@@ -134,9 +135,7 @@ class Combination(Method):
         weights = weights.expand(len(seeds), len(history), -1)
         windows, labels = combination.validation_windows(history.outline), _labels(methods)
         recents: Sequence[RecentErrors | None] = [None] * len(seeds)
-        quiet = Logger()  # the earlier fits' curves would run into the components'
-        quiet.checkpoints = current_logger().checkpoints
-        with logging_to(quiet):
+        with muted():
             if combination.blend == "weighted":
                 errors = [_validation_mse(method, seeds, history, windows) for method in methods]
                 weights = _inverse(torch.stack(errors, dim=2))
@@ -145,7 +144,8 @@ class Combination(Method):
         weights = weights / weights.sum(dim=2, keepdim=True)
         fitted = []
         for label, method in zip(labels, methods, strict=True):
-            with logging_to(PrefixedLogger(current_logger(), f"{label}/")):
+            logger = PrefixedLogger(run_context().logger, f"{label}/")
+            with use_context(logger=logger, callbacks=()):  # no component stands for the blend
                 fitted.append(_fit_seeds(method, seeds, history))
         return [
             BlendForecaster(labels, models, combination.blend, windows, shares, recent)

@@ -5,14 +5,14 @@ import hashlib
 from beban.core.history import History
 from beban.core.method import Curve, Method
 from beban.nn.trainer import TrainRecord
-from beban.support.logger import current_logger
+from beban.support.context import run_context
 
 MAX_POINTS = 500
 
 
 def fit_name(method: Method, seed: int, history: History, *more: object) -> str:
     """The same for the same fit, in whatever process."""
-    if current_logger().checkpoints is None:
+    if run_context().checkpoints is None:
         return "fit"
     outline = (method.to_keys(), seed, history.outline, history.origins.tolist(), more)
     digest = hashlib.sha256(repr(outline).encode())

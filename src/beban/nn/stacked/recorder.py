@@ -6,8 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from beban.support.context import run_context
 from beban.support.curves import thinned_steps
-from beban.support.logger import current_logger
 
 MEASURES = ("loss", "validation_loss", "gradient_norm", "learning_rate")
 LIVE_SECONDS = 2.0  # the longest wait for a logged point, if an epoch is shorter
@@ -33,7 +33,7 @@ class Recorder:
         self.note = ""  # for the progress bar
         self._latest = weights.new_full(shape, torch.nan)
         self._weights, self._on_sample = weights.detach().clone(), on_sample
-        self._logger, self._recorded_at = current_logger(), time.monotonic()
+        self._logger, self._recorded_at = run_context().logger, time.monotonic()
 
     def due(self, epoch: int) -> bool:
         return epoch in self.points or time.monotonic() - self._recorded_at > LIVE_SECONDS

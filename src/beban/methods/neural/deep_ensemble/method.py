@@ -39,8 +39,9 @@ from beban.methods.neural.records import curves_of, fit_name
 from beban.nn.learners import Learner
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.trainer import Steps, TrainConfig, Trainer
+from beban.support.context import run_context, use_context
 from beban.support.errors import BebanError
-from beban.support.logger import RenamingLogger, current_logger, logging_to
+from beban.support.logger import RenamingLogger
 from beban.support.settings import NonNegative
 
 MIN_ORIGINS = 3  # from which the last step can be learned
@@ -109,7 +110,7 @@ class DeepEnsemble(Method):
         if shutdowns:
             history = shutdowns.as_if_open(history, history.indices(np.arange(len(history))))
         encoder = FeatureEncoder.fit(history, known, past, self.baseline)
-        logger, every = current_logger(), origin_stride(history.outline)
+        logger, every = run_context().logger, origin_stride(history.outline)
         # Forecasts of whole days are mostly made at one time of day, and networks that learn from
         # that time alone are better at it. A smaller ensemble then serves the other times.
         main, curves = self._ensemble(
@@ -117,7 +118,7 @@ class DeepEnsemble(Method):
         )
         fallback = None
         if every > 1:
-            with logging_to(RenamingLogger(logger, {"loss": "spare_loss"})):
+            with use_context(logger=RenamingLogger(logger, {"loss": "spare_loss"})):
                 fallback, _ = self._ensemble(history, encoder, seed, math.ceil(self.members / 8), 1)
         return EnsembleForecaster(
             inputs=encoder,
@@ -142,7 +143,8 @@ class DeepEnsemble(Method):
         examples = examples_of(history, encoder, every, seed)
         centre, gain = _standardise(examples.inputs)
         errors = {}
-        if with_holdout and self.validation_curve and current_logger().active:
+        context = run_context()
+        if with_holdout and self.validation_curve and (context.logger.active or context.callbacks):
             errors = self._validation_curves(history, encoder, examples, (centre, gain), seed)
         generator = torch.Generator().manual_seed(seed)
         noise = self._regularisation(history).input_noise
@@ -179,7 +181,9 @@ class DeepEnsemble(Method):
                 window.baseline + resolved.shrinkage * window.scale * outputs
             ),
         )
-        with logging_to(RenamingLogger(current_logger(), {name: name for name in HOLDOUT_CURVES})):
+        with use_context(
+            logger=RenamingLogger(run_context().logger, {name: name for name in HOLDOUT_CURVES})
+        ):
             _, curves = self._trained(objective, history, seed, "watched")
         return {name: replace(curves[name], kept=None) for name in HOLDOUT_CURVES if name in curves}
 

@@ -40,8 +40,8 @@ from beban.nn.stacked.training import (
     TrainState,
     train,
 )
+from beban.support.context import muted
 from beban.support.errors import warn
-from beban.support.logger import Logger, logging_to
 
 MIN_PATTERNS = 5
 AUTO_DECAY = 12.0  # on Σ w², beside Σ error²: so more patterns weaken it
@@ -146,7 +146,7 @@ class Network(NetworkSettings):
         first, outline = methods[0], history.outline
         design, activation = first.design(outline), first.hidden_activation(outline)
         patterns = first._patterns(design, history, validation=0)[0]
-        with logging_to(Logger()):  # the curves end where validation does
+        with muted():  # the curves end where validation does
             further = train(
                 Perceptron(kept.weights.clone(), len(design.names), activation, first.output),
                 patterns,

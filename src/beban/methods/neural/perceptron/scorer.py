@@ -18,7 +18,7 @@ from beban.methods.neural.perceptron.network import mean_forecast
 from beban.nn.activations import Activation
 from beban.nn.stacked.perceptron import OutputName, Perceptron
 from beban.nn.stacked.recorder import LIVE_SECONDS
-from beban.support.logger import current_logger
+from beban.support.context import run_context
 
 EVERY = 3  # of the epochs at which the other curves are sampled
 BATCH_NUMBERS = 2**21
@@ -48,7 +48,9 @@ class SnapshotScorer:
             snapshot = weights[self._rows].unflatten(1, (-1, self.members))
             self._waiting[epoch] = snapshot.transpose(0, 1)
         self._samples += 1
-        awaited = current_logger().active and time.monotonic() - self._scored_at > LIVE_SECONDS / 2
+        awaited = (
+            run_context().logger.active and time.monotonic() - self._scored_at > LIVE_SECONDS / 2
+        )
         if awaited or sum(each.numel() for each in self._waiting.values()) > BATCH_NUMBERS:
             self._score_waiting()
 
@@ -72,7 +74,7 @@ class SnapshotScorer:
             name: torch.cat([part[name] for part in parts]).view(len(self._waiting), -1).T
             for name in parts[0]
         }
-        if (logger := current_logger()).active:
+        if (logger := run_context().logger).active:
             for point, epoch in enumerate(self._waiting):
                 means = {name: float(each[:, point].nanmean()) for name, each in scores.items()}
                 logger.scalars(epoch, means)

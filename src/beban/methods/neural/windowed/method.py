@@ -31,8 +31,8 @@ from beban.nn.learners import Learner, MappedLearner, can_be_mapped
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.seeding import member_seed, seeded
 from beban.nn.trainer import TrainConfig, Trainer, TrainRecord
+from beban.support.context import run_context
 from beban.support.errors import BebanError, listed, warn
-from beban.support.logger import current_logger
 from beban.support.markdown import escaped
 
 Config = dict[str, Any]
@@ -117,7 +117,7 @@ class Neural(Method):
         if config.graph:
             inputs = tuple(getattr(spec.sample(), name) for name in TensorArguments.FIELDS)
             with seeded(seed, device):
-                current_logger().graph(TensorArguments(spec.build(seeds[0]).eval()), inputs)
+                run_context().logger.graph(TensorArguments(spec.build(seeds[0]).eval()), inputs)
         size = max(
             _parameters(networks[0]), (config.batch_size or len(objective)) * spec.shape.context
         )
