@@ -7,36 +7,36 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import torch
 from numpy.typing import NDArray
 from torch import nn
 
 from beban.config.compute import Compute
 from beban.core.fitting import Fitted, needs_of, require_length
+from beban.core.guards.missing import ForecastWindows, report_divergence
 from beban.core.history import History, Indices, Outline
 from beban.core.method import Trial
 from beban.data.frequency import Times
 from beban.data.panel import Panel, require_unbroken, spans, split_by_end
 from beban.evaluation import charts
-from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest
+from beban.evaluation.backtest import Backtest
 from beban.forecasting.calibration import baseline_errors, own_errors, with_later_errors
-from beban.forecasting.error_model import PastErrors, Spread
+from beban.forecasting.error_model import PastErrors
 from beban.forecasting.finalize import (
-    edges_from_widths,
-    finalize_quantiles,
-    quantile_columns_of,
-    spread_quantiles,
+    band_offsets,
+    finalize,
+    never_negative,
 )
 from beban.forecasting.fit_cache import require_memory, timed_fits
 from beban.forecasting.matching import check_new, conformed, under_names
 from beban.forecasting.plan import BacktestPlan, in_first_month, require_before_10000, window_times
-from beban.forecasting.prediction import BAND_EDGES
 from beban.forecasting.predictor import Predictor
 from beban.forecasting.scenarios import ScenarioArchive, with_future
-from beban.methods.external.method import External, require_forecasts
 from beban.storage import archive
 from beban.support.arrays import Values
+from beban.support.chunks import chunks
 from beban.support.context import muted
-from beban.support.errors import BebanError, listed, suggestion, warn
+from beban.support.errors import BebanError, listed, suggestion
 from beban.support.markdown import escaped
 from beban.support.progress import progress
 
@@ -85,19 +85,16 @@ class Model:
         Gives `series, time, step, forecast`, the bands, and the quantiles that were asked for.
         """
         panel = None if data is None else self._matched(data)
-        archive = self.archive.extended(panel) if self.archive and panel else self.archive
+        scenarios = self.archive.extended(panel) if self.archive and panel else self.archive
         position = {name: row for row, name in enumerate(self.series)}
         frames = [
-            self._forecast(part, history, np.array([position[n] for n in history.names]), archive)
+            self._forecast(part, history, np.array([position[n] for n in history.names]), scenarios)
             for part, history in self._histories(panel)
         ]
         frame = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
-        if (lacking := frame["forecast"].isna()).all():
-            raise BebanError(
-                f"{self.name} diverged, and gave no finite forecast. {DIVERGENCE_CURE}"
-            )
-        if len(diverged := frame["series"][lacking].unique()):
-            warn(f"{self.name} diverged for {listed(diverged)}, whose forecasts are left empty.")
+        lacking = frame["forecast"].isna()
+        series, effect = frame["series"][lacking].unique(), ", whose forecasts are left empty."
+        report_divergence(self.name, series, lacking.all(), effect)
         return frame
 
     def plot(
@@ -172,57 +169,43 @@ class Model:
                     yield part, history
 
     def _forecast(
-        self, part: Part, history: History, series: Indices, archive: ScenarioArchive | None
+        self, part: Part, history: History, series: Indices, scenarios: ScenarioArchive | None
     ) -> pd.DataFrame:
         """The rows of `predict` for series that end together, indexed by their place."""
         frequency, levels = self.outline.frequency, self.outline.quantiles
         require_before_10000(frequency, history.origins[0], self.outline.steps)
         row_of = {name: row for row, name in enumerate(part.history.names)}
         rows = np.array([row_of[name] for name in history.names])
-        times = window_times(frequency, history.origins, self.gap, self.horizon)
-        wanted = in_first_month(times) if self.months else None
-        predictor = Predictor(part.fitted, self.gap, Compute(), archive)
-        prediction = predictor(history.tail(part.fitted.needs.lookback), rows, wanted)
-        if self.name == External.name:
-            given = (
-                prediction.forecast if wanted is None else np.where(wanted, prediction.forecast, 0)
-            )
-            require_forecasts(history.names, frequency, times, given)
-        fitted_at = part.history.origins[0]
+        origins, fit, fitted_at = history.origins[:, None], part.fitted, part.history.origins[0]
+        times = window_times(frequency, origins, self.gap, self.horizon)
+        wanted = in_first_month(times) | (not self.months)
+        predictor = Predictor(fit, self.gap, scenarios)
+        prediction = predictor(
+            history.tail(fit.needs.lookback), rows, wanted[:, 0] if self.months else None
+        )[:, None]
+        fit.forecaster.check_forecast(
+            ForecastWindows(history.names, frequency, origins, times, prediction.forecast, wanted)
+        )
+        errors: PastErrors | Values
         if self.errors:
-            errors = with_later_errors(
-                self.errors.series(series), predictor, history, rows, fitted_at
-            )
-            spread = Spread.of(errors, max(fitted_at, history.origins[0]))
-            one_window, origins = prediction[:, None], history.origins[:, None]
-            values = spread_quantiles(one_window, origins, spread, (*BAND_EDGES.values(), *levels))
-            values = values[:, 0]
+            errors = with_later_errors(self.errors.series(series), fit, history, rows, fitted_at)
         else:
             assert self.widths is not None
             moved = int(frequency.periods(fitted_at, history.origins[0]))
-            values = edges_from_widths(prediction.forecast, self.widths[series], frequency, moved)
-        floored = ~(history.target < 0).any(dim=1).cpu().numpy()
-        floored &= (
-            self._never_negative(part, rows) if self.floored is None else self.floored[series]
-        )
+            errors = band_offsets(self.widths[series], frequency, moved)
+        # Format 1 kept no mark, but only the range that the fit saw, or its last values.
+        seen = (part.history.target if fit.bounds is None else fit.bounds[:, 0])[
+            history.indices(rows)
+        ]
+        floored = never_negative(torch.cat([seen, history.target], dim=1).cpu().numpy())[:, -1:]
+        floored &= True if self.floored is None else self.floored[series, None]
         columns = {
             "series": np.asarray(history.names, dtype=object).repeat(self.horizon),
             "time": times.ravel(),
             "step": np.tile(np.arange(1, self.horizon + 1), len(rows)),
-            "forecast": prediction.forecast.ravel(),
-            **quantile_columns_of(
-                *finalize_quantiles(values, prediction.learned, floored[:, None]), levels
-            ),
+            **finalize(prediction, origins, errors, levels, floored, fitted_at).columns(),
         }
-        frame = pd.DataFrame(columns, index=series.repeat(self.horizon))
-        return frame if wanted is None else frame[wanted.ravel()]
-
-    @staticmethod
-    def _never_negative(part: Part, rows: Indices) -> NDArray[np.bool_]:
-        """Which rows were never negative, as far as a model of format 1 can tell."""
-        bounds = part.fitted.bounds
-        seen = part.history.target if bounds is None else bounds[:, 0]
-        return np.asarray(~(seen < 0).any(dim=1).cpu().numpy()[rows])
+        return pd.DataFrame(columns, index=series.repeat(self.horizon))[wanted.ravel()]
 
     def _latest(self, name: str, panel: Panel | None) -> tuple[Times, Values]:
         if panel is not None:
@@ -255,15 +238,49 @@ def fit_model(
 ) -> Model:
     """Fit on all of `panel`. A backtest's errors give the bands; without one, an earlier fit's."""
     require_unbroken(panel)
+    with compute.settings():
+        parts, seconds = _fit_parts(panel, trial, plan, compute.torch_device())
+    if backtest is not None:
+        errors = backtest.past_errors
+    else:
+        alone = replace(plan, windows=0)
+        errors = own_errors(panel, trial, alone, compute) or baseline_errors(panel, alone, 0)
+    stops, scenarios = spans(panel)[1], ScenarioArchive.of(panel, plan)
+    positions = stops[:, None] - np.arange(
+        charts.shown_periods(panel.frequency, plan.horizon), 0, -1
+    )
+    recent = np.take_along_axis(panel.target, positions.clip(0), axis=1)
+    return Model(
+        name=trial.method.name,
+        series=panel.names,
+        horizon=plan.horizon,
+        gap=plan.gap,
+        holidays=panel.holidays,
+        parts=tuple(parts),
+        # Every window is over by now, a short month too.
+        errors=replace(errors, whole_windows=False).known_at(panel.times[stops[0] - 1]),
+        archive=scenarios and scenarios.latest(panel),
+        months=bool(plan.months),
+        floored=never_negative(panel.target)[:, -1],
+        recent=np.where(positions < 0, np.nan, recent),
+        target_name=panel.target_name,
+        left_out=left_out,
+        fit_seconds=seconds,
+    )
+
+
+def _fit_parts(
+    panel: Panel, trial: Trial, plan: BacktestPlan, device: torch.device
+) -> tuple[list[Part], float]:
     method, batches = trial.method, []
     for group in split_by_end(panel):
-        history = History.of(group, plan.steps, compute.torch_device(), plan.quantiles)
+        history = History.of(group, plan.steps, device, plan.quantiles)
         require_length(method, history)
         needs = needs_of(method, history.outline)
-        require_memory(method, needs, history.length, compute)
+        require_memory(method, needs, history.length)
         numbers = needs.width * min(history.length, needs.training or history.length)
-        chunks = [slice(None)] if method.pooled else compute.chunks(len(history), numbers)
-        batches += [(history, np.arange(len(history))[chunk], needs) for chunk in chunks]
+        together = chunks(len(history), numbers, origins=history.origins if method.pooled else None)
+        batches += [(history, np.r_[chunk], needs) for chunk in together]
     parts: list[Part] = []
     seconds = 0.0
     with progress("Fit on all data", len(batches)) as advance:
@@ -274,33 +291,7 @@ def fit_model(
             parts.append(Part(fitted, history.rewind(rows, 0, needs.lookback)))
             seconds += took
             advance(1)
-    if backtest is not None:
-        errors = backtest.past_errors
-    else:
-        alone = replace(plan, windows=0)
-        errors = own_errors(panel, trial, alone, compute) or baseline_errors(panel, alone, 0)
-    stops, archive = spans(panel)[1], ScenarioArchive.of(panel, plan)
-    positions = stops[:, None] - np.arange(
-        charts.shown_periods(panel.frequency, plan.horizon), 0, -1
-    )
-    recent = np.take_along_axis(panel.target, positions.clip(0), axis=1)
-    return Model(
-        name=method.name,
-        series=panel.names,
-        horizon=plan.horizon,
-        gap=plan.gap,
-        holidays=panel.holidays,
-        parts=tuple(parts),
-        # Every window is over by now, a short month too.
-        errors=replace(errors, whole_windows=False).known_at(panel.times[stops[0] - 1]),
-        archive=archive and archive.latest(panel),
-        months=bool(plan.months),
-        floored=np.asarray(~(panel.target < 0).any(axis=1)),
-        recent=np.where(positions < 0, np.nan, recent),
-        target_name=panel.target_name,
-        left_out=left_out,
-        fit_seconds=seconds,
-    )
+    return parts, seconds
 
 
 def load(path: str | Path, *, device: str = "auto", trusted: Sequence[str] = ()) -> Model:

@@ -60,7 +60,7 @@ def test_a_padded_batch_follows_the_published_procedure_with_its_skips():
 
 def test_blocks_do_not_change_the_potentials(monkeypatch):
     points = torch.tensor(np.random.default_rng(1).random((3, 50, 2)))
-    monkeypatch.setattr(clustering, "BLOCK", 350)
+    monkeypatch.setattr(clustering, "SMALL", 1400)
     found = clustering.potentials(points, torch.ones(3, 50, dtype=bool))
     torch.testing.assert_close(found, (-4 * torch.cdist(points, points) ** 2).exp().sum(2))
 

@@ -44,10 +44,10 @@ def test_trip_generation_has_the_published_rmse(shared):
     assert rmse == pytest.approx(0.5276, abs=5e-5)
 
 
-@pytest.mark.parametrize("block", [sugeno.BLOCK, 50])
+@pytest.mark.parametrize("block", [sugeno.MEDIUM, 100])
 @pytest.mark.parametrize("ridge", [0, 0.5])
 def test_each_member_matches_plain_least_squares(ridge, block, monkeypatch):
-    monkeypatch.setattr(sugeno, "BLOCK", block)
+    monkeypatch.setattr(sugeno, "MEDIUM", block)
     random = np.random.default_rng(0)
     points, queries = random.random((4, 40, 3)), random.random((1, 9, 2))
     valid = random.random((4, 40)) < 0.9

@@ -10,6 +10,7 @@ from typing import ClassVar
 import torch
 
 from beban.config.settings import Settings
+from beban.support.context import use_context
 from beban.support.errors import BebanError
 from beban.support.settings import Count
 
@@ -46,8 +47,8 @@ class Compute(Settings):
 
     @contextmanager
     def settings(self) -> Iterator[None]:
-        """torch's own switches, for the length of a job."""
-        with ExitStack() as stack:
+        """The memory budget and torch's own switches, for the length of some work."""
+        with use_context(memory_mb=self.memory_mb), ExitStack() as stack:
             if self.device.startswith("cuda:"):
                 # What a user's module makes with a bare "cuda" goes to the same GPU.
                 stack.enter_context(torch.cuda.device(self.torch_device()))
@@ -60,11 +61,6 @@ class Compute(Settings):
                 # An operation with no deterministic form is named in a warning.
                 torch.use_deterministic_algorithms(True, warn_only=True)
             yield
-
-    def chunks(self, count: int, numbers_each: int) -> list[slice]:
-        """Split `count` items, each holding so many numbers, to fit the memory budget."""
-        size = max(1, self.memory_mb * 2**20 // (8 * max(1, numbers_each)))
-        return [slice(first, min(count, first + size)) for first in range(0, count, size)]
 
 
 @contextmanager

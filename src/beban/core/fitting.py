@@ -127,6 +127,12 @@ class Fitted(Forecaster):
     def charts(self, row: int) -> list[Chart]:
         return self.forecaster.charts(row)
 
+    @property
+    def _limits(self) -> Envelope | None:
+        return self.envelope or (
+            None if self.bounds is None else Envelope.between(self.bounds[:, 0])
+        )
+
     def _forecast(self, history: History, rows: Tensor) -> Tensor:
         with torch.no_grad():
             forecast = self.forecaster.predict(self.transform.apply(history, rows), rows)
@@ -161,12 +167,9 @@ class Fitted(Forecaster):
         return envelope.usual_season(history, rows).where(exploded[:, None], forecast)
 
     def _warn_if_far(self, forecast: Tensor, history: History, rows: Tensor) -> None:
-        envelope = self.envelope
-        if envelope is None:
-            if self.bounds is None:
-                return
-            envelope = Envelope.between(self.bounds[:, 0])
-        far = envelope.outside(forecast, history, rows, spreads=1, share=0.25)
+        if self._limits is None:
+            return
+        far = self._limits.outside(forecast, history, rows, spreads=1, share=0.25)
         if far.any():
             warn(
                 f"{self.name}'s forecast for {history.series_where(far.any(dim=1))} goes far "
@@ -175,7 +178,7 @@ class Fitted(Forecaster):
             )
 
     def _floored(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
-        return forecast if self.envelope is None else self.envelope.floored(forecast, history, rows)
+        return forecast if self._limits is None else self._limits.floored(forecast, history, rows)
 
     def _warn_if_extrapolating(self, history: History, rows: Tensor) -> None:
         if self.bounds is None:

@@ -12,6 +12,7 @@ from typing import ClassVar, NamedTuple, Self
 from torch import Tensor, nn
 
 from beban.config.settings import Settings
+from beban.core.guards.missing import ForecastWindows, report_divergence
 from beban.core.history import History, Outline
 from beban.core.transform import TransformSetting
 from beban.plotting.charts import Chart
@@ -26,6 +27,7 @@ class Needs:
     training: int | None = None  # latest values that learning reads
     known: tuple[str, ...] = ()  # known covariates that it reads over the forecast period
     width: int = 8  # numbers that it holds per value read, which sets the size of a chunk
+    joint: bool = False  # whether a forecast reads all the series of its origin, as adjacent rows
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,10 @@ class Forecaster(ABC):
 
     primed = with_cached_state
 
+    def check_forecast(self, windows: ForecastWindows) -> None:
+        """Refuse a model's forecast whose gaps have another cause than divergence."""
+        return
+
     def module(self) -> nn.Module | None:
         """The trained network, if there is one."""
         return None
@@ -130,6 +136,13 @@ class Method(Settings, ABC):
     def cheaper_variant(self) -> Self:
         """A quicker form of the method, whose errors stand for its own in the first bands."""
         return self
+
+    def check_backtest(self, windows: ForecastWindows) -> None:
+        """Say why forecasts are missing, and refuse a backtest that has none to score."""
+        none = bool((windows.missing == windows.wanted).all())
+        report_divergence(
+            self.name, windows.lacking(), none, ". The scores leave those forecasts out."
+        )
 
     lighter, simpler = cheaper_variant, simpler_variants
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from beban.config.compute import Compute
 from beban.core.fitting import needs_of, require_length
+from beban.core.guards.missing import ForecastWindows
 from beban.core.history import History
 from beban.core.method import Curve, Trial
 from beban.data.frequency import Frequency, Times
@@ -21,18 +22,17 @@ from beban.evaluation.points import Points
 from beban.forecasting.calibration import actuals, baseline_errors, own_errors
 from beban.forecasting.error_model import PastErrors
 from beban.forecasting.finalize import (
-    finalize_quantiles,
-    quantile_columns_of,
-    quantiles_from_errors,
+    FinalForecast,
+    finalize,
+    never_negative,
 )
 from beban.forecasting.plan import BacktestPlan, in_first_month, window_times
-from beban.forecasting.prediction import BAND_EDGES, Prediction
+from beban.forecasting.prediction import Prediction
 from beban.forecasting.replay import roll, store
 from beban.forecasting.scenarios import ScenarioArchive
-from beban.methods.external.method import External
 from beban.support.arrays import Values
 from beban.support.context import muted
-from beban.support.errors import BebanError, listed, warn
+from beban.support.errors import BebanError
 from beban.support.markdown import table
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Backtest:
     origins: Times = field(repr=False)  # [series, window]
     actual: Values = field(repr=False)  # [series, window, step], NaN where a value was filled
     scale: Values = field(repr=False)  # [series, 1, 1], MASE's divisor
-    floored: NDArray[np.bool_] = field(repr=False)  # [series, window, 1]: nothing negative so far
+    floored: NDArray[np.bool_] = field(repr=False)  # [series, window]: nothing negative so far
     earlier: PastErrors = field(repr=False)  # from before the first window
     prediction: Prediction = field(repr=False)
     fit_seconds: float  # an equal share where trials were fitted together
@@ -75,15 +75,14 @@ class Backtest:
         return replace(errors, whole_windows=self.prediction.oracle_forecast is not None)
 
     @cached_property
-    def _spread(self) -> tuple[Values, Values]:
-        levels = (*BAND_EDGES.values(), *self.plan.quantiles)
-        values = quantiles_from_errors(self.prediction, self.origins, self.past_errors, levels)
-        return finalize_quantiles(values, self.prediction.learned, self.floored)
+    def final(self) -> FinalForecast:
+        levels = self.plan.quantiles
+        return finalize(self.prediction, self.origins, self.past_errors, levels, self.floored)
 
     @property
     def quantiles(self) -> Values | None:
         """[series, window, step, level], for the levels of the plan."""
-        return self._spread[1] if self.plan.quantiles else None
+        return self.final.quantiles if self.plan.quantiles else None
 
     @property
     def times(self) -> Times:
@@ -98,8 +97,14 @@ class Backtest:
     @property
     def diverged(self) -> list[str]:
         """The series that lack a forecast for some actual value."""
-        lacking = (np.isnan(self.forecast) & np.isfinite(self.actual)).any(axis=(1, 2))
-        return [self.names[row] for row in np.flatnonzero(lacking)]
+        return self.windows.lacking()
+
+    @property
+    def windows(self) -> ForecastWindows:
+        wanted = np.isfinite(self.actual)
+        return ForecastWindows(
+            self.names, self.frequency, self.origins, self.times, self.forecast, wanted
+        )
 
     @cached_property
     def points(self) -> Points:
@@ -116,7 +121,7 @@ class Backtest:
     @property
     def scores(self) -> dict[str, float]:
         """The metrics over all points, then the bands' coverage and pinball loss."""
-        return self.point_scores | band_scores(self.actual, self._spread[0])
+        return self.point_scores | band_scores(self.actual, self.final.edges)
 
     @property
     def by_series(self) -> pd.DataFrame:
@@ -139,8 +144,7 @@ class Backtest:
                 "time": self.times.ravel(),
                 "step": step + 1,
                 "actual": self.actual.ravel(),
-                "forecast": self.forecast.ravel(),
-                **quantile_columns_of(*self._spread, self.plan.quantiles),
+                **self.final.columns(),
             }
         )
         return frame[self.in_window.ravel()].reset_index(drop=True) if self.plan.months else frame
@@ -185,16 +189,18 @@ def run_backtests(
     arrays: list[dict[str, Values]] = [{} for _ in trials]
     seconds, curves = 0.0, None
     for history in histories:
-        with muted(when=curves):
-            rolled = roll(history, trials, plan, compute, archive, wanted)
+        with compute.settings(), muted(when=curves):
+            rolled = roll(history, trials, plan, archive, wanted)
         seconds, curves = seconds + rolled.fit_seconds / len(trials), curves or rolled.curves
         rows = np.array([row_of[name] for name in history.names])
         for mine, prediction in zip(arrays, rolled.predictions, strict=True):
             store(mine, (len(row_of), plan.windows), (rows,), prediction)
-    shared = plan, panel.frequency, panel.names, panel.target_name, *_truth(panel, plan, skip)
-    earlier = baseline_errors(panel, plan, skip + plan.held_out)
+    shared = _truth(panel, plan, skip)
+    shared |= {"plan": plan, "fit_seconds": seconds}
+    shared |= {key: getattr(panel, key) for key in ("frequency", "names", "target_name")}
+    shared["earlier"] = baseline_errors(panel, plan, skip + plan.held_out)
     return [
-        Backtest(trial.method.name, *shared, earlier, Prediction(**mine), seconds, its_curves)
+        Backtest(trial.method.name, prediction=Prediction(**mine), curves=its_curves, **shared)
         for trial, mine, its_curves in zip(trials, arrays, curves or (), strict=True)
     ]
 
@@ -202,23 +208,11 @@ def run_backtests(
 def run_backtest(panel: Panel, trial: Trial, plan: BacktestPlan, compute: Compute) -> Backtest:
     """One backtest, which must give something to score. Its first bands are its own."""
     (result,) = run_backtests(panel, [trial], plan, compute)
-    name = trial.method.name
-    if isinstance(trial.method, External):
-        arrays = result.origins, result.times, result.actual, result.forecast
-        trial.method.review_backtest(result.names, result.frequency, *arrays)
-    elif np.isnan(result.forecast).all():
-        raise BebanError(f"{name} diverged, and gave no finite forecast. {DIVERGENCE_CURE}")
-    if not np.isfinite(result.errors).any():
+    if not np.isfinite(result.actual).any():
         raise BebanError("Every value in the test windows was filled in. Raise task.windows.")
-    if result.diverged and not isinstance(trial.method, External):
-        warn(
-            f"{name} diverged for {listed(result.diverged)}. The scores leave those forecasts out."
-        )
+    trial.method.check_backtest(result.windows)
     earlier = own_errors(panel, trial, result.plan, compute)
     return replace(result, earlier=earlier) if earlier else result
-
-
-DIVERGENCE_CURE = "Try smaller steps, fewer inputs or model.transform=auto."
 
 
 def _wanted(plan: BacktestPlan) -> NDArray[np.bool_] | None:
@@ -230,9 +224,7 @@ def _wanted(plan: BacktestPlan) -> NDArray[np.bool_] | None:
     return in_first_month(times) & (times <= last)
 
 
-def _truth(
-    panel: Panel, plan: BacktestPlan, skip: int
-) -> tuple[Times, Values, Values, NDArray[np.bool_]]:
+def _truth(panel: Panel, plan: BacktestPlan, skip: int) -> dict[str, Any]:
     """The origins, the actuals, MASE's divisor, and where the history has no negative value."""
     origins, actual = actuals(panel, skip + plan.back, plan.gap, plan.horizon)
     if (wanted := _wanted(plan)) is not None:
@@ -240,6 +232,5 @@ def _truth(
     positions = spans(panel)[1][:, None] - 1 - skip - plan.back
     seen = panel.observed & (np.arange(panel.target.shape[1]) <= positions[:, :1])
     scale = metrics.naive_scale(np.where(seen, panel.target, np.nan), panel.frequency.season)
-    negative = np.logical_or.accumulate(panel.target < 0, axis=1)
-    floored = ~np.take_along_axis(negative, positions, axis=1)
-    return origins, actual, scale[:, None, None], floored[..., None]
+    floored = np.take_along_axis(never_negative(panel.target), positions, axis=1)
+    return {"origins": origins, "actual": actual, "scale": scale[:, None, None], "floored": floored}

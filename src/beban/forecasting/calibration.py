@@ -3,15 +3,14 @@
 import numpy as np
 
 from beban.config.compute import Compute
-from beban.core.fitting import needs_of
+from beban.core.fitting import Fitted, needs_of
 from beban.core.history import History, Indices, Outline
 from beban.core.method import Trial
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, spans, split_by_end
 from beban.forecasting.error_model import MEMORY_DAYS, PastErrors
 from beban.forecasting.plan import BacktestPlan
-from beban.forecasting.predictor import Predictor
-from beban.forecasting.replay import roll
+from beban.forecasting.replay import actuals_of, replay, roll
 from beban.support.arrays import Values
 from beban.support.context import muted
 from beban.support.errors import BebanError, collected_warnings
@@ -72,11 +71,11 @@ def own_errors(
     row_of = {name: row for row, name in enumerate(panel.names)}
     forecast = np.empty((len(row_of), windows, plan.horizon))
     try:
-        with muted(), collected_warnings():
+        with compute.settings(), muted(), collected_warnings():
             for group in split_by_end(panel):
                 history = History.of(group, plan.steps, compute.torch_device(), plan.quantiles)
                 history = history.rewind(np.arange(len(history)), plan.held_out)
-                rolled = roll(history, [Trial(method, trial.seed)], earlier, compute)
+                rolled = roll(history, [Trial(method, trial.seed)], earlier)
                 forecast[[row_of[name] for name in group.names]] = rolled.predictions[0].forecast
     except BebanError:
         return None
@@ -86,10 +85,10 @@ def own_errors(
 
 
 def with_later_errors(
-    errors: PastErrors, predictor: Predictor, history: History, rows: Indices, since: np.datetime64
+    errors: PastErrors, fit: Fitted, history: History, rows: Indices, since: np.datetime64
 ) -> PastErrors:
     """Add a saved model's errors on the data that has come in `since` it was fitted."""
-    frequency, (_, _, horizon), needs = errors.frequency, errors.actual.shape, predictor.fit.needs
+    frequency, (_, _, horizon), needs = errors.frequency, errors.actual.shape, fit.needs
     step, most = spacing(frequency, BacktestPlan(horizon, 0, horizon, errors.gap))
     needed = needs.lookback or needs.minimum
     newer = min(
@@ -98,22 +97,15 @@ def with_later_errors(
     back = step * np.arange(min(most, newer // step), 0, -1)
     if not len(back := back[back > errors.gap]):
         return errors
-    which, moved = np.arange(len(history)).repeat(len(back)), np.tile(back, len(history))
-    forecast = np.empty((len(which), horizon))
-    numbers = needs.width * ((needs.lookback or history.length) + history.outline.steps)
-    try:
-        with collected_warnings():
-            for part in predictor.compute.chunks(len(which), numbers):
-                earlier = history.rewind(which[part], moved[part], needs.lookback)
-                forecast[part] = predictor.oracle_forecast(earlier, rows[which[part]])
-    except BebanError:
-        return errors
-    observed = history.target.where(history.observed, np.nan).cpu().numpy()
-    positions = history.length - back[None, :, None] + errors.gap + np.arange(horizon)
-    origins = frequency.shift(history.origins[:, None], -back)
-    return errors.followed_by(
-        origins, forecast.reshape(len(history), -1, horizon), _at(observed, positions)
+    windows = np.arange(len(history)).repeat(len(back)), np.tile(back, len(history))
+    pair = (
+        replay(fit.predict, needs, history, history.indices(rows), windows),
+        actuals_of(history, *windows),
     )
+    forecast, actual = (
+        x[:, errors.gap :].reshape(-1, len(back), horizon).cpu().numpy() for x in pair
+    )
+    return errors.followed_by(frequency.shift(history.origins[:, None], -back), forecast, actual)
 
 
 def _at(values: Values, positions: Indices) -> Values:

@@ -1,6 +1,7 @@
-"""The bands and quantiles of any method's forecasts, and the bands' scores."""
+"""Finishing a forecast, in a backtest and from a saved model alike: bands, quantiles, the floor."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,26 +10,85 @@ from beban.data.frequency import Frequency, Times
 from beban.forecasting.error_model import PastErrors, Spread, midpoints, sorted_quantiles
 from beban.forecasting.prediction import BAND_EDGES, LEVELS, Prediction
 from beban.support.arrays import Values
+from beban.support.chunks import MEDIUM, chunks
 
 ERROR_POINTS = 25  # quantiles of the error that are added to each of the scenarios'
-MAX_MIXED = 4_000_000  # numbers that are sorted at once
 
 
-def quantiles_from_errors(
-    prediction: Prediction, origins: Times, errors: PastErrors, levels: Sequence[float]
+@dataclass(frozen=True)
+class FinalForecast:
+    forecast: Values  # [series, window, step]
+    edges: Values  # [..., edge], as in BAND_EDGES
+    quantiles: Values  # [..., level]
+    levels: Sequence[float]
+
+    def columns(self) -> dict[str, Values]:
+        """`forecast`, `lo_80, hi_80, lo_95, hi_95`, then `q0.1` and so on."""
+        names = ["forecast", *BAND_EDGES, *(f"q{level}" for level in self.levels)]
+        values = np.concatenate([self.forecast[..., None], self.edges, self.quantiles], axis=-1)
+        return dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
+
+
+def never_negative(target: Values) -> NDArray[np.bool_]:
+    """[series, time]: where no value so far has been below zero, and so no band may be."""
+    return ~np.logical_or.accumulate(target < 0, axis=1)
+
+
+def finalize(
+    prediction: Prediction,
+    origins: Times,
+    errors: PastErrors | Values,
+    levels: Sequence[float],
+    floored: NDArray[np.bool_],
+    fitted_at: np.datetime64 | None = None,
+) -> FinalForecast:
+    """Of arrays [series, window, ...]. Each window reads only the errors known at its origin.
+
+    A saved model knows those up to `fitted_at` anyway. Format 1 has `band_offsets` instead.
+    """
+    if isinstance(errors, PastErrors):
+        values = _from_errors(
+            prediction, origins, errors, (*BAND_EDGES.values(), *levels), fitted_at
+        )
+    else:
+        values = prediction.forecast[..., None] + errors[:, None]
+    values = np.maximum(values, np.where(floored, 0, -np.inf)[..., None, None])
+    edges, quantiles = np.split(values, [len(BAND_EDGES)], axis=-1)
+    if (learned := prediction.learned) is not None:
+        quantiles = np.where(np.isnan(learned).any(axis=-1, keepdims=True), quantiles, learned)
+    return FinalForecast(prediction.forecast, edges, np.sort(quantiles), levels)
+
+
+def band_offsets(widths: Values, frequency: Frequency, moved: int) -> Values:
+    """[series, step, edge], from half-widths for an origin `moved` periods before this one.
+
+    Each width goes with its time of day.
+    """
+    steps, day = np.arange(widths.shape[1]), max(1, frequency.per_day)
+    alike = steps - steps % day + (steps + moved) % day
+    alike = np.where(alike < len(steps), alike, np.where(alike >= day, alike - day, steps))
+    return widths[:, alike].repeat(2, axis=2) * np.tile([-1, 1], len(LEVELS))
+
+
+def _from_errors(
+    prediction: Prediction,
+    origins: Times,
+    errors: PastErrors,
+    levels: Sequence[float],
+    fitted_at: np.datetime64 | None,
 ) -> Values:
-    """[series, window, step, level], each window's from the errors known at its origin."""
     result = np.empty((*prediction.forecast.shape, len(levels)))
     # Origins less than a day apart share one estimate, made at the first of them.
     since = errors.frequency.periods(origins[0, 0], origins[0])
     _, firsts = np.unique(since // max(1, errors.frequency.per_day), return_index=True)
     for first, stop in zip(firsts, [*firsts[1:], len(since)], strict=True):
-        spread, windows = Spread.of(errors, origins[0, first]), np.s_[:, first:stop]
-        result[windows] = spread_quantiles(prediction[windows], origins[windows], spread, levels)
+        now = origins[0, first] if fitted_at is None else max(fitted_at, origins[0, first])
+        spread, windows = Spread.of(errors, now), np.s_[:, first:stop]
+        result[windows] = _spread_quantiles(prediction[windows], origins[windows], spread, levels)
     return result
 
 
-def spread_quantiles(
+def _spread_quantiles(
     prediction: Prediction, origins: Times, spread: Spread, levels: Sequence[float]
 ) -> Values:
     forecast, scenarios = prediction.forecast, prediction.scenarios
@@ -40,42 +100,7 @@ def spread_quantiles(
     series = np.indices(scale.shape)[0].ravel()
     centres, scales = scenarios.reshape(scale.size, -1), scale.reshape(-1, 1, 1)
     result, size = np.empty((scale.size, len(levels))), centres.shape[1] * ERROR_POINTS
-    for first in range(0, scale.size, MAX_MIXED // size):
-        part = slice(first, first + MAX_MIXED // size)
+    for part in chunks(scale.size, size, MEDIUM):
         mixed = centres[part, :, None] + scales[part] * multiples[series[part], None]
         result[part] = sorted_quantiles(np.sort(mixed.reshape(-1, size)), levels)
     return result.reshape(*scale.shape, len(levels))
-
-
-def edges_from_widths(forecast: Values, widths: Values, frequency: Frequency, moved: int) -> Values:
-    """From half-widths [series, step, band] for an origin `moved` periods before this one.
-
-    Each width goes with its time of day.
-    """
-    steps, day = np.arange(forecast.shape[1]), max(1, frequency.per_day)
-    alike = steps - steps % day + (steps + moved) % day
-    alike = np.where(alike < len(steps), alike, np.where(alike >= day, alike - day, steps))
-    return forecast[..., None] + widths[:, alike].repeat(2, axis=2) * np.tile([-1, 1], len(LEVELS))
-
-
-def finalize_quantiles(
-    from_errors: Values, learned: Values | None, floored: NDArray[np.bool_]
-) -> tuple[Values, Values]:
-    """The bands' edges and the quantiles, from values at the edges' levels and then the others'.
-
-    Learned quantiles take the place of the latter. `floored` broadcasts with the forecast.
-    """
-    from_errors = np.maximum(from_errors, np.where(floored, 0, -np.inf)[..., None])
-    edges, quantiles = np.split(from_errors, [len(BAND_EDGES)], axis=-1)
-    if learned is not None:
-        quantiles = np.where(np.isnan(learned).any(axis=-1, keepdims=True), quantiles, learned)
-    return edges, np.sort(quantiles)
-
-
-def quantile_columns_of(
-    edges: Values, quantiles: Values, levels: Sequence[float]
-) -> dict[str, Values]:
-    """`lo_80, hi_80, lo_95, hi_95`, then `q0.1` and so on."""
-    names = [*BAND_EDGES, *(f"q{level}" for level in levels)]
-    values = np.concatenate([edges, quantiles], axis=-1).reshape(-1, len(names))
-    return dict(zip(names, values.T, strict=True))

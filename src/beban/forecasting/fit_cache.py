@@ -9,7 +9,6 @@ from typing import Any
 
 import torch
 
-from beban.config.compute import Compute
 from beban.core.fitting import Fitted, fit_trials
 from beban.core.history import History
 from beban.core.method import Method, Needs, Trial
@@ -48,13 +47,13 @@ def seconds_since(started: float, device: torch.device) -> float:
     return time.perf_counter() - started
 
 
-def require_memory(method: Method, needs: Needs, length: int, compute: Compute) -> None:
+def require_memory(method: Method, needs: Needs, length: int) -> None:
     """Refuse a method that could not fit even one series within the budget."""
     megabytes = 8 * needs.width * min(length, needs.training or length) // 2**20
-    if megabytes > max(compute.memory_mb, MIN_BUDGET_MB):
+    if megabytes > max(budget := run_context().memory_mb, MIN_BUDGET_MB):
         raise BebanError(
             f"{method.name} needs about {megabytes:,} MB for one series, more than "
-            f"memory_mb={compute.memory_mb}. Make the model smaller, give less data with "
+            f"memory_mb={budget}. Make the model smaller, give less data with "
             "data.start, or raise memory_mb."
         )
 

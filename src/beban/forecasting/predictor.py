@@ -6,7 +6,6 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from beban.config.compute import Compute
 from beban.core.fitting import Fitted
 from beban.core.history import History, Indices
 from beban.forecasting.error_model import midpoints, sorted_quantiles
@@ -14,13 +13,13 @@ from beban.forecasting.plan import SCENARIO_POINTS
 from beban.forecasting.prediction import Prediction
 from beban.forecasting.scenarios import ScenarioArchive, with_future
 from beban.support.arrays import Values
+from beban.support.chunks import chunks
 
 
 @dataclass(frozen=True)
 class Predictor:
     fit: Fitted
     gap: int
-    compute: Compute
     archive: ScenarioArchive | None = None
 
     def __call__(
@@ -57,12 +56,12 @@ class Predictor:
         steps, count = history.outline.steps, len(archive.offsets)
         numbers = (self.fit.needs.width + history.known.shape[2]) * (history.length + steps)
         result = np.empty((len(history), steps - self.gap, SCENARIO_POINTS))
-        for part in self.compute.chunks(len(history), archive.numbers(steps)):
-            some = history.rewind(np.arange(len(history))[part], 0)
+        for part in chunks(len(history), archive.numbers(steps)):
+            some = history.rewind(np.r_[part], 0)
             futures, whole = archive.futures(some)
             forecasts = np.full((len(some), steps - self.gap, count), np.nan)
             pairs = np.argwhere(whole)
-            for chunk in self.compute.chunks(len(pairs), 2 * numbers):
+            for chunk in chunks(len(pairs), 2 * numbers):
                 row, scenario = pairs[chunk].T
                 imagined = with_future(some.rewind(row, 0), archive.names, futures[row, scenario])
                 forecasts[row, :, scenario] = self._points(imagined, rows[part][row])

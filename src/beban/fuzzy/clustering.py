@@ -15,12 +15,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from beban.support.chunks import SMALL, chunks
 from beban.support.tensors import nan_range
 
 SQUASH = 1.25
 ACCEPT = 0.5
 REJECT = 0.15
-BLOCK = 2**17  # distances held at a time: few enough to stay in the processor's cache
 # Equal potentials are common (two close points far from the rest). The earlier point wins by this
 # share, so that rounding, which varies with the batch, does not decide.
 _PRECEDENCE = 1e-11
@@ -54,13 +54,11 @@ def potentials(scaled: Tensor, valid: Tensor) -> Tensor:
     left = torch.cat([scaled, norm, one], dim=2)
     far = torch.where(valid[..., None], -4 * norm, 2 * _NEGLIGIBLE)
     right = torch.cat([8 * scaled, -4 * one, far], dim=2).mT
-    group, height = max(1, BLOCK // points**2), max(1, BLOCK // points)
     potential = scaled.new_empty(rows, points)
-    for first in range(0, rows, group):
-        some = slice(first, first + group)
-        for top in range(0, points, height):
-            exponent = left[some, top : top + height] @ right[some]
-            potential[some, top : top + height] = exponent.clamp_(min=_NEGLIGIBLE).exp_().sum(2)
+    for some in chunks(rows, 4 * points**2, SMALL):
+        for part in chunks(points, 4 * points, SMALL):
+            exponent = left[some, part] @ right[some]
+            potential[some, part] = exponent.clamp_(min=_NEGLIGIBLE).exp_().sum(2)
     return potential.where(valid, 0)
 
 

@@ -14,9 +14,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from beban.support.chunks import MEDIUM, chunk_size
 from beban.support.tensors import least_squares
-
-BLOCK = 2**20  # entries of the least-squares problem held at a time, where one row allows
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ def _alike(counts: Tensor, patterns: int, inputs: int) -> Iterator[Tensor]:
     for size in sizes.unique().tolist():
         rows = (sizes == size).nonzero()[:, 0]
         unknowns = int(counts[rows].max()) * (inputs + 1)
-        yield from rows.split(max(1, BLOCK // (patterns * unknowns)))
+        yield from rows.split(chunk_size(2 * patterns * unknowns, MEDIUM))
 
 
 def _standardised(inputs: Tensor, valid: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -123,7 +122,7 @@ def _standardised(inputs: Tensor, valid: Tensor) -> tuple[Tensor, Tensor, Tensor
 def _blocks(strengths: Tensor, terms: Tensor, error: Tensor) -> Iterator[Tensor]:
     """The least-squares problem [row, some patterns, unknown + 1], its right side last."""
     unknowns = strengths.shape[2] * terms.shape[2]
-    height = max(unknowns, BLOCK // unknowns)
+    height = max(unknowns, chunk_size(2 * unknowns, MEDIUM))
     for w, x, y in zip(*(part.split(height, 1) for part in (strengths, terms, error)), strict=True):
         yield torch.cat([(w[..., None] * x[:, :, None]).flatten(2), y[..., None]], dim=2)
 

@@ -13,6 +13,7 @@ from beban.core.method import Trial
 from beban.data.panel import Panel, split_by_end
 from beban.evaluation import metrics
 from beban.evaluation.backtest import run_backtests
+from beban.forecasting.replay import rewound
 from beban.methods.baselines.naive import Naive
 from beban.methods.fuzzy.cheng import Cheng, ChengForecaster
 from beban.papers.contract import Paper, PaperReport, PaperTable, Study
@@ -157,8 +158,7 @@ def _fitted(model: Fitted, panel: Panel, study: Study) -> pd.DataFrame:
     sets[:, -found.shape[1] :] = found.cpu().numpy()
     row, at = np.nonzero(np.isfinite(panel.target))
     fitted = np.full(len(row), np.nan)
-    for part in study.compute.chunks(len(row), model.needs.width * (model.needs.lookback or 1)):
-        before = history.rewind(row[part], history.length - at[part], model.needs.lookback)
+    for part, before in rewound(history, row, history.length - at, model.needs):
         fitted[part] = model.predict(before, history.indices(row[part]))[:, 0].cpu().numpy()
     return pd.DataFrame(
         {

@@ -5,15 +5,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from torch import Tensor
 
 from beban.config.compute import Compute
 from beban.core.fitting import Fitted, fit_trials, needs_of, require_length
-from beban.core.history import History
-from beban.core.method import Trial
+from beban.core.history import History, Indices
+from beban.core.method import Needs, Trial
 from beban.data.frequency import Times
 from beban.data.panel import Panel, select, spans
+from beban.forecasting.replay import rewound
 from beban.support.arrays import Values
+from beban.support.chunks import chunks
 from beban.support.errors import BebanWarning
 from beban.support.progress import progress
 
@@ -56,22 +57,22 @@ def one_step(
             back = np.arange(history.length - lookback, 0, -1)
             actual = np.where(part.observed, part.target, np.nan)[:, lookback:]
             numbers = history.length * sum(each.width for each in needs)
-            for chunk in compute.chunks(len(rows), numbers):
+            for chunk in chunks(len(rows), numbers):
                 series = np.arange(len(rows))[chunk]
                 fits = fit_trials(trials, history.rewind(series, held_out))
-                known = history.rewind(
-                    series.repeat(len(back)), np.tile(back, len(series)), lookback
+                learned = np.arange(len(series)).repeat(len(back))
+                windows = rewound(
+                    history, series[learned], np.tile(back, len(series)), Needs(1, lookback)
                 )
-                fitted_as = history.indices(np.arange(len(series)).repeat(len(back)))
-                predicted = _predictions(fits, known, fitted_as)
+                predicted = np.hstack([_predictions(fits, x, learned[at]) for at, x in windows])
                 for place, own in enumerate(np.split(predicted[..., 0], len(series), 1)):
                     row, times = series[place], part.times[lookback:]
                     yield OneStep(part.names[row], times, actual[row], own, held_out, fits, place)
                 advance(len(series))
 
 
-def _predictions(fits: Sequence[Fitted], history: History, rows: Tensor) -> Values:
+def _predictions(fits: Sequence[Fitted], history: History, rows: Indices) -> Values:
     """A grid holds poor networks by design, and their errors are in its table."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* goes far outside the range of the data", BebanWarning)
-        return np.stack([fit.predict(history, rows).cpu().numpy() for fit in fits])
+        return np.stack([fit.predict(history, history.indices(rows)).cpu().numpy() for fit in fits])

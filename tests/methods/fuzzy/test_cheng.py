@@ -104,7 +104,7 @@ def test_alabama_enrolments(shared, weighting, column, mse):
 
 @pytest.mark.parametrize("weighting", ["cheng", "chen", "yu"])
 def test_a_batch_of_ragged_series_matches_the_steps_done_by_hand(weighting, monkeypatch):
-    monkeypatch.setattr(cheng, "CHUNK", 500)
+    monkeypatch.setattr(cheng, "LARGE", 500)
     values = np.random.default_rng(0).normal(size=(12, 90)).cumsum(axis=1)
     for row in range(12):
         values[row, : 7 * row] = np.nan

@@ -101,7 +101,7 @@ def test_with_nothing_to_hold_out_the_widest_range_is_taken():
 
 @pytest.mark.parametrize("settings", [{}, {"by_weekday": False, "patterns": 150}])
 def test_rows_of_a_batch_equal_the_same_rows_alone(settings, monkeypatch):
-    monkeypatch.setattr(subclust_search, "CHUNK", 2**16)
+    monkeypatch.setattr(subclust_search, "MEDIUM", 2**16)
     history, method = hourly(13, series=2), Subclust(**settings)
     rows, backs = [0, 0, 0, 1, 1], [0, 24, 29, 0, 168 * 6]
     together = forecasts(method, history.rewind(rows, backs))

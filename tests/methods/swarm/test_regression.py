@@ -115,7 +115,7 @@ def test_a_trial_in_a_batch_equals_the_trial_alone(monkeypatch):
         Trial(beban.build_method("pso_acor", lags=3, iterations=12, **each), seed)
         for seed, each in enumerate(settings)
     ]
-    monkeypatch.setattr("beban.methods.swarm.regression.NUMBERS_A_CHUNK", 130 * 5 * 4)
+    monkeypatch.setattr("beban.methods.swarm.regression.SMALL", 130 * 5 * 4)
     together = fit_trials(trials, History.of(panel_of(values), 1, CPU))
     for trial, fitted in zip(trials, together, strict=True):
         (alone,) = fit_trials([trial], History.of(panel_of(values[1, 9:]), 1, CPU))

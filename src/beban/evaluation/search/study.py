@@ -9,10 +9,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from beban.config.compute import Compute
+from beban.core.guards.missing import DIVERGENCE_CURE
 from beban.core.method import Method, Trial
 from beban.data.panel import Panel, fingerprint, spans
 from beban.evaluation import metrics
-from beban.evaluation.backtest import DIVERGENCE_CURE, Backtest, run_backtests
+from beban.evaluation.backtest import Backtest, run_backtests
 from beban.evaluation.search.journal import Journal, JournalEntry, outside_code
 from beban.evaluation.search.pruning import Pruned, Pruner, pruning_curve
 from beban.evaluation.search.result import SearchResult, TrialOutcome

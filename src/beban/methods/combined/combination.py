@@ -20,12 +20,13 @@ from beban.core.fitting import Fitted, fit_trials, needs_of
 from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs, Trial
 from beban.core.registry import build_method
+from beban.forecasting.plan import BacktestPlan
+from beban.forecasting.replay import roll
 from beban.methods.combined.blend import BlendForecaster
 from beban.methods.combined.recent import RecentErrors
 from beban.support.context import muted, run_context, use_context
 from beban.support.errors import BebanError, collected_warnings
 from beban.support.logger import PrefixedLogger
-from beban.support.progress import progress
 from beban.support.settings import Positive, Whole
 
 MAX_MODELS = 50
@@ -214,19 +215,13 @@ def _fit_seeds(method: Method, seeds: Sequence[int], history: History) -> list[F
 
 def _validation_mse(method: Method, seeds: Sequence[int], history: History, windows: int) -> Tensor:
     """[seed, row], over the last windows of the history, each forecast from before it."""
-    steps, rows = history.outline.steps, np.arange(len(history))
-    forecasts, fitted = [], None
-    with progress(f"Validating {method.name}", windows) as advance:
-        for back in range(windows * steps, 0, -steps):
-            earlier = history.rewind(rows, back)
-            if fitted is None or method.refits:
-                fitted = _fit_seeds(method, seeds, earlier)
-            indices = history.indices(rows)
-            forecasts.append(torch.stack([model.predict(earlier, indices) for model in fitted]))
-            advance(1)
+    steps, trials = history.outline.steps, [Trial(method, seed) for seed in seeds]
+    plan = BacktestPlan(horizon=steps, windows=windows, step=steps, refit=method.refits)
+    rolled = roll(history, trials if method.random else trials[:1], plan)
+    forecasts = history.target.new_tensor(np.stack([each.forecast for each in rolled.predictions]))
     held_out = history.tail(windows * steps)
-    errors = (torch.cat(forecasts, dim=2) - held_out.target).where(held_out.observed, 0)
-    return errors.square().sum(dim=2) / held_out.observed.sum(dim=1)
+    errors = (forecasts.flatten(2) - held_out.target).where(held_out.observed, 0)
+    return (errors.square().sum(dim=2) / held_out.observed.sum(dim=1)).expand(len(seeds), -1)
 
 
 def _inverse(mse: Tensor) -> Tensor:

@@ -18,16 +18,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from beban.core.continuation import latest_rows, origin_periods, same
+from beban.core.continuation import origin_periods
 from beban.core.fitting import Fitted
 from beban.core.history import History, Indices, Outline
-from beban.support.errors import BebanError, collected_warnings
+from beban.forecasting.replay import actuals_of, replay
 
 SLOPE, CURVE = 2.0, 15.0
 DOUBT = 3.0  # so many windows earn half of that exponent
 OWN_STEP = 0.4  # the share of a step's own errors, beside the mean of all steps'
 MEMORY = 4  # half-lives
-CHUNK_NUMBERS = 2**24
 
 
 def window_spacing(outline: Outline) -> int:
@@ -93,94 +92,28 @@ class RecentErrors:
 
         totals, counts = (each[rows] * faded(elapsed) for each in (self.totals, self.counts))
         if len(row):
-            errors, scored, place = _window_errors(
-                models, history, rows, own, row, back[row, window]
-            )
+            windows = row, back[row, window]
+            made = [None] * len(models) if own is None else own.unbind(dim=2)
+            forecasts = [
+                replay(model.predict, model.needs, history, rows, windows, its_own)
+                for model, its_own in zip(models, made, strict=True)
+            ]
+            errors, scored = _errors(torch.stack(forecasts, dim=2), actuals_of(history, *windows))
             for number in np.unique(window).tolist():
                 chosen = window == number
-                to, source = history.indices(row[chosen]), history.indices(place[chosen])
+                to, source = history.indices(row[chosen]), history.indices(chosen.nonzero()[0])
                 fade = faded(back[row[chosen], number] - steps)
                 totals[to] += fade * errors[source]
                 counts[to] += fade * scored[source]
         return replace(self, since=history.indices(now), totals=totals, counts=counts)
 
 
-def _window_errors(
-    models: Sequence[Fitted],
-    history: History,
-    rows: Tensor,
-    own: Tensor | None,
-    row: Indices,
-    back: Indices,
-) -> tuple[Tensor, Tensor, Indices]:
-    """`_errors` of the distinct windows that lie `back` from each `row`, and each one's place."""
-    leaders = latest_rows(history, rows, max(1, history.outline.frequency.per_day))
-    behind = origin_periods(history)[leaders] - origin_periods(history)
-    keys, place = np.unique(leaders[row] * history.length + behind[row] + back, return_inverse=True)
-    forecasts = history.target.new_full((len(keys), history.outline.steps, len(models)), torch.nan)
-    lacking = np.ones(len(keys), dtype=bool)
-    if own is not None:
-        for made, key in _made_already(history, leaders, behind, keys):
-            forecasts[key], lacking[key] = own[made], False
-    series, moved = np.divmod(keys, history.length)
-    again = _forecast_again(models, history, rows, series[lacking], moved[lacking])
-    forecasts[history.indices(lacking.nonzero()[0])] = again
-    return *_errors(forecasts, history, series, moved), place
-
-
-def _made_already(
-    history: History, leaders: Indices, behind: Indices, keys: Indices
-) -> list[tuple[int, int]]:
-    """Rows that are themselves one of the windows, as in a backtest, and that window's place."""
-    wanted, length, steps = leaders * history.length + behind, history.length, history.outline.steps
-
-    def true_future(row: int) -> bool:  # and not a scenario
-        later = history.known[leaders[row], length - behind[row] :][:steps]
-        return bool(same(history.known[row, length:], later).all())
-
-    rows = np.flatnonzero(np.isin(wanted, keys)).tolist()
-    return [(row, int(keys.searchsorted(wanted[row]))) for row in rows if true_future(row)]
-
-
-def _forecast_again(
-    models: Sequence[Fitted], history: History, rows: Tensor, series: Indices, back: Indices
-) -> Tensor:
-    """[window, step, model], NaN for a window that lacks covariates."""
-    forecasts = history.target.new_full((len(back), history.outline.steps, len(models)), torch.nan)
-    columns = 2 + history.known.shape[2] + history.past.shape[2]
-    for place, model in enumerate(models):
-        length = min(history.length, model.needs.lookback or history.length)
-        gaps = history.known_columns(model.needs.known).isnan().any(dim=2)
-        usable = np.flatnonzero(~gaps[_spans(history, series, back)].any(dim=1).cpu().numpy())
-        size = max(1, CHUNK_NUMBERS // (columns * (length + history.outline.steps)))
-        for first in range(0, len(usable), size):
-            part = usable[first : first + size]
-            earlier = history.rewind(series[part], back[part], length)
-            try:
-                with collected_warnings():  # they would be about forecasts that nobody sees
-                    made = model.predict(earlier, rows[history.indices(series[part])])
-            except BebanError:  # a past covariate was missing then
-                continue
-            forecasts[history.indices(part), :, place] = made
-    return forecasts
-
-
-def _errors(
-    forecasts: Tensor, history: History, series: Indices, back: Indices
-) -> tuple[Tensor, Tensor]:
+def _errors(forecasts: Tensor, actual: Tensor) -> tuple[Tensor, Tensor]:
     """|error| [window, step, model], and 1 [window, step, 1] where it could be taken.
 
     A component that gave no forecast is charged the worst of the others' errors.
     """
-    where = _spans(history, series, back)
-    actual = history.target[where].where(history.observed[where], torch.nan)
     errors = (forecasts - actual[..., None]).abs()
     worst = errors.nan_to_num(0).amax(dim=2, keepdim=True)
     scored = errors.isfinite().any(dim=2, keepdim=True)
     return errors.where(errors.isfinite(), worst), scored.to(errors.dtype)
-
-
-def _spans(history: History, series: Indices, back: Indices) -> tuple[Tensor, Tensor]:
-    """An index of each window's periods."""
-    times = history.length - back[:, None] + np.arange(history.outline.steps)
-    return history.indices(series[:, None]), history.indices(times)

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from torch import Tensor
 
+from beban.core.fitting import FutureNotGiven
+from beban.core.guards.missing import ForecastWindows
 from beban.core.history import History, Indices
 from beban.core.method import Forecaster
-from beban.data.frequency import Times
+from beban.data.frequency import Frequency, Times
 from beban.data.names import matches
 from beban.support.arrays import Values
 from beban.support.errors import listed
@@ -35,6 +37,10 @@ class ExternalForecaster(Forecaster):
             return None
         columns = np.array([self.column_of(level) for level in history.outline.quantiles])
         return history.target.new_tensor(self._looked_up(history)[..., columns])
+
+    def check_forecast(self, windows: ForecastWindows) -> None:
+        if windows.missing.any():
+            raise FutureNotGiven(f"the file of forecasts has none for {missing_in_words(windows)}.")
 
     def describe(self, row: int) -> str:
         first, last = (str(time)[:16] for time in (self.times.min(), self.times.max()))
@@ -80,3 +86,22 @@ class ExternalForecaster(Forecaster):
             padded = np.pad(self.values[own], ((0, 1), (0, 0)), constant_values=np.nan)
             found[rows] = padded[places].reshape(-1, *found.shape[1:])
         return found
+
+
+def missing_in_words(windows: ForecastWindows) -> str:
+    """The unbroken stretches of times that have no forecast."""
+    names, frequency = windows.names, windows.frequency
+    owners: dict[str, list[str]] = {}
+    for name, own, marked in zip(names, windows.times, windows.missing, strict=True):
+        lacking = np.unique(own[marked])
+        breaks = np.flatnonzero(frequency.periods(lacking[:-1], lacking[1:]) > 1) + 1
+        for stretch in np.split(lacking, breaks) if len(lacking) else []:
+            owners.setdefault(span_in_words(stretch, frequency), []).append(name)
+    if len(names) == 1:
+        return listed(owners, 8)
+    return listed((f"{when} ({listed(who, 3)})" for when, who in owners.items()), 8)
+
+
+def span_in_words(times: Times, frequency: Frequency) -> str:
+    ends = (label[:16] for label in frequency.labels([times.min(), times.max()]).tolist())
+    return " to ".join(dict.fromkeys(ends))

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from beban.core.fitting import FutureNotGiven
+from beban.core.guards.missing import ForecastWindows
 from beban.core.history import History, Outline
 from beban.core.method import Method, Needs
 from beban.data.forecast_files import forecast_content
 from beban.data.frequency import Frequency, Times
 from beban.data.keys import DataKeys
-from beban.methods.external.forecaster import ExternalForecaster
-from beban.support.arrays import Values
+from beban.methods.external.forecaster import ExternalForecaster, missing_in_words, span_in_words
 from beban.support.errors import BebanError, listed, warn
 
 if TYPE_CHECKING:
@@ -61,25 +60,16 @@ class External(Method):
             self._compare_actuals(file, forecaster, history)
         return forecaster
 
-    def review_backtest(
-        self,
-        names: Sequence[str],
-        frequency: Frequency,
-        origins: Times,
-        times: Times,
-        actual: Values,
-        forecast: Values,
-    ) -> None:
-        """Name the points that the file lacks. Arrays are [series, window, step]."""
+    def check_backtest(self, windows: ForecastWindows) -> None:
+        """Name the points that the file lacks."""
+        (names, frequency, origins, times, forecast, scored), missing = windows, windows.missing
         _, held = self._read(frequency, origins[0, 0])
         if len(held.names) == 1 < len(names):
             raise BebanError(
                 f"{self.path} has forecasts of one series, and the data has {len(names):,}. "
                 "Name each in a column `series`, or keep one with data.only."
             )
-        scored = np.isfinite(actual)
-        missing = scored & np.isnan(forecast)
-        if scored.any() and (missing == scored).all():
+        if (missing == scored).all():
             raise BebanError(
                 f"{self.path} has no forecast for the test windows. They are "
                 f"{_extent(names, origins, times, frequency)}. The file has "
@@ -89,7 +79,7 @@ class External(Method):
         if missing.any():
             warn(
                 f"{self.path} lacks {missing.sum():,} of the {scored.sum():,} test points: "
-                f"{_in_words(names, frequency, times, missing)}. They are empty in backtest.csv. "
+                f"{missing_in_words(windows)}. They are empty in backtest.csv. "
                 "The scores leave them out, so the run is partial and is not ranked."
             )
         issued = np.stack([held.issued(*pair) for pair in zip(names, origins, strict=True)])
@@ -142,34 +132,7 @@ class External(Method):
             )
 
 
-def require_forecasts(
-    names: Sequence[str], frequency: Frequency, times: Times, forecast: Values
-) -> None:
-    """Refuse a forecast [series, step] that the file does not hold in full."""
-    if (missing := np.isnan(forecast)).any():
-        where = _in_words(names, frequency, times, missing)
-        raise FutureNotGiven(f"the file of forecasts has none for {where}.")
-
-
-def _in_words(names: Sequence[str], frequency: Frequency, times: Times, mask: np.ndarray) -> str:
-    """The unbroken stretches of times where `mask` [series, ...] is set."""
-    owners: dict[str, list[str]] = {}
-    for name, own, marked in zip(names, times, mask, strict=True):
-        lacking = np.unique(own[marked])
-        breaks = np.flatnonzero(frequency.periods(lacking[:-1], lacking[1:]) > 1) + 1
-        for stretch in np.split(lacking, breaks) if len(lacking) else []:
-            owners.setdefault(_span(stretch, frequency), []).append(name)
-    if len(names) == 1:
-        return listed(owners, 8)
-    return listed((f"{when} ({listed(who, 3)})" for when, who in owners.items()), 8)
-
-
 def _extent(names: Sequence[str], origins: Times | None, times: Times, frequency: Frequency) -> str:
     series = f" of {listed(names, 3)}" if any(names) else ""
-    made = "" if origins is None else f", with the origins {_span(origins, frequency)}"
-    return f"{_span(times, frequency)}{series}{made}"
-
-
-def _span(times: Times, frequency: Frequency) -> str:
-    ends = (label[:16] for label in frequency.labels([times.min(), times.max()]).tolist())
-    return " to ".join(dict.fromkeys(ends))
+    made = "" if origins is None else f", with the origins {span_in_words(origins, frequency)}"
+    return f"{span_in_words(times, frequency)}{series}{made}"

@@ -24,12 +24,12 @@ from beban.core.method import Forecaster, Method, Needs
 from beban.fuzzy.partition import Partition, sturges
 from beban.fuzzy.relations import Relations, Weighting
 from beban.plotting.charts import Chart, Trace
+from beban.support.chunks import LARGE, chunk_size
 from beban.support.errors import BebanError, warn
 from beban.support.markdown import table
 from beban.support.tensors import nan_range
 
 MAX_INTERVALS = 100
-CHUNK = 2**23  # weights copied at a time: each forecast adds to a matrix of its own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +107,9 @@ class ChengForecaster(Forecaster):
     adaptation: float
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
-        size = max(1, CHUNK // self.occupancy.shape[1] ** 2)
+        size = chunk_size(
+            self.occupancy.shape[1] ** 2, LARGE
+        )  # each forecast adds to its own matrix
         parts = zip(history.target[:, -1].split(size), rows.split(size), strict=True)
         return torch.cat([self._ahead(last, some, history.outline.steps) for last, some in parts])
 

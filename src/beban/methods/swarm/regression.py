@@ -25,6 +25,7 @@ from beban.methods.swarm.space import (
     least_squares_cost,
     training_cost,
 )
+from beban.support.chunks import SMALL, chunks
 from beban.support.errors import BebanError, warn
 from beban.support.progress import progress
 from beban.support.settings import Count, NonNegative, Positive
@@ -35,7 +36,6 @@ from beban.swarm.particles import ParticleSwarm
 from beban.swarm.population import Population, Space
 
 MAX_COEFFICIENTS = 500
-NUMBERS_A_CHUNK = 2**19  # in one tensor of a swarm's state
 Size = Annotated[int, Field(ge=2, le=10_000)]
 Ants = Annotated[int, Field(ge=1, le=10_000)]
 Form = Literal["linear", "quadratic"]
@@ -137,11 +137,11 @@ class SwarmRegression(DriverMethod):
         keys = first.to_keys()
         counts = {name: keys[name] for name in COUNTS if name in keys}
         members = [(method, seed, row) for method, seed in trials for row in range(rows)]
-        chunk = max(1, NUMBERS_A_CHUNK // (sum(counts.values()) * max(cost.matrix.shape[1:])))
+        numbers = sum(counts.values()) * max(cost.matrix.shape[1:])
         parts = []
         with progress(f"Fitting {first.name}", len(members)) as advance:
-            for start in range(0, len(members), chunk):
-                methods, seeds, places = zip(*members[start : start + chunk], strict=True)
+            for chunk in chunks(len(members), numbers, SMALL):
+                methods, seeds, places = zip(*members[chunk], strict=True)
                 rates = {key: [getattr(m, key) for m in methods] for key in RATES if key in keys}
                 swarm = cls.swarm(Space(-bounds, bounds, seeds), **counts, **rates)
                 patience = [min(each.patience, first.iterations) for each in methods]

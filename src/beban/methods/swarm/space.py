@@ -10,13 +10,13 @@ from torch import Tensor
 from beban.core.features.lags import DesignMatrix
 from beban.core.features.linear import fit_linear
 from beban.core.features.scaling import Scaler
+from beban.support.chunks import MEDIUM, chunk_size
 
 Scaling = Literal["whiten", "standard", "none", "auto"]
 CostName = Literal["sse", "mae", "mape"]
 
 # A bound this many times what the target's spread calls for hides the optimum in a sliver.
 WIDEST_BOUND = 1000
-MAX_RESIDUALS = 2**22  # held at once
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class RegressionCost:
     def __call__(self, points: Tensor, members: Tensor) -> Tensor:
         matrix, target = self.matrix.index_select(0, members), self.target.index_select(0, members)
         costs = []
-        for some in points.split(max(1, MAX_RESIDUALS // target.numel()), dim=2):
+        for some in points.split(chunk_size(target.numel(), MEDIUM), dim=2):
             residuals = torch.baddbmm(target, matrix, some, beta=-1)
             costs.append((residuals.square_() if self.squared else residuals.abs_()).sum(dim=1))
         return torch.cat(costs, dim=1)

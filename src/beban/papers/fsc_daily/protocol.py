@@ -20,6 +20,7 @@ from beban.methods.fuzzy.subclust.search import RANGES
 from beban.papers.contract import Study
 from beban.papers.fsc_daily.fits import DayFit
 from beban.support.arrays import Values, mean_of_finite
+from beban.support.chunks import chunks
 from beban.support.errors import BebanError, BebanWarning
 
 EXACT = 1e-4  # MAPEs closer than this, in percent, are a tie
@@ -55,7 +56,7 @@ def replay(study: Study) -> Replay:
             raise BebanError("The test windows must hold a whole day. Raise task.windows.")
         rows, backs = np.arange(len(history)).repeat(len(ends)), np.tile(ends, len(history))
         needs = needs_of(trials[0].method, history.outline)
-        for part in study.compute.chunks(len(rows), len(RANGES) * needs.width * needs.minimum):
+        for part in chunks(len(rows), len(RANGES) * needs.width * needs.minimum):
             frames.append(_days(history, rows[part], backs[part], trials))
         last_week = last_week or _last_week(history, midnight, trials)
     return Replay(pd.concat(frames, ignore_index=True), last_week)

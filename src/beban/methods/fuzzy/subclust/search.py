@@ -9,11 +9,11 @@ from torch import Tensor
 from beban.core.features.lags import DesignMatrix
 from beban.fuzzy.clustering import subtractive_clusters
 from beban.fuzzy.sugeno import Rules, fit_consequents
+from beban.support.chunks import MEDIUM, chunk_size
 from beban.support.progress import progress
 
 RANGES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 HELD_OUT = 0.25  # the latest share of the patterns, on which ranges are compared
-CHUNK = 2**21  # numbers in the tables that are clustered at a time
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class RuleLearner:
 
     def learn(self, table: DesignMatrix, models: Tensor, ranges: Tensor) -> Rules:
         """A row for each of the table's `models` [row], with ranges [row, column]."""
-        size = max(1, CHUNK // (table.valid.shape[1] * ranges.shape[1]))
+        size = chunk_size(table.valid.shape[1] * ranges.shape[1], MEDIUM)
         parts = []
         with progress("Clustering", len(models)) as advance:
             for some, their_ranges in zip(models.split(size), ranges.split(size), strict=True):
@@ -56,7 +56,7 @@ class RuleLearner:
     def search(self, table: DesignMatrix) -> RangeSearch:
         """Learn every range on each table's earlier patterns, and score it on its latest."""
         count, patterns, inputs = table.inputs.shape
-        size = max(1, CHUNK // (patterns * (inputs + 1) * len(RANGES)))
+        size = chunk_size(patterns * (inputs + 1) * len(RANGES), MEDIUM)
         parts = []
         with progress("Searching the influence range", count) as advance:
             for models in torch.arange(count, device=table.valid.device).split(size):

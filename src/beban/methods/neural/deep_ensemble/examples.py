@@ -11,7 +11,7 @@ from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
 from beban.support.errors import BebanError
 
 MAX_NUMBERS = 2**25  # in the table of inputs, whatever the size of the data
-CHUNK_NUMBERS = 2**20
+DRAW_NUMBERS = 2**20  # in the examples that share one random draw of leads
 MAX_LEADS = 48  # taken from one origin, so that a long horizon leaves room for many origins
 MAX_WEIGHT = 3  # times the median, so that a few erratic series do not drown the rest
 
@@ -31,7 +31,7 @@ def examples_of(history: History, inputs: FeatureEncoder, every: int, seed: int)
     width = sample.inputs.shape[2]
     rows, back = _origins(history, every, MAX_NUMBERS // (width * min(steps, MAX_LEADS)), random)
     taken = min(steps, MAX_NUMBERS // (width * len(rows)))
-    size = CHUNK_NUMBERS // ((reach + steps) * (1 + len(inputs.flags)) + taken * width)
+    size = DRAW_NUMBERS // ((reach + steps) * (1 + len(inputs.flags)) + taken * width)
     if taken < steps:
         # The origins of a chunk share their leads, and every lead must come up several times.
         size = min(size, len(rows) * taken // (16 * steps))

@@ -8,12 +8,13 @@ from torch import Tensor, nn
 
 from beban.core.features.shutdowns import Shutdowns
 from beban.core.history import History, Outline
-from beban.core.method import Curve, Forecaster
+from beban.core.method import Curve, Forecaster, Needs
+from beban.forecasting.replay import actuals_of, replay
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
 from beban.methods.neural.deep_ensemble.network import Ensemble, Layer, moved
+from beban.support.chunks import MEDIUM, SMALL, chunk_size, chunks
 from beban.support.markdown import escaped, number
 
-PREDICTED_AT_ONCE = 2**12  # forecasts
 BIAS_DAYS = 14  # from which sub-daily forecasts are made again, to find their recent bias
 
 
@@ -33,7 +34,7 @@ class FittedEnsemble:
         network = Ensemble(moved(self.layers, inputs))
         means = [
             network(part.T.expand(network.members, -1, -1)).mean(dim=0)
-            for part in scaled.split(PREDICTED_AT_ONCE)
+            for part in scaled.split(chunk_size(self.layers[0][1].numel(), MEDIUM))
         ]
         return torch.cat(means).view(inputs.shape[:2])
 
@@ -61,11 +62,9 @@ class EnsembleForecaster(Forecaster):
     more_curves: dict[str, Curve] | None = None
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
-        size = max(1, PREDICTED_AT_ONCE // max(16, history.outline.steps))
-        forecasts = []
-        for first in range(0, len(history), size):
-            part = history.rewind(np.arange(first, min(len(history), first + size)), 0)
-            learned = rows[first : first + size]
+        forecasts, numbers = [], len(self.main.centre) * max(16, history.outline.steps)
+        for chunk in chunks(len(history), numbers, SMALL):
+            part, learned = history.rewind(np.r_[chunk], 0), rows[chunk]
             running = self.shutdowns.as_if_open(part, learned) if self.shutdowns else part
             forecast = self._forecast(running, learned)
             if self.bias_correction:
@@ -73,9 +72,7 @@ class EnsembleForecaster(Forecaster):
             if self.shutdowns:
                 forecast = self.shutdowns.idle_where_closed(forecast, part, learned)
             forecasts.append(forecast)
-        forecast = torch.cat(forecasts)
-        # A series that has not been below zero is not forecast there.
-        return forecast.where((history.target < 0).any(dim=1, keepdim=True), forecast.clamp(min=0))
+        return torch.cat(forecasts)
 
     def module(self) -> nn.Module | None:
         return Ensemble(self.main.layers)
@@ -116,17 +113,17 @@ class EnsembleForecaster(Forecaster):
 
     def _bias(self, history: History, rows: Tensor) -> Tensor:
         """[row, step]: the median error of recent forecasts, from what changed since the fit."""
-        outline, places = history.outline, np.arange(len(history))
-        actual = history.target.where(history.observed, torch.nan)
-        errors = [
-            self._forecast(history.rewind(places, back, lookback(outline.frequency)), rows)
-            - actual[:, -back:][:, : outline.steps]
-            for back in bias_origins(outline)
-            if back < history.length
-        ]
-        if not errors:
-            return actual.new_zeros(len(history), 1)
-        recent = torch.stack(errors)
+        outline = history.outline
+        if not (origins := [back for back in bias_origins(outline) if back < history.length]):
+            return history.target.new_zeros(len(history), 1)
+        windows = np.tile(np.arange(len(history)), len(origins)), np.repeat(origins, len(history))
+        needs = Needs(
+            minimum=1, lookback=lookback(outline.frequency), width=2 * len(self.main.centre)
+        )
+        errors = replay(self._forecast, needs, history, rows, windows) - actuals_of(
+            history, *windows
+        )
+        recent = errors.unflatten(0, (len(origins), -1))
         # A few errors say little about a bias.
         share = recent.isfinite().sum(dim=0).to(recent.dtype) / BIAS_DAYS
         return share * recent.nanquantile(0.5, dim=0).nan_to_num(0)

@@ -18,10 +18,10 @@ from beban.methods.neural.perceptron.network import mean_forecast
 from beban.nn.activations import Activation
 from beban.nn.stacked.perceptron import OutputName, Perceptron
 from beban.nn.stacked.recorder import LIVE_SECONDS
+from beban.support.chunks import MEDIUM, chunk_size
 from beban.support.context import run_context
 
 EVERY = 3  # of the epochs at which the other curves are sampled
-BATCH_NUMBERS = 2**21
 
 
 @dataclass
@@ -51,7 +51,7 @@ class SnapshotScorer:
         awaited = (
             run_context().logger.active and time.monotonic() - self._scored_at > LIVE_SECONDS / 2
         )
-        if awaited or sum(each.numel() for each in self._waiting.values()) > BATCH_NUMBERS:
+        if awaited or sum(each.numel() for each in self._waiting.values()) > chunk_size(1, MEDIUM):
             self._score_waiting()
 
     def curves(self, trial: int, last_epoch: int) -> dict[str, tuple[Tensor, Tensor]]:
@@ -68,8 +68,8 @@ class SnapshotScorer:
             return
         history, weights = self.windows.history, torch.cat(list(self._waiting.values()))
         values = (history.length + history.outline.steps) * (2 + len(self.design.names))
-        size = BATCH_NUMBERS // (len(history) * (weights[0, 0].numel() + values))
-        parts = [self._errors(part) for part in weights.split(max(1, size))]
+        size = chunk_size(len(history) * (weights[0, 0].numel() + values), MEDIUM)
+        parts = [self._errors(part) for part in weights.split(size)]
         scores = {
             name: torch.cat([part[name] for part in parts]).view(len(self._waiting), -1).T
             for name in parts[0]

@@ -22,11 +22,11 @@ from beban.core.method import Forecaster, Method, Needs
 from beban.methods.statistical.adaptive.features import AdaptiveFeatures
 from beban.methods.statistical.adaptive.inputs import Cycles, at, design
 from beban.methods.statistical.adaptive.recursion import coefficient_path
+from beban.support.chunks import LARGE, chunk_size, chunks
 from beban.support.errors import listed
 from beban.support.markdown import escaped
 from beban.support.settings import NonNegative
 
-CHUNK_NUMBERS = 2**23  # in the inputs and moments that are held at once
 HalfLife = Annotated[float, Field(ge=1, le=1e6)]
 
 
@@ -124,7 +124,7 @@ class AdaptiveForecaster(Forecaster):
             together = leaders[periods[leaders] == period]
             days = len(np.unique(periods[np.isin(latest, together)]))
             numbers = self._width() * (history.length + days * history.outline.steps)
-            for chosen in _split(together, CHUNK_NUMBERS // numbers):
+            for chosen in (together[each] for each in chunks(len(together), numbers, LARGE)):
                 served = np.flatnonzero(np.isin(latest, chosen))
                 back, when = np.unique(
                     (period - periods[served]) // cycles.day, return_inverse=True
@@ -150,7 +150,7 @@ class AdaptiveForecaster(Forecaster):
         leads, lead_of_step = np.unique(_regression_leads(steps, cycles), return_inverse=True)
         delays = -(-leads // cycles.day)  # the days until a lead's value is known
         width = self._width()
-        size = max(1, CHUNK_NUMBERS // (len(history) * width * (len(origins) + 4 * width)))
+        size = chunk_size(len(history) * width * (len(origins) + 4 * width), LARGE)
         paths = []
         for delay in np.unique(delays).tolist():
             for part in history.indices(leads[delays == delay]).split(size):
@@ -178,7 +178,7 @@ class AdaptiveForecaster(Forecaster):
 
     def _parts(self, rows: Indices, history: History) -> list[Indices]:
         numbers = 2 * self._width() * history.outline.steps + 16 * _reach(history)
-        return _split(rows, CHUNK_NUMBERS // numbers)
+        return [rows[each] for each in chunks(len(rows), numbers, LARGE)]
 
     def _width(self) -> int:
         """About the number of inputs."""
@@ -190,10 +190,6 @@ def _reach(history: History) -> int:
     """The latest values that the inputs at an origin are made from."""
     cycles = Cycles.of(history.outline.frequency)
     return min(history.length, max(cycles.year, 8 * cycles.week))
-
-
-def _split(rows: Indices, size: int) -> list[Indices]:
-    return np.split(rows, np.arange(max(1, size), len(rows), max(1, size)))
 
 
 def _regression_leads(steps: int, cycles: Cycles) -> Indices:

@@ -16,11 +16,11 @@ from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
 from beban.data.frequency import MONTHLY, Frequency
 from beban.methods.statistical.structural.process import Observations, posterior_mean
+from beban.support.chunks import SMALL, chunks
 from beban.support.markdown import escaped
 from beban.support.tensors import nan_range
 
 SEASONS, MIN_VALUES, MAX_VALUES = 9, 30, 336  # that a forecast reads
-CHUNK_NUMBERS = 2**19  # in one covariance of the rows that are solved together
 MIN_CHANGE = 1e-3
 GROWTH, GROWTH_DOUBT = 0.003, 0.007  # a year's, before any value is seen
 OWN_GROWTH = 0.45  # the share of the series' median growth that is added to that doubt
@@ -59,9 +59,10 @@ class StructuralForecaster(Forecaster):
     summary: Tensor  # [row, growth and change], at the end of the training data
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
-        size = max(1, CHUNK_NUMBERS // (history.length * (history.length + history.outline.steps)))
-        parts = np.split(np.arange(len(history)), np.arange(size, len(history), size))
-        return torch.cat([self._forecast(history.rewind(part, 0)) for part in parts])
+        parts = chunks(
+            len(history), history.length * (history.length + history.outline.steps), SMALL
+        )
+        return torch.cat([self._forecast(history.rewind(np.r_[part], 0)) for part in parts])
 
     def describe(self, row: int) -> str:
         growth, change = self.summary[row].tolist()

@@ -15,6 +15,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from beban.support.chunks import LARGE, chunk_size
+
 USUAL_CHANGE = 0.035
 # A part's standard deviation is size · USUAL_CHANGE · (change / USUAL_CHANGE) ^ power.
 PARTS = {
@@ -34,7 +36,6 @@ WITHOUT_SEASON = {"level": 2.5, "swings": 0.4, "lasting noise": 0.3, "noise": 0.
 SLOPE_LIFE, SWING_LIFE, NOISE_LIFE, SHOCK_LIFE = 5.0, 0.65, 0.4, 0.3  # in seasons
 SMOOTHNESS = 0.73
 THRESHOLDS = (2.3, 2.7, 4.4)  # standard errors, for a spike, a shock that fades, and a step
-AT_ONCE = 1024  # steps
 
 
 class Observations(NamedTuple):
@@ -62,7 +63,8 @@ def posterior_mean(data: Observations, season: int, shocks: int) -> Tensor:
     weights, sizes = _with_shocks(inverse, values, given, kinds, shocks)
 
     forecasts = []
-    for ahead in torch.arange(length, len(times), device=values.device).split(AT_ONCE):
+    size = chunk_size(len(parts) * (length + len(values)), LARGE)
+    for ahead in torch.arange(length, len(times), device=values.device).split(size):
         parts = covariances(times[ahead], past, season, values.dtype)
         steady = torch.einsum("rt,pst->rps", weights, parts[:-NOISY])
         noisy = torch.einsum("rt,pst->rps", weights * loudness[:, :length], parts[-NOISY:])
