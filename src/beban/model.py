@@ -33,6 +33,7 @@ from beban.forecasting.plan import BacktestPlan, in_first_month, require_before_
 from beban.forecasting.predictor import Predictor
 from beban.forecasting.scenarios import ScenarioArchive, with_future
 from beban.storage import archive
+from beban.storage.paths import model_file
 from beban.support.arrays import Values
 from beban.support.chunks import chunks
 from beban.support.context import muted
@@ -43,7 +44,6 @@ from beban.support.progress import progress
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MODEL_FILE = "model.npz"
 MAX_DESCRIBED = 100
 
 
@@ -300,9 +300,7 @@ def load(path: str | Path, *, device: str = "auto", trusted: Sequence[str] = ())
     No code in the file is run. A model that holds a class from outside beban imports its module,
     and only if `trusted` names it.
     """
-    path = Path(path)
-    path = path / MODEL_FILE if path.is_dir() else path
-    trusted = [trusted] if isinstance(trusted, str) else trusted
+    path = model_file(path)
     model = archive.load(path, Compute(device=device).torch_device(), trusted)
     if not isinstance(model, Model):
         raise BebanError(f"{path} does not hold a model.")

@@ -258,16 +258,6 @@ def test_a_killed_search_resumes_to_the_same_result(method, space, tmp_path):
         assert not searched(2 * FLAT, method, space=space, trials=20).table.equals(whole.table)
 
 
-def test_trials_are_not_read_back_once_the_users_code_has_changed(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    for value in (1, 22):
-        (tmp_path / "edited.py").write_text(f"def cost(actual, forecast): return {value}")
-        with use_context(checkpoints=tmp_path):
-            table = searched(FLAT, Bowl(), grid={"x": [0]}, metric="edited.cost").table
-        del sys.modules["edited"]
-        assert table["edited.cost"][0] == value
-
-
 def test_the_general_trainer_is_searched_by_nested_keys_and_pruned():
     method = beban.build_method("mlp", network={"width": 4}, trainer={"steps": 30})
     keys = {"grid": {"optimizer": ["adam", "sgd"]}, "space": {"optimizer.lr": [1e-5, 0.1, "log"]}}

@@ -212,7 +212,9 @@ def test_a_job_whose_config_leaves_keys_out_is_not_redone(capsys):
 def test_a_skipped_job_whose_code_was_edited_is_named(capsys):
     repeat = partial(main, ["run", "-m", *PROBE, "out=sweep"])
     assert repeat() == repeat() == 0 and "Warning" not in capsys.readouterr().err
-    os.utime("own.py", (0, Path("sweep/job/metrics.json").stat().st_mtime + 1))
+    os.utime("own.py")
+    assert repeat() == 0 and "Warning" not in capsys.readouterr().err
+    write("own.py", Path("own.py").read_text() + "\nEDITED = True\n")
     assert repeat() == 0 and "own.py has changed since it gave job" in capsys.readouterr().err
 
 

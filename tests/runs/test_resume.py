@@ -117,6 +117,31 @@ def test_a_repeat_after_the_code_was_edited_starts_clean(monkeypatch):
     assert FITS == [96, 108, 64, 96, 108, 64, 120]
 
 
+@pytest.mark.parametrize("edited", [False, True])
+def test_trials_are_read_back_unless_a_module_that_the_metric_imports_was_edited(edited):
+    Path("costs").mkdir()
+    Path("costs/__init__.py").touch()
+    Path("costs/own.py").write_text("from . import unit\ndef cost(a, b): return unit.SIZE")
+    Path("costs/unit.py").write_text("SIZE = 1")
+    search = ["search.metric=costs.own.cost", "+model.savable=true", "+search.grid.savable=[true]"]
+    killed_in(3, *search)
+    first = FITS[0]
+    Path("costs/unit.py").write_text("SIZE = 22" if edited else "SIZE = 1")
+    for name in ("costs", "costs.own", "costs.unit"):
+        del sys.modules[name]
+    assert main([*COMMAND, *search, "out=run"]) == 0
+    for name in ("costs", "costs.own", "costs.unit"):
+        del sys.modules[name]
+    assert FITS.count(first) == 1 + edited
+    assert list(pd.read_csv("run/search.csv")["costs.own.cost"]) == [22 if edited else 1]
+
+
+def test_another_device_or_budget_goes_on_from_the_checkpoints():
+    killed_in(3)
+    assert main([*COMMAND, "device=cpu", "memory_mb=99", "out=run"]) == 0
+    assert FITS == [96, 108, 64, 120]
+
+
 def test_a_model_that_cannot_be_saved_costs_nothing_else(capsys):
     assert main([*COMMAND, "+model.savable=false", "out=run"]) == 0
     assert "The model was not saved" in capsys.readouterr().err

@@ -61,16 +61,6 @@ class Factory:
         target = imported(config.get("_target_"), f"{key}._target_")
         return cls.of(config, key)() if inspect.isclass(target) else cls.of(config, key, given)
 
-    def modules(self) -> list[str]:
-        """The modules that hold its target, and the targets among its arguments."""
-        values = (
-            item
-            for value in self.arguments.values()
-            for item in (value if isinstance(value, list | tuple) else [value])
-        )
-        inner = (each for value in values if isinstance(value, Factory) for each in value.modules())
-        return [self.target.__module__, *inner]
-
     @property
     def name(self) -> str:
         return str(getattr(self.target, "__name__", self.target))

@@ -1,11 +1,13 @@
 """Where forecasts that were made elsewhere come from, and a digest of what they hold."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from beban.config.saved_names import permanent
 from beban.support.errors import BebanError
+from beban.support.user_code import mappings
 
 PANAMA_OPERATOR = "panama_operator"  # the catalogue's one forecast: a name in place of a path
 
@@ -30,7 +32,8 @@ def forecast_content(path: str) -> bytes:
 
 def forecast_digest(model: Mapping[str, Any]) -> str | None:
     """Of the files that a model's config scores, if any: with other content it is another job."""
-    paths, digest = list(_paths(model)), hashlib.sha256()
+    external = (x for x in mappings(model) if permanent(str(x.get("_target_"))) == "beban:External")
+    paths, digest = [str(x["path"]) for x in external if x.get("path")], hashlib.sha256()
     for path in paths:
         try:
             # The catalogue's file is pinned by its checksum.
@@ -38,13 +41,3 @@ def forecast_digest(model: Mapping[str, Any]) -> str | None:
         except BebanError:  # the job itself will say why
             return "missing"
     return digest.hexdigest()[:16] if paths else None
-
-
-def _paths(config: Any) -> Iterator[str]:
-    if isinstance(config, Mapping):
-        target = str(config.get("_target_"))
-        if target.startswith("beban") and target.endswith("External") and config.get("path"):
-            yield str(config["path"])
-        config = list(config.values())
-    for each in config if isinstance(config, list | tuple) else ():
-        yield from _paths(each)

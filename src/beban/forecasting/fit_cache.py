@@ -1,8 +1,7 @@
 """Slow fits are kept among a run's checkpoints, so that a repeated run does not redo them."""
 
-import hashlib
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,12 @@ import torch
 from beban.core.fitting import Fitted, fit_trials
 from beban.core.history import History
 from beban.core.method import Method, Needs, Trial
+from beban.forecasting.fit_key import fit_key
 from beban.forecasting.fitting_ahead import fit_ahead, waiting_fit
 from beban.storage import archive
 from beban.support.context import run_context
 from beban.support.errors import BebanError, collected_warnings, warn
+from beban.support.user_code import named_modules
 
 WORTH_KEEPING = 1.0  # seconds
 MIN_BUDGET_MB = 2048  # a small memory_mb means one row at a time, and refuses nothing
@@ -26,7 +27,7 @@ def timed_fits(trials: Sequence[Trial], history: History) -> tuple[list[Fitted],
     folder = run_context().checkpoints
     if folder is None:
         return _fitted(trials, history)
-    path = folder / f"fit_{_digest(trials, history)}.npz"
+    path = folder / f"fit_{fit_key(trials, history)}.npz"
     kept = _read(path, trials, history.device)
     if kept is None:
         with collected_warnings() as warned:
@@ -63,32 +64,12 @@ def _fitted(trials: Sequence[Trial], history: History) -> tuple[list[Fitted], fl
     return fit_trials(trials, history), seconds_since(started, history.device)
 
 
-def _digest(trials: Sequence[Trial], history: History) -> str:
-    """Within one command, this tells a fit from every other."""
-    settings = [(type(method).__name__, method.to_keys(), seed) for method, seed in trials]
-    rows = history.names, history.origins.tobytes(), history.length, history.outline
-    digest = hashlib.sha256(repr((settings, rows)).encode())
-    digest.update(history.target.cpu().numpy().tobytes())
-    return digest.hexdigest()[:20]
-
-
 def _read(path: Path, trials: Sequence[Trial], device: torch.device) -> Any:
     if not path.exists():
         return None
     # The command itself names these modules, so it has already run their code.
-    trusted = {type(method).__module__ for method, _ in trials}
-    trusted.update(name for method, _ in trials for name in _modules(method.to_keys()))
+    trusted = named_modules([{"_target_": type(method)} | method.to_keys() for method, _ in trials])
     try:
-        return archive.load(path, device, sorted(trusted))
+        return archive.load(path, device, trusted)
     except BebanError:
         return None
-
-
-def _modules(settings: Any) -> Iterator[str]:
-    if isinstance(settings, Mapping):
-        if "_target_" in settings:
-            yield str(settings["_target_"]).rpartition(".")[0]
-        settings = list(settings.values())
-    if isinstance(settings, list | tuple):
-        for each in settings:
-            yield from _modules(each)

@@ -1,10 +1,8 @@
 """After a quick fit, the same fit of a sweep's later jobs is made as one batch, to wait for them.
 
-A fit waits under a digest of its settings and of all that it read, so a job can only be handed the
-fit that it would have made.
+A fit waits under its `fit_key`, so a job can only be handed the fit that it would have made.
 """
 
-import hashlib
 import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,6 +14,7 @@ from typing import Any
 from beban.core.fitting import Fitted, fit_trials, needs_of
 from beban.core.history import History
 from beban.core.method import Trial
+from beban.forecasting.fit_key import fit_key
 from beban.support.context import muted
 from beban.support.errors import BebanError, collected_warnings, plain_message
 
@@ -48,17 +47,16 @@ def fitting_ahead(own: JobFits, later: Sequence[JobFits]) -> Iterator[None]:
 def waiting_fit(trials: Sequence[Trial], history: History) -> tuple[list[Fitted], float] | None:
     if not _can_batch(trials, history) or not (waiting := _jobs.get()[0].waiting):
         return None
-    return waiting.get(_key(trials[0], _digest(history)))
+    return waiting.get(fit_key(trials, history))
 
 
 def fit_ahead(trials: Sequence[Trial], history: History) -> None:
     """Follow this job's fit with those of the later jobs."""
     if not _can_batch(trials, history):
         return
-    data = _digest(history)
-    if _key(trials[0], data) in _jobs.get()[0].waiting:  # its batch has been made, or tried
+    if fit_key(trials, history) in _jobs.get()[0].waiting:  # its batch has been made, or tried
         return
-    if len(batch := list(_later_trials(trials[0], history, data))) < 2:
+    if len(batch := list(_later_trials(trials[0], history))) < 2:
         return
     started, fits = time.perf_counter(), None
     # A warning or an error would not say whose it is, so after either each job fits alone.
@@ -71,7 +69,7 @@ def fit_ahead(trials: Sequence[Trial], history: History) -> None:
     seconds = (time.perf_counter() - started) / len(batch)
     for position, (job, trial) in enumerate(batch):
         fit = ([fits[position]], seconds) if fits and not warned else None
-        job.waiting[_key(trial, data)] = fit
+        job.waiting[fit_key([trial], history)] = fit
 
 
 def _can_batch(trials: Sequence[Trial], history: History) -> bool:
@@ -82,7 +80,7 @@ def _can_batch(trials: Sequence[Trial], history: History) -> bool:
     return bool(method.batched) and getattr(method, "precision", "float64") == "float64"
 
 
-def _later_trials(trial: Trial, history: History, data: str) -> Iterator[tuple[JobFits, Trial]]:
+def _later_trials(trial: Trial, history: History) -> Iterator[tuple[JobFits, Trial]]:
     (own, *later), method = _jobs.get(), trial.method
     count = width = 0
     for job in later:
@@ -91,21 +89,9 @@ def _later_trials(trial: Trial, history: History, data: str) -> Iterator[tuple[J
             continue
         with suppress(BebanError):  # that job will say what is wrong with it
             theirs = Trial(method.updated(changes), job.seed)
-            if _key(theirs, data) in job.waiting:
+            if fit_key([theirs], history) in job.waiting:
                 continue
             width, count = max(width, needs_of(theirs.method, history.outline).width), count + 1
             if count * width * history.target.numel() > MAX_NUMBERS:
                 return
             yield job, theirs
-
-
-def _key(trial: Trial, data: str) -> str:
-    return repr((type(trial.method), trial.method.to_keys(), trial.seed, data))
-
-
-def _digest(history: History) -> str:
-    digest = hashlib.sha256(repr((history.outline, history.names, history.length)).encode())
-    digest.update(history.origins.tobytes())
-    for values in (history.target, history.observed, history.known, history.past):
-        digest.update(values.numpy().tobytes())
-    return digest.hexdigest()

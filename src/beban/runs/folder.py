@@ -106,21 +106,21 @@ class RunFolder:
     def checkpoints(self) -> Path:
         return self.path / _CHECKPOINTS
 
-    def resume(self, identity: str) -> bool:
-        """Keep the checkpoints and curves of the same job, and clear any other's.
+    def resume(self, mark: str, is_own: Callable[[str], bool]) -> bool:
+        """Keep the checkpoints and curves whose mark `is_own`, and clear any others.
 
         Returns whether curves were cleared.
         """
-        mark = self.checkpoints / "identity"
-        if mark.is_file() and mark.read_text(encoding="utf-8") == identity:
-            return False
-        mark.unlink(missing_ok=True)  # first, so that what a kill leaves half cleared is nobody's
-        events = list(self.path.glob(EVENT_FILES))
-        shown = any(file.stat().st_size > _EMPTY_EVENTS for file in events)
-        for entry in [*events, self.checkpoints]:
-            _remove(entry)
-        self.checkpoints.mkdir()
-        write_text(mark, identity)
+        file, shown = self.checkpoints / "identity", False
+        if not (file.is_file() and is_own(file.read_text(encoding="utf-8"))):
+            file.unlink(missing_ok=True)  # first, so that what a kill leaves is nobody's
+            events = list(self.path.glob(EVENT_FILES))
+            shown = any(each.stat().st_size > _EMPTY_EVENTS for each in events)
+            for entry in [*events, self.checkpoints]:
+                _remove(entry)
+            self.checkpoints.mkdir()
+            _keep_config(self.path)
+        write_text(file, mark)
         return shown
 
     def record(self, metrics: dict[str, Any]) -> None:
@@ -209,12 +209,19 @@ def _require_free(path: Path) -> None:
 
 
 def _clear_unfinished(path: Path) -> None:
+    _keep_config(path)  # format 2 kept none beside its checkpoints
     notes = path / _UNFINISHED
     written = set(notes.read_text(encoding="utf-8").splitlines()) if notes.exists() else set()
     for entry in path.iterdir():
         if entry.name in written or entry.match(".*.partial"):
             _remove(entry)
     notes.write_text("", encoding="utf-8")
+
+
+def _keep_config(path: Path) -> None:
+    config, kept = path / CONFIG_FILE, path / _CHECKPOINTS / CONFIG_FILE
+    if config.is_file() and kept.parent.is_dir() and not kept.exists():
+        write_text(kept, config.read_text(encoding="utf-8"))
 
 
 def _remove(entry: Path) -> None:

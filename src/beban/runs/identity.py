@@ -7,42 +7,55 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from beban.config.configs import composed_config, config_names, read_config
+from beban.config.keys import digest, without_defaults
 from beban.config.saved_names import with_permanent_targets
 from beban.data.forecast_files import forecast_digest
 from beban.runs.folder import read_run_config
+from beban.runs.provenance import source_digests, source_files
 
-_NO_BEARING = ("out", "memory_mb")
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError)
 _FORMER_DEFAULTS = {"backprop": {"activation": "logistic"}}
 
 
 def identity(config: Mapping[str, Any], fingerprint: str) -> str:
     """A digest of the data and of every setting that bears on the result."""
-    settings = {key: value for key, value in config.items() if key not in _NO_BEARING}
-    parts = [with_permanent_targets(settings), fingerprint]
-    parts += filter(None, [forecast_digest(config.get("model", {}))])
-    text = json.dumps(parts, sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    return digest(without_defaults(config), fingerprint, forecast_digest(config.get("model", {})))
 
 
 def identities_of_run(path: Path, record: Mapping[str, Any]) -> set[str]:
-    """A finished run's identity, then and today. Keys added since count as their defaults."""
+    """A finished run's identity, then and under today's defaults."""
     found = {str(record.get("identity"))}
-    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+    with suppress(*_UNREADABLE):
         config = read_run_config(path)
-        if not forecast_digest(config["model"]):  # which counts as the file was then
-            defaults = _defaults(record["model"])
+        if forecast_digest(config["model"]) == record.get("forecast_digest"):
             for reading in (config, _without_former_defaults(config, record["model"])):
-                found.add(identity(_completed(reading, defaults), record["fingerprint"]))
+                found.add(identity(reading, record["fingerprint"]))
     return found
 
 
-def _defaults(model: str) -> dict[str, Any]:
-    defaults = read_config("", "config") | {"data": read_config("data", "_keys")}
-    del defaults["defaults"]
-    if model in config_names("model"):
-        defaults["model"] = composed_config("model", model)
-    return defaults
+def checkpoint_mark(config: Mapping[str, Any], fingerprint: str) -> str:
+    """A digest of all that a run reads besides its config, which is kept beside the mark."""
+    return digest(fingerprint, forecast_digest(config["model"]), source_digests(config))
+
+
+def continues(checkpoints: Path, mark: str, config: Mapping[str, Any], fingerprint: str) -> bool:
+    """Whether the checkpoints that bear `mark` are this job's."""
+    with suppress(*_UNREADABLE):
+        then = read_run_config(checkpoints)
+        marks = checkpoint_mark(config, fingerprint), _mark_of_format_2(then, fingerprint)
+        return mark in marks and identity(then, "") == identity(config, "")
+    return False
+
+
+def _mark_of_format_2(config: dict[str, Any], fingerprint: str) -> str:
+    settings = {key: value for key, value in config.items() if key not in ("out", "memory_mb")}
+    parts = filter(None, [with_permanent_targets(settings), fingerprint, forecast_digest(config)])
+    files = source_files(config["model"], follow=False).values()
+    contents = (
+        json.dumps(list(parts), sort_keys=True).encode(),
+        b"".join(map(Path.read_bytes, files)),
+    )
+    return "".join(hashlib.sha256(each).hexdigest()[:16] for each in contents)
 
 
 def _without_former_defaults(config: dict[str, Any], model: str) -> dict[str, Any]:
@@ -55,14 +68,4 @@ def _without_former_defaults(config: dict[str, Any], model: str) -> dict[str, An
             key: value for key, value in config[group].items() if (key, value) not in old.items()
         }
         for group, old in former.items()
-    }
-
-
-def _completed(config: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    # One level down only: below that lie a user's own keys, which have no defaults.
-    return defaults | {
-        key: defaults[key] | value
-        if isinstance(value, dict) and isinstance(defaults.get(key), dict)
-        else value
-        for key, value in config.items()
     }

@@ -17,7 +17,6 @@ from beban.evaluation.backtest import Backtest
 from beban.evaluation.metrics import METRIC_TABLE, METRICS, default_metric
 from beban.evaluation.points import quantile_columns
 from beban.evaluation.search import SearchResult, candidate_name
-from beban.model import MODEL_FILE
 from beban.papers.contract import PaperReport
 from beban.plotting.charts import Chart
 from beban.plotting.plots import figure_files as figures
@@ -29,6 +28,7 @@ from beban.runs.summary import paper_text, summary_text
 from beban.runs.tensorboard import TensorBoardLogger
 from beban.runs.timed_csv import write_timed_csv
 from beban.storage import archive
+from beban.storage.paths import MODEL_FILE
 from beban.support.errors import plain_message
 from beban.support.files import atomic, safe_name, synced_together, write_csv, write_text
 
@@ -47,7 +47,7 @@ def write_outcome(
     job: Job,
     outcome: Outcome,
     notes: list[str],
-    digests: dict[str, str],
+    digests: dict[str, Any],
 ) -> list[str]:
     """Write every file, and `metrics.json` last. Returns the notes, with any that this adds."""
     with synced_together():

@@ -1,13 +1,18 @@
-"""A user's own Python files: importing them, and telling their errors from ours."""
+"""A user's own Python files: importing them, noticing edits, and telling their errors from ours."""
 
+import ast
 import errno
+import hashlib
 import importlib
 import sys
 import sysconfig
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
+from typing import Any
 
 from beban.support.errors import BebanError
 
@@ -27,6 +32,66 @@ def importable(folder: Path) -> Iterator[None]:
     finally:
         if added:
             sys.path.remove(str(folder))
+
+
+def mappings(config: Any) -> Iterator[Mapping[str, Any]]:
+    """Every mapping in a config, the outer ones first."""
+    if isinstance(config, Mapping):
+        yield config
+        config = list(config.values())
+    for each in config if isinstance(config, list | tuple) else ():
+        yield from mappings(each)
+
+
+def named_modules(config: Any) -> list[str]:
+    """The modules that hold a config's targets and metrics."""
+    named = (node.get(key) for node in mappings(config) for key in ("_target_", "metric"))
+    modules = (x.__module__ if callable(x) else str(x).rpartition(".")[0] for x in named)
+    return list(filter(None, modules))
+
+
+def code_files(config: Any, follow: bool = True) -> dict[str, Path]:
+    """The modules that a config names, then the user's own that those import. None is run."""
+    # An upgrade of beban or torch costs no checkpoint.
+    named = [x for x in named_modules(config) if x.partition(".")[0] not in ("beban", "torch")]
+    files, waiting = {}, named.copy()
+    for name in waiting:
+        if name in files or (file := _file_of(name)) is None:
+            continue
+        if (own := _is_users(str(file))) or name in named:
+            files[name] = file
+        if own and follow:
+            waiting += _imports(name, file)
+    return files
+
+
+def file_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _file_of(module: str) -> Path | None:
+    origin = getattr(sys.modules.get(module), "__file__", None)
+    with suppress(ImportError, ValueError, AttributeError):
+        package, *inner = module.split(".")
+        spec: Any = None if origin or package == "beban" else find_spec(package)
+        for part in inner if spec else ():  # find_spec would import the packages on the way
+            spec = PathFinder.find_spec(part, list(spec.submodule_search_locations or ()))
+        origin = origin or spec.origin
+    return Path(origin) if origin and Path(origin).is_file() else None
+
+
+def _imports(module: str, file: Path) -> Iterator[str]:
+    """Whatever may name a module that this one imports, its own package included."""
+    parent = module.rpartition(".")[0]
+    yield parent
+    with suppress(SyntaxError, ValueError, ImportError):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                package = module if file.name == "__init__.py" else parent
+                source = resolve_name("." * node.level + (node.module or ""), package)
+                yield from (source, *(f"{source}.{alias.name}" for alias in node.names))
 
 
 def user_traceback(error: BaseException) -> str | None:

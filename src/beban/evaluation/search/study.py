@@ -14,7 +14,7 @@ from beban.core.method import Method, Trial
 from beban.data.panel import Panel, fingerprint, spans
 from beban.evaluation import metrics
 from beban.evaluation.backtest import Backtest, run_backtests
-from beban.evaluation.search.journal import Journal, JournalEntry, outside_code
+from beban.evaluation.search.journal import Journal, JournalEntry
 from beban.evaluation.search.pruning import Pruned, Pruner, pruning_curve
 from beban.evaluation.search.result import SearchResult, TrialOutcome
 from beban.evaluation.search.sampling import Draw, Sampler, quiet_optuna
@@ -64,9 +64,7 @@ class _SearchLoop:
         usual = metrics.default_metric(np.where(earlier, panel.target, np.nan))
         self.metric = metrics.resolve_metric(search.metric or usual, search.key("metric"))
         self.logger = run_context().logger
-        code = outside_code([type(self.method), self.method.to_keys(), search.grid, search.metric])
-        problem = fingerprint(panel), first, search, test, compute.device, code
-        self.journal = Journal(run_context().checkpoints, problem)
+        self.journal = Journal(run_context().checkpoints, (fingerprint(panel), first, search))
         self.candidates: list[Candidate] = []
         self.trials: list[Trial] = []
         self.outcomes: list[TrialOutcome] = []

@@ -1,24 +1,24 @@
 """What the methods on the general trainer keep of a fit: its checkpoint's name, and its curves."""
 
-import hashlib
-
 from beban.core.history import History
-from beban.core.method import Curve, Method
+from beban.core.method import Curve, Method, Trial
+from beban.forecasting.fit_key import fit_key
+from beban.methods.neural.format_2 import former_name
 from beban.nn.trainer import TrainRecord
 from beban.support.context import run_context
 
 MAX_POINTS = 500
 
 
-def fit_name(method: Method, seed: int, history: History, *more: object) -> str:
-    """The same for the same fit, in whatever process."""
-    if run_context().checkpoints is None:
+def checkpoint_name(method: Method, seed: int, history: History, *part: str) -> str:
+    """`part` tells apart the trainings of one fit."""
+    if (folder := run_context().checkpoints) is None:
         return "fit"
-    outline = (method.to_keys(), seed, history.outline, history.origins.tolist(), more)
-    digest = hashlib.sha256(repr(outline).encode())
-    for values in (history.target, history.observed, history.known, history.past):
-        digest.update(values.cpu().contiguous().numpy().data if values.numel() else b"")
-    return f"fit-{digest.hexdigest()[:16]}"
+    if any(folder.glob("fit-*.npz")):
+        former = former_name(method, seed, history, part)
+        if (folder / f"{former}.npz").exists():
+            return former
+    return f"training_{fit_key([Trial(method, seed)], history, part)}"
 
 
 def curves_of(record: TrainRecord, history: History) -> dict[str, Curve]:

@@ -1,10 +1,10 @@
 """Putting a comparison's files in a folder without replacing anything of the user's."""
 
-import hashlib
 from pathlib import Path
 
 from beban.support.errors import BebanError
 from beban.support.files import atomic
+from beban.support.user_code import file_digest
 
 COMPARISON_FILES = (
     *(f"leaderboard.{kind}" for kind in ("csv", "md", "tex", "png", "pdf")),
@@ -45,4 +45,4 @@ def publish(drafts: Path, out: Path, names: tuple[str, ...]) -> None:
 
 
 def _digest(path: Path) -> bytes:
-    return hashlib.sha256(path.read_bytes()).hexdigest().encode()
+    return file_digest(path).encode()

@@ -35,7 +35,7 @@ from beban.methods.neural.deep_ensemble.objective import (
     HoldoutObjective,
     one_cycle,
 )
-from beban.methods.neural.records import curves_of, fit_name
+from beban.methods.neural.records import checkpoint_name, curves_of
 from beban.nn.learners import Learner
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.trainer import Steps, TrainConfig, Trainer
@@ -213,7 +213,7 @@ class DeepEnsemble(Method):
             clip=None,
         )
         learner = Learner(network, [objective.generator], optimization)
-        trainer = Trainer([learner], objective, config, fit_name(self, seed, history, part))
+        trainer = Trainer([learner], objective, config, checkpoint_name(self, seed, history, part))
         return network, curves_of(trainer.fit(validate_first=objective.validates), history)
 
     def _regularisation(self, history: History) -> Regularisation:

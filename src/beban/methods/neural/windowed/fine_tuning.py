@@ -1,30 +1,28 @@
 """`model.init_from`: starting from the weights of another run."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from torch import nn
 
-from beban.config.targets import Factory
 from beban.core.features.windows import WindowEncoder
 from beban.core.history import History
 from beban.methods.neural.windowed.forecaster import NeuralForecaster, load_weights
 from beban.methods.neural.windowed.network import CPU
 from beban.storage import archive
+from beban.storage.paths import model_file
 from beban.support.errors import BebanError, warn
 
 
 def start_from(
     source: str,
     networks: Sequence[nn.Module],
-    factory: Factory,
+    trusted: Sequence[str],
     encoder: WindowEncoder,
     history: History,
 ) -> None:
     """Each member takes the weights of the source's member, going round again if those are few."""
-    path = source_file(source)
-    # What this run names is about to be run anyway.
-    model = archive.load(path, CPU, trusted=factory.modules())
+    path = model_file(source)
+    model = archive.load(path, CPU, trusted)
     parts = getattr(model, "parts", ())
     forecaster = parts[0].fitted.forecaster if parts else None
     if not (isinstance(forecaster, NeuralForecaster) and forecaster.weights):
@@ -57,8 +55,3 @@ def start_from(
 
 def _covariates(encoder: WindowEncoder) -> str:
     return ", ".join((*encoder.known, *encoder.past)) or "none"
-
-
-def source_file(source: str) -> Path:
-    path = Path(source).expanduser()
-    return path / "model.npz" if path.is_dir() else path

@@ -3,9 +3,7 @@
 forecast = location + scale · network(batch), where each window has its own location and scale.
 """
 
-import inspect
 import math
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -20,8 +18,8 @@ from beban.core.features.lags import chosen_covariates
 from beban.core.features.windows import WindowEncoder, WindowScaler, calendar_size
 from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
-from beban.methods.neural.records import curves_of, fit_name
-from beban.methods.neural.windowed.fine_tuning import source_file, start_from
+from beban.methods.neural.records import checkpoint_name, curves_of
+from beban.methods.neural.windowed.fine_tuning import start_from
 from beban.methods.neural.windowed.forecaster import NeuralForecaster
 from beban.methods.neural.windowed.groups import optimization_of
 from beban.methods.neural.windowed.network import NetworkSpec, TensorArguments
@@ -34,6 +32,7 @@ from beban.nn.trainer import TrainConfig, Trainer, TrainRecord
 from beban.support.context import run_context
 from beban.support.errors import BebanError, listed, warn
 from beban.support.markdown import escaped
+from beban.support.user_code import named_modules
 
 Config = dict[str, Any]
 PASSES = 60  # over the windows, that `steps=auto` makes
@@ -113,7 +112,8 @@ class Neural(Method):
         seeds = [member_seed(seed, member) for member in range(self.members)]
         networks = [spec.build(each) for each in seeds]
         if self.init_from:
-            start_from(self.init_from, networks, self._factory, encoder, history)
+            # What this run names is about to be run anyway.
+            start_from(self.init_from, networks, named_modules(self.network), encoder, history)
         if config.graph:
             inputs = tuple(getattr(spec.sample(), name) for name in TensorArguments.FIELDS)
             with seeded(seed, device):
@@ -123,7 +123,7 @@ class Neural(Method):
         )
         with seeded(seed, device), threads_for(size * self.members):
             learners = self._learners([x.to(device) for x in networks], seeds, objective, config)
-            name = fit_name(self, seed, history, self._code())
+            name = checkpoint_name(self, seed, history)
             record = Trainer(learners, objective, config, name).fit(bool(self.init_from))
 
         weights = [each for learner in learners for each in learner.best_weights()]
@@ -228,17 +228,6 @@ class Neural(Method):
                 )
         pairs = zip(networks, generators, strict=True)
         return [Learner(network, [generator], optimization) for network, generator in pairs]
-
-    def _code(self) -> list[object]:
-        """A checkpoint of other code, or of other starting weights, is not this fit's."""
-        marks: list[object] = []
-        module = inspect.getmodule(self._factory.target)
-        if module and not module.__name__.startswith("beban."):
-            with suppress(OSError, TypeError):  # a class of a notebook has no source file
-                marks.append(inspect.getsource(module))
-        if self.init_from:
-            marks.append(source_file(self.init_from).stat().st_mtime_ns)
-        return marks
 
     def _report(self, record: TrainRecord, windows: int, outline: Outline, sound: bool) -> str:
         lines = [f"It trained for {record.step:,} steps on {windows:,} windows."]
