@@ -178,7 +178,9 @@ class Fitted(Forecaster):
             )
 
     def _floored(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
-        return forecast if self._limits is None else self._limits.floored(forecast, history, rows)
+        # A model of format 1 has no envelope, and only this one had a floor.
+        limits = self._limits if self.name == "deep_ensemble" else self.envelope
+        return forecast if limits is None else limits.floored(forecast, history, rows)
 
     def _warn_if_extrapolating(self, history: History, rows: Tensor) -> None:
         if self.bounds is None:
