@@ -1,5 +1,6 @@
 """Cheng's fuzzy time series on monthly load, scored as its paper scores it: in-sample."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -73,79 +74,42 @@ def _tables(panel: Panel, study: Study) -> tuple[pd.DataFrame, ...]:
     model, equal = fit_trials([Trial(method, study.seed), Trial(unsplit, study.seed)], history)
     learned = cast(ChengForecaster, model.forecaster)
     names, frequency = np.asarray(panel.names, dtype=object), panel.frequency
-    rows = history.indices(range(len(history)))
-    forecast = model.predict(history, rows)[:, plan.gap :].cpu().numpy()
+    rows = range(len(history))
+    forecast = model.predict(history, history.indices(rows))[:, plan.gap :].cpu().numpy()
     times = frequency.shift(panel.times[-1], np.arange(plan.gap, plan.steps) + 1)
     ahead = {
         "series": names.repeat(plan.horizon),
         "time": np.tile(frequency.labels(times), len(names)),
         "forecast": forecast.ravel(),
     }
-    return (
-        _intervals(cast(ChengForecaster, equal.forecaster), names),
-        _memberships(learned, names),
-        _weights(learned, names),
-        _defuzzification(learned, names),
-        _fitted(model, panel, study),
-        pd.DataFrame(ahead),
-    )
+    each = (_of_series(learned, cast(ChengForecaster, equal.forecaster), row) for row in rows)
+    stacked = (pd.concat(own, keys=names, names=["series"]) for own in zip(*each, strict=True))
+    tables = [table.reset_index("series") for table in stacked]
+    return (*tables, _fitted(model, panel, study), pd.DataFrame(ahead))
 
 
-def _intervals(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
-    edges, counts = learned.partition.edges.cpu().numpy(), learned.occupancy.cpu().numpy()
-    row, at = np.nonzero(
-        np.arange(counts.shape[1]) < learned.partition.sizes.cpu().numpy()[:, None]
-    )
-    return pd.DataFrame(
-        {
-            "series": names[row],
-            "interval": _numbered("u", at),
-            "from": edges[row, at],
-            "to": edges[row, at + 1],
-            "values": counts[row, at],
-        }
-    )
-
-
-def _memberships(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
-    """A set is 1 on its own interval, and 0.5 on the neighbours."""
-    sizes = learned.partition.sizes.cpu().numpy()
-    intervals = np.arange(sizes.max())
-    row, own = np.nonzero(intervals < sizes[:, None])
-    grades = (1 - np.abs(intervals - own[:, None]) / 2).clip(min=0)
-    matrix = pd.DataFrame(grades, columns=_numbered("u", intervals))
-    matrix = matrix.where(intervals < sizes[row, None])
-    matrix.insert(0, "set", _numbered("A", own))
-    matrix.insert(0, "series", names[row])
-    return matrix
-
-
-def _defuzzification(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
-    weights = learned.relations.weights.cpu().numpy()
-    midpoints = learned.partition.midpoints.cpu().numpy()
-    rows = []
-    for row, source in zip(*np.nonzero(weights.any(axis=2)), strict=True):
-        successors = weights[row, source].nonzero()[0]
-        values = midpoints[row, successors]
-        rows.append(
-            {
-                "series": names[row],
-                "from": f"A{source + 1}",
-                "midpoints": " ".join(_numbered("m", successors)),
-                "values": " ".join(f"{value:.10g}" for value in values),
-                "F": np.average(values, weights=weights[row, source, successors]),
-            }
-        )
-    return pd.DataFrame(rows)
-
-
-def _weights(learned: ChengForecaster, names: np.ndarray) -> pd.DataFrame:
-    weights = learned.relations.weights.cpu().numpy()
-    row, source = np.nonzero(weights.any(axis=2))
-    matrix = pd.DataFrame(weights[row, source], columns=_numbered("A", np.arange(weights.shape[2])))
-    matrix.insert(0, "from", _numbered("A", source))
-    matrix.insert(0, "series", names[row])
-    return matrix
+def _of_series(learned: ChengForecaster, equal: ChengForecaster, row: int) -> list[pd.DataFrame]:
+    """Table 1, equation 3.1, and Tables 5 and 7."""
+    edges = equal.sets(row)[0]
+    counts = equal.occupancy[row, : len(edges) - 1].tolist()
+    intervals: dict[str, list] = {"interval": _numbered("u", range(len(counts)))}
+    intervals |= {"from": edges[:-1], "to": edges[1:], "values": counts}
+    _, midpoints, weights, forecasts = map(np.array, learned.sets(row))
+    places = np.arange(len(midpoints))
+    names, left = pd.Index(_numbered("A", places), name="from"), weights.any(axis=1)
+    # A set is 1 on its own interval, and 0.5 on the neighbours.
+    grades = (1 - np.abs(places - places[:, None]) / 2).clip(min=0)
+    successors = {
+        "midpoints": [" ".join(_numbered("m", places[each > 0])) for each in weights],
+        "values": [" ".join(f"{m:.10g}" for m in midpoints[each > 0]) for each in weights],
+        "F": forecasts,
+    }
+    return [
+        pd.DataFrame(intervals),
+        pd.DataFrame(grades, names.rename("set"), _numbered("u", places)).reset_index(),
+        pd.DataFrame(weights, names, list(names))[left].reset_index(),
+        pd.DataFrame(successors, names)[left].reset_index(),
+    ]
 
 
 def _fitted(model: Fitted, panel: Panel, study: Study) -> pd.DataFrame:
@@ -207,5 +171,5 @@ def _chart(fitted: pd.DataFrame, ahead: pd.DataFrame, panel: Panel) -> Chart:
     return Chart("paper_fit", title, "", panel.target_name, traces)
 
 
-def _numbered(prefix: str, positions: np.ndarray) -> list[str]:
-    return [f"{prefix}{position + 1}" for position in positions.tolist()]
+def _numbered(prefix: str, positions: Iterable[int]) -> list[str]:
+    return [f"{prefix}{position + 1}" for position in positions]

@@ -127,7 +127,7 @@ class ChengForecaster(Forecaster):
         return torch.stack(forecasts, dim=1)
 
     def describe(self, row: int) -> str:
-        edges, midpoints, weights, forecasts = self._sets(row)
+        edges, midpoints, weights, forecasts = self.sets(row)
         names = [f"A{number + 1}" for number in range(len(midpoints))]
         counts = self.occupancy[row].tolist()
         intervals = (
@@ -153,7 +153,7 @@ class ChengForecaster(Forecaster):
         )
 
     def charts(self, row: int) -> list[Chart]:
-        edges, midpoints, _, forecasts = self._sets(row)
+        edges, midpoints, _, forecasts = self.sets(row)
         steps = [edge for interval in pairwise(edges) for edge in interval]
         rule = Trace("F", steps, [forecast for forecast in forecasts for _ in range(2)])
         numbers = range(1, len(midpoints) + 1)
@@ -164,7 +164,7 @@ class ChengForecaster(Forecaster):
             Chart("fuzzy_sets", "Next value from the last", "last value", "F", (rule, same)),
         ]
 
-    def _sets(self, row: int) -> tuple[list[float], list[float], list[list[int]], list[float]]:
+    def sets(self, row: int) -> tuple[list[float], list[float], list[list[int]], list[float]]:
         """One row's edges, midpoints, weights and F, without the padding."""
         size = int(self.partition.sizes[row])
         sets = torch.arange(size, device=self.occupancy.device)

@@ -75,28 +75,18 @@ def fit_charts(fit: DayFit, unit: str) -> list[Chart]:
     if len(fit.check.target):
         sets["check set"] = fit.check
     charts = [
-        _against(model, column, f"paper_fit_{model.period}", f"against {name}", unit)
+        model.against(column, f"paper_fit_{model.period}", f"against {name}", unit)
         for column, name in enumerate(model.names)
     ]
     figure = f"paper_check_{model.period}"
     oldest = len(model.names) - 1
-    charts += [_against(each, oldest, figure, label, unit) for label, each in sets.items()]
+    charts += [each.against(oldest, figure, label, unit) for label, each in sets.items()]
     for label, each in sets.items():
         values = _errors(each)
         trace = Trace("fitted", range(1, len(values) + 1), values.round(DIGITS))
         title = f"Errors on the {label}: RMSE {_rmse(each):,.6g}"
         charts.append(Chart(figure, title, "row", "fitted − actual", (trace,)))
     return charts
-
-
-def _against(model: SubclustModel, column: int, figure: str, title: str, unit: str) -> Chart:
-    """An exact fit falls on the actual values, so those are rings around it."""
-    x = model.inputs[:, column].tolist()
-    traces = (
-        Trace("actual", x, model.target.tolist(), "rings"),
-        Trace("fitted", x, model.fitted.tolist(), "points"),
-    )
-    return Chart(figure, f"{model.title}: {title}", model.names[column], unit, traces)
 
 
 def _sized(fit: DayFit) -> dict[str, str | float]:

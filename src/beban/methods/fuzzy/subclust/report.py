@@ -16,6 +16,7 @@ from beban.support.tensors import least_squares
 SHOWN_RULES = 10
 SHOWN_INPUTS = 6
 SHOWN_PATTERNS = 500
+RINGED_PATTERNS = 40
 
 
 @dataclass(frozen=True)
@@ -54,24 +55,20 @@ class SubclustModel:
         slopes = least_squares(self.inputs / scale, self.fitted)[0] / scale
         return slopes.tolist(), _rmse(self.inputs @ slopes - self.fitted)
 
-    def input_charts(self) -> list[Chart]:
+    def against(self, column: int, figure: str, title: str, unit: str) -> Chart:
+        """An exact fit falls on the actual values, so those are rings around it."""
         latest = slice(-SHOWN_PATTERNS, None)
-        inputs = self.inputs[latest].T.tolist()
-        target, fitted = self.target[latest].tolist(), self.fitted[latest].tolist()
-        suffix = f"_{self.period}" if self.day else ""
-        return [
-            Chart(
-                f"fit{suffix}",
-                f"{self.title}: against {name}",
-                name,
-                "target",
-                (Trace("actual", x, target, "points"), Trace("fitted", x, fitted, "points")),
-            )
-            for name, x in zip(self.names[:SHOWN_INPUTS], inputs, strict=False)
-        ]
+        x, target = self.inputs[latest, column].tolist(), self.target[latest].tolist()
+        traces = (
+            Trace("actual", x, target, "rings" if len(x) <= RINGED_PATTERNS else "points"),
+            Trace("fitted", x, self.fitted[latest].tolist(), "points"),
+        )
+        return Chart(figure, f"{self.title}: {title}", self.names[column], unit, traces)
 
     def charts(self) -> list[Chart]:
-        charts = self.input_charts()
+        figure = f"fit_{self.period}" if self.day else "fit"
+        shown = enumerate(self.names[:SHOWN_INPUTS])
+        charts = [self.against(at, figure, f"against {name}", "target") for at, name in shown]
         errors = (self.fitted - self.target)[-SHOWN_PATTERNS:].tolist()
         trace = Trace("error", range(1, len(errors) + 1), errors)
         title = f"{self.title}: training errors"
