@@ -58,9 +58,9 @@ def _series_table(panel: Panel) -> str:
 
 
 def _write(panel: Panel, out: Path) -> None:
-    from beban.plotting.plots import figures
+    from beban.plotting.plots import draw, png_of
 
-    image = figures(data_charts(panel))["data"]
+    image = png_of(draw(data_charts(panel)))
     out.mkdir(parents=True, exist_ok=True)
     write_timed_csv(out / TABLE_FILE, panel.to_frame(), panel.frequency)
     write_csv(out / FINDINGS_FILE, all_findings(panel))

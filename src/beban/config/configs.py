@@ -62,8 +62,8 @@ def composed_config(group: str, name: str, choices: Mapping[str, Any] = {}) -> d
 def merged(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Nested keys are merged, unless they name another `_target_`. A key may be dotted."""
     result = dict(config)
-    for dotted, value in changes.items():
-        key, _, rest = str(dotted).partition(".")
+    for path, value in changes.items():
+        key, _, rest = str(path).partition(".")
         value, old = {rest: value} if rest else value, result.get(key)
         if callable(value) and isinstance(old, Mapping) and "_target_" in old:
             value = {"_target_": value}
@@ -75,6 +75,15 @@ def merged(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
             value = merged(old if alike and old else {}, value)
         result[key] = value
     return result
+
+
+def dotted(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings by their dotted keys, such as `optimizer.lr`."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        nested = isinstance(value, Mapping) and value
+        flat |= dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
 
 
 def config_description(group: str, name: str) -> str:

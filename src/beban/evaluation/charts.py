@@ -8,7 +8,7 @@ import pandas as pd
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, spans
 from beban.evaluation.points import quantile_columns
-from beban.forecasting.prediction import BAND_EDGES, LEVELS
+from beban.forecasting.prediction import LEVELS
 from beban.plotting.charts import Band, Chart, Trace
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, suggestion
@@ -72,13 +72,12 @@ def backtest_charts(
 
 def calibration_chart(frame: pd.DataFrame) -> Chart:
     """The share of actuals at or below each quantile. Calibrated ones lie on the diagonal."""
-    columns = quantile_columns(frame.columns) or {v: name for name, v in BAND_EDGES.items()}
-    levels = np.array(sorted(columns))
+    columns = quantile_columns(frame.columns)
     scored = frame.dropna(subset=["actual", *columns.values()])
-    shares = [100 * (scored["actual"] <= scored[columns[level]]).mean() for level in levels]
+    shares = [100 * (scored["actual"] <= scored[name]).mean() for name in columns.values()]
     traces = (
         Trace("calibrated", [0.0, 100.0], [0.0, 100.0], "dashed", colour_of="actual"),
-        Trace("backtest", 100 * levels, shares),
+        Trace("backtest", 100 * np.array(list(columns)), shares),
     )
     title = f"Calibration over {len(scored):,} points"
     return Chart("calibration", title, "quantile, %", "actuals at or below it, %", traces)

@@ -50,13 +50,8 @@ def figure_files(charts: Iterable[Chart]) -> dict[str, bytes]:
     return {
         f"{safe_name(name)}.{kind}": content
         for name, group in _by_figure(charts).items()
-        for kind, content in _rendered(group, vector=True).items()
+        for kind, content in _rendered(group).items()
     }
-
-
-def figures(charts: Iterable[Chart]) -> dict[str, bytes]:
-    """A PNG for each figure that the charts name."""
-    return {name: _rendered(group)["png"] for name, group in _by_figure(charts).items()}
 
 
 def draw(charts: Sequence[Chart]) -> Figure:
@@ -93,22 +88,17 @@ def _by_figure(charts: Iterable[Chart]) -> dict[str, list[Chart]]:
     return grouped
 
 
-def _rendered(charts: Sequence[Chart], vector: bool = False) -> dict[str, bytes]:
+def _rendered(charts: Sequence[Chart]) -> dict[str, bytes]:
     with styled(), ThreadPoolExecutor(1) as meanwhile:
         figure = _spare.pop(len(charts), None) or _blank(len(charts))
         _fill(figure, charts, fixed=True)
-        png, files = meanwhile.submit(_encoded, _pixels(figure), DPI), {}
-        if vector:
-            text = io.StringIO()
-            figure.savefig(
-                text, format="svg", dpi=2 * DPI, metadata={"Date": None, "Creator": None}
-            )
-            files["svg"] = text.getvalue().encode()
+        png, svg = meanwhile.submit(_encoded, _pixels(figure), DPI), io.BytesIO()
+        figure.savefig(svg, format="svg", dpi=2 * DPI, metadata={"Date": None, "Creator": None})
         figure.artists.clear()
         for axes in figure.axes:
             _empty(axes)
     _spare[len(charts)] = figure
-    return {"png": png.result()} | files
+    return {"png": png.result(), "svg": svg.getvalue()}
 
 
 def _blank(panels: int) -> Figure:

@@ -15,6 +15,7 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from torch import Tensor, nn
 from torch.utils.tensorboard.summary import histogram, hparams, text
 
+from beban.config.configs import dotted
 from beban.runs.event_records import event_record
 from beban.runs.folder import EVENT_FILES
 from beban.support.errors import warn
@@ -87,7 +88,10 @@ class TensorBoardLogger(Logger):
     def result(self, settings: Mapping[str, Any], scores: Mapping[str, float]) -> None:
         """A row of the hparams table. Nested settings get a column each."""
         # Without the experiment's summary, TensorBoard shows the union of all runs' columns.
-        _, start, end = hparams(dict(_flattened(settings)), dict(scores))
+        cells = {
+            k: v if isinstance(v, int | float) else str(v) for k, v in dotted(settings).items()
+        }
+        _, start, end = hparams(cells, dict(scores))
         self._add(start)
         self._add(end)
         self.scalars(0, scores)
@@ -121,11 +125,3 @@ def _events(path: Path) -> Iterator[Event]:
             return
         yield Event.FromString(content[at + 12 : at + 12 + length])
         at += 16 + length
-
-
-def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in settings.items():
-        if isinstance(value, Mapping) and value:
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value if isinstance(value, int | float) else str(value)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import StrictBool
 
-from beban.config.configs import composed_config, config_names
+from beban.config.configs import composed_config, config_names, dotted
 from beban.config.settings import Settings
 from beban.core.fitting import resolve_auto
 from beban.core.method import Method, Trial
@@ -199,10 +199,4 @@ def _usual_values(method: Method, key: str) -> list[Any]:
 
 def _dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Hydra hands `optimizer.lr` over as one mapping inside another. A null takes a key out."""
-    flat: dict[str, Any] = {}
-    for key, value in keys.items():
-        if isinstance(value, Mapping) and value:
-            flat |= {f"{key}.{inner}": each for inner, each in _dotted(value).items()}
-        elif value is not None:
-            flat[key] = value
-    return flat
+    return {key: value for key, value in dotted(keys).items() if value is not None}

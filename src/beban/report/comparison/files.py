@@ -19,9 +19,9 @@ def require_own_files(out: Path, names: tuple[str, ...] = FILES) -> None:
     """Only a file that a comparison wrote, and that nobody has edited, may be replaced."""
     if out.is_file():
         raise BebanError(f"out={out} is a file. Name a folder.")
-    own = (out / _WRITTEN).read_bytes().split() if (out / _WRITTEN).is_file() else []
+    own = (out / _WRITTEN).read_text("latin-1").split() if (out / _WRITTEN).is_file() else []
     for path in (out / name for name in names):
-        if path.exists() and not (path.is_file() and _digest(path) in own):
+        if path.exists() and not (path.is_file() and file_digest(path) in own):
             raise BebanError(
                 f"{path} was edited, or was not written by beban, and nothing is overwritten. "
                 "Rename it, or choose another out."
@@ -32,8 +32,10 @@ def publish(drafts: Path, out: Path, names: tuple[str, ...]) -> None:
     """Copy the named files from `drafts`. An earlier one that has no draft is out of date."""
     require_own_files(out, names)
     out.mkdir(parents=True, exist_ok=True)
-    with (out / _WRITTEN).open("ab") as written:  # first, in case the rest is cut short
-        written.writelines(b"\n" + _digest(path) for path in drafts.iterdir())
+    with (out / _WRITTEN).open(
+        "a", encoding="ascii"
+    ) as written:  # first, in case the rest is cut short
+        written.writelines("\n" + file_digest(path) for path in drafts.iterdir())
     for partial in (path for name in names for path in out.glob(f".{name}.*.partial")):
         partial.unlink()
     for name in names:
@@ -42,7 +44,3 @@ def publish(drafts: Path, out: Path, names: tuple[str, ...]) -> None:
                 scratch.write_bytes((drafts / name).read_bytes())
         else:
             (out / name).unlink(missing_ok=True)
-
-
-def _digest(path: Path) -> bytes:
-    return file_digest(path).encode()

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import PurePath
 from typing import Any
 
-from beban.config.configs import composed_config, config_names, read_config
+from beban.config.configs import composed_config, config_names, dotted, read_config
 from beban.config.saved_names import with_permanent_targets
 from beban.report.comparison.runs import Run
 from beban.support.text import one_line
@@ -156,15 +156,10 @@ def _option(part: str, own: Keys) -> str:
 
 def _flat(config: Mapping[str, Any], prefix: str = "") -> Keys:
     """A `_target_` is the value of the key that holds it."""
-    flat = {}
-    for key, value in with_permanent_targets(config).items():
-        if key == "_target_":
-            flat[prefix[:-1]] = f"{_CLASS}{value}"
-        elif isinstance(value, dict) and value:
-            flat |= _flat(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = text_of(value)
-    return flat
+    return {
+        key.removesuffix("_target_").rstrip("."): _CLASS * key.endswith("_target_") + text_of(value)
+        for key, value in dotted(with_permanent_targets(config), prefix).items()
+    }
 
 
 def _settings(run: Run, added: Keys) -> Keys:
@@ -173,7 +168,7 @@ def _settings(run: Run, added: Keys) -> Keys:
     searched = {
         f"search.{kind}.{key}": text_of(values)
         for kind in ("grid", "space")
-        for key, values in _dotted(search.get(kind) or {}).items()
+        for key, values in dotted(search.get(kind) or {}).items()
     }
     keys = {key.split(".", 2)[2] for key in searched}
     settings = {
@@ -190,14 +185,6 @@ def _settings(run: Run, added: Keys) -> Keys:
     settings["task.refit"] = text_of(run.metrics["protocol"]["refit"])
     levels = run.levels
     return settings | {"task.quantiles": text_of(list(levels) if len(levels) < 6 else len(levels))}
-
-
-def _dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in keys.items():
-        inner = _dotted(value) if isinstance(value, dict) else {"": value}
-        flat |= {f"{key}.{rest}".rstrip("."): each for rest, each in inner.items()}
-    return flat
 
 
 def _added_keys(model: str, runs: Sequence[Run]) -> Keys:

@@ -138,7 +138,7 @@ class Ranking:
             "settings": written(entry.settings),
             "mape": entry.score("mape"),
             "mape_std": entry.spread("mape"),
-            "mape_median": _median(entry.errors("series", "mape")),
+            "mape_median": float(entry.errors("series", "mape").dropna().median()),
             **{name: entry.score(name) for name in METRICS[1:]},
             # A partial run was scored on other points than the baseline.
             "skill": 1 - self.relative(self.loss(entry)) if entry.whole else math.nan,
@@ -161,14 +161,5 @@ class Ranking:
 
 def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The tables of all rankings as one, told apart by `ranking`."""
-    rows = [
-        {"ranking": number, **row}
-        for number, table in enumerate(tables, 1)
-        for row in table.to_dict("records")
-    ]
-    columns = dict.fromkeys(name for table in tables for name in table.columns)
-    return pd.DataFrame(rows, columns=["ranking", *columns], dtype=object)
-
-
-def _median(values: pd.Series) -> float:
-    return float(values.median()) if values.notna().any() else math.nan
+    numbered = {number: table.astype(object) for number, table in enumerate(tables, 1)}
+    return pd.concat(numbered, names=["ranking"]).reset_index("ranking").reset_index(drop=True)

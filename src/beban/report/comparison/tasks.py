@@ -51,14 +51,14 @@ def rankings_of(runs: Sequence[Run], metric: Metric | None = None) -> tuple[list
         for stem, name, (named, chosen, reason, group) in zip(stems, names, tasks, strict=True)
     ]
     order = {
-        each: (named.position if named else math.inf, each.title, *_windows(each))
+        each: (
+            named.position if named else math.inf,
+            each.title,
+            *map(each.record["protocol"].get, WINDOW_KEYS),
+        )
         for each, (named, *_) in zip(rankings, tasks, strict=True)
     }
     return sorted(rankings, key=order.__getitem__), left_out
-
-
-def _windows(ranking: Ranking) -> list[int]:
-    return [ranking.record["protocol"][key] for key in WINDOW_KEYS]
 
 
 def _test(run: Run) -> dict[str, Any]:
