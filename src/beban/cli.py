@@ -3,14 +3,16 @@
 import atexit
 import gc
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
+from pkgutil import resolve_name
 
 from beban.support.console import printable, tolerate_any_encoding
 from beban.support.errors import BebanError, plain_message, suggestion
 from beban.support.user_code import importable, user_traceback
 
+VERBS = ("run", "benchmark", "compare", "forecast", "inspect", "list")
 USAGE = """\
 Forecast electricity load, sales and energy demand.
 
@@ -52,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"beban {version('beban')}")
         elif verb in VERBS:
             with importable(Path.cwd()) if _may_name_code(verb, rest) else nullcontext():
-                VERBS[verb](rest)
+                resolve_name(f"beban.commands.{verb}:{verb}_command")(rest)
         else:
             raise BebanError(f"There is no command {verb}. {suggestion(verb, VERBS)}")
     except KeyboardInterrupt:
@@ -78,54 +80,3 @@ def _may_name_code(verb: str, arguments: list[str]) -> bool:
     """Opening somebody else's run, from inside its folder too, must import nothing of theirs."""
     named = any(each.startswith(("trusted=", "metric=")) for each in arguments)
     return named or verb in ("run", "benchmark")
-
-
-def _run(arguments: list[str]) -> None:
-    from beban.commands.run import run_command
-
-    run_command(arguments)
-
-
-def _benchmark(arguments: list[str]) -> None:
-    from beban.commands.benchmark import benchmark_command
-
-    benchmark_command(arguments)
-
-
-def _compare(arguments: list[str]) -> None:
-    from beban.commands.compare import compare_command
-
-    compare_command(arguments)
-
-
-def _forecast(arguments: list[str]) -> None:
-    folders = [each for each in arguments if "=" not in each or Path(each).is_dir()]
-    if len(folders) != 1:
-        raise BebanError("Name one run folder: beban forecast RUN_DIR [data.path=FILE] [out=DIR]")
-    from beban.commands.forecast import forecast_from
-
-    forecast_from(Path(folders[0]), [each for each in arguments if each not in folders])
-
-
-def _inspect(arguments: list[str]) -> None:
-    from beban.commands.inspect import inspect_data
-    from beban.runs.hydra.compose import composed
-
-    config = composed(arguments)
-    inspect_data(config["data"], Path(config["out"]) if config["out"] else None)
-
-
-def _list(arguments: list[str]) -> None:
-    from beban.commands.list import list_command
-
-    list_command(arguments)
-
-
-VERBS: dict[str, Callable[[list[str]], None]] = {
-    "run": _run,
-    "benchmark": _benchmark,
-    "compare": _compare,
-    "forecast": _forecast,
-    "inspect": _inspect,
-    "list": _list,
-}

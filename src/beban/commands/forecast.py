@@ -15,6 +15,13 @@ from beban.support.console import print_notes
 from beban.support.errors import BebanError, collected_warnings
 
 
+def forecast_command(arguments: Sequence[str]) -> None:
+    folders = [each for each in arguments if "=" not in each or Path(each).is_dir()]
+    if len(folders) != 1:
+        raise BebanError("Name one run folder: beban forecast RUN_DIR [data.path=FILE] [out=DIR]")
+    forecast_from(Path(folders[0]), [each for each in arguments if each not in folders])
+
+
 def forecast_from(run: Path, overrides: Sequence[str]) -> None:
     trusted = [name for each in overrides if _key(each) == "trusted" for name in _names(each)]
     overrides = [override for override in overrides if _key(override) != "trusted"]

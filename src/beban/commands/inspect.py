@@ -1,9 +1,8 @@
 """`beban inspect`: how the data was read, before anything is fitted to it."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from beban.data.findings import all_findings
 from beban.data.loading import panel_from_config
 from beban.data.panel import Panel, spans
 from beban.report.data_plot import data_charts, sparkline
+from beban.runs.hydra.compose import composed
 from beban.runs.timed_csv import write_timed_csv
 from beban.support.console import print_markdown, printable
 from beban.support.errors import BebanError
@@ -21,13 +21,15 @@ MAX_SERIES = 40
 TABLE_FILE, PLOT_FILE, FINDINGS_FILE = "data.csv", "data.png", "findings.csv"
 
 
-def inspect_data(config: Mapping[str, Any], out: Path | None) -> None:
+def inspect_command(arguments: Sequence[str]) -> None:
+    config = composed(arguments)
+    out = Path(config["out"]) if config["out"] else None
     if out and out.is_file():
         raise BebanError(f"out={out} is a file. Name a folder.")
     for name in (TABLE_FILE, PLOT_FILE, FINDINGS_FILE):
         if out and (out / name).exists():
             raise BebanError(f"{out} holds a {name} already. Choose another out.")
-    panel = panel_from_config(config)
+    panel = panel_from_config(config["data"])
     if out:
         _write(panel, out)
     print(printable("\n".join(panel.notes)))

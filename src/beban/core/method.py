@@ -155,3 +155,12 @@ class Method(Settings, ABC):
 class Trial(NamedTuple):
     method: Method
     seed: int
+
+
+def batches_of(methods: Sequence[Method]) -> list[list[int]]:
+    """The places of methods that are fitted as one: they differ only in `batched` settings."""
+    batches: dict[str, list[int]] = {}
+    for place, method in enumerate(methods):
+        shared = [value for key, value in method.to_keys().items() if key not in method.batched]
+        batches.setdefault(repr((type(method), shared)), []).append(place)
+    return list(batches.values())

@@ -143,11 +143,8 @@ def store(
     """Put some rows' predictions into `arrays`, which are made with leading axes of `shape`."""
     for name, values in part.arrays().items():
         if name not in arrays:
-            arrays[name] = np.full((*shape, *values.shape[values.ndim - _AXES[name] :]), np.nan)
+            arrays[name] = np.full((*shape, *values.shape[1 + len(shape) - len(where) :]), np.nan)
         arrays[name][where] = values
-
-
-_AXES = {"forecast": 1, "oracle_forecast": 1, "learned": 2, "scenarios": 2}  # from the step on
 
 
 def _batches(

@@ -23,7 +23,7 @@ for job in sys.stdin:
 
 
 def connected(tmp_path, overrides, jobs=8):
-    launcher = launcher_for(plan_sweep(overrides), tmp_path, jobs)
+    launcher = launcher_for(plan_sweep(overrides), jobs)
     with launcher._connected(Worker(tmp_path)) as worker:
         return launcher.settings, worker
 

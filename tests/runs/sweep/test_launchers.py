@@ -132,7 +132,7 @@ def test_workers_share_sixteen_cores(tmp_path, monkeypatch, overrides, jobs, bat
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr("joblib.cpu_count", lambda: 16)
     monkeypatch.setattr("beban.runs.sweep.launchers._cores", lambda: 16)
-    launcher = launcher_for(plan_sweep(overrides), tmp_path, jobs)
+    launcher = launcher_for(plan_sweep(overrides), jobs)
     assert (launcher.batch, launcher.threads) == (batch, threads)
 
 

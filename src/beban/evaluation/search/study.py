@@ -3,14 +3,13 @@
 import math
 import re
 import time
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from beban.config.compute import Compute
 from beban.core.guards.missing import DIVERGENCE_CURE
-from beban.core.method import Method, Trial
+from beban.core.method import Method, Trial, batches_of
 from beban.data.panel import Panel, fingerprint, spans
 from beban.evaluation import metrics
 from beban.evaluation.backtest import Backtest, run_backtests
@@ -75,8 +74,8 @@ class _SearchLoop:
         candidates = self.search.candidates
         self.plan.require_within_limits(len(self.panel.names), len(candidates) * len(self.seeds))
         methods = [with_settings(self.method, each) for each in candidates]
-        for batch in _batches(methods):
-            self._try(batch)
+        for batch in batches_of(methods):
+            self._try([methods[place] for place in batch])
         for candidate, method in zip(candidates, methods, strict=True):
             self._keep(candidate, method, self._outcomes(method))
 
@@ -97,8 +96,9 @@ class _SearchLoop:
             except BebanError as error:  # settings that do not go together
                 refused[draw] = [TrialOutcome("failed", {}, 0, {}, str(error))] * len(self.seeds)
         fresh = {repr(m): draw for draw, m in methods.items() if repr(m) not in self.tried}
-        for batch in _batches([methods[draw] for draw in fresh.values()]):
-            self._try(batch, fresh[repr(batch[0])])
+        drawn = list(fresh.values())
+        for batch in batches_of([methods[draw] for draw in drawn]):
+            self._try([methods[drawn[place]] for place in batch], drawn[batch[0]])
         self.advance(len(draws) - len(fresh))
         for draw in draws:
             outcomes = refused.get(draw) or self._outcomes(methods[draw])
@@ -176,15 +176,6 @@ class _SearchLoop:
             self.lowest, name = min(self.lowest, loss), self.metric.name
             values = {f"search/{name}": loss, f"search/best_{name}": self.lowest}
             self.logger.scalars(len(self.candidates), values)
-
-
-def _batches(methods: Sequence[Method]) -> list[list[Method]]:
-    """Groups that are fitted as one tensor program: they differ only in batched settings."""
-    batches: dict[str, list[Method]] = defaultdict(list)
-    for method in methods:
-        shared = [value for key, value in method.to_keys().items() if key not in method.batched]
-        batches[repr(shared)].append(method)
-    return list(batches.values())
 
 
 def _check_outcomes(result: SearchResult) -> None:

@@ -35,9 +35,9 @@ class Launcher:
 
     stops_all = False  # whether one worker's death ends the other workers' jobs too
 
-    def __init__(self, plan: SweepPlan, out: Path, jobs: int) -> None:
+    def __init__(self, plan: SweepPlan, jobs: int) -> None:
         self.settings: DictConfig = plan.shared.hydra.launcher
-        self.jobs, self._plan, self._out = jobs, plan, out
+        self.jobs, self._plan = jobs, plan
 
     @property
     def batch(self) -> int:
@@ -237,7 +237,7 @@ class _Ray(_Pool):
                 raise WorkerDied from error
 
 
-def launcher_for(plan: SweepPlan, out: Path, jobs: int) -> Launcher:
+def launcher_for(plan: SweepPlan, jobs: int) -> Launcher:
     kinds = {
         "BasicLauncher": Launcher,
         "JoblibLauncher": _Joblib,
@@ -251,7 +251,7 @@ def launcher_for(plan: SweepPlan, out: Path, jobs: int) -> Launcher:
             f"{name} is not supported. "
             "Set hydra/launcher to joblib, ray, submitit_slurm or submitit_local."
         )
-    return kinds[name](plan, out, jobs)
+    return kinds[name](plan, jobs)
 
 
 def thread_share(cores: int, workers: int) -> int:

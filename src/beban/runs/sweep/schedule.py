@@ -86,7 +86,7 @@ def _identities(jobs: Sequence[PlannedJob]) -> dict[str, str]:
 
 
 def run_jobs(plan: SweepPlan, out: Path, jobs: list[PlannedJob], tally: Tally) -> None:
-    launcher = launcher_for(plan, out, len(jobs))
+    launcher = launcher_for(plan, len(jobs))
     most = plan.shared.hydra.sweeper.max_batch_size or len(jobs)
     size = min(launcher.batch, most)
     batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]

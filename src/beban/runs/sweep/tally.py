@@ -92,15 +92,12 @@ class Tally:
             path = self.results.get(job.name, self.out / job.name)
             record = record_in(path) if job.name in self.results else None
             failure = self.failures.get(job.name)
+            unfinished = "failed" if failure else "not applicable"
             rows.append(
                 {
                     "folder": path.name,
                     "overrides": " ".join(job.swept),
-                    "status": record["status"]
-                    if record
-                    else "failed"
-                    if failure
-                    else "not applicable",
+                    "status": record["status"] if record else unfinished,
                     "mape": record and record["mape"],
                     "error": failure or self.not_applicable.get(job.name),
                 }
