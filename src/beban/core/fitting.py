@@ -10,7 +10,6 @@ from torch import Tensor, nn
 from beban.core.guards.covariates import FutureNotGiven as FutureNotGiven
 from beban.core.guards.covariates import (
     clip_covariates,
-    column_ranges,
     explain_by_past,
     require_known,
     training_ranges,
@@ -223,8 +222,9 @@ def _fit_batch(trials: Sequence[Trial], history: History) -> list[Fitted]:
     shared = needs[id(first)]
     history = history.tail(shared.training)
     transform = Transform.fit(first.transform, history)
-    bounds = None if first.any_range or first.verbatim else _bounds(history, shared.known)
-    ranges = None if bounds is None else training_ranges(history, shared.known, first.pooled)
+    bounds = ranges = None
+    if not (first.any_range or first.verbatim):
+        bounds, ranges = training_ranges(history, shared.known, first.pooled)
     envelope = None if first.verbatim else Envelope.of(history, first.stabilised(history.outline))
     rows = torch.arange(len(history), device=history.device)
     learned = first.learn_many(trials, transform.apply(history, rows).made_from(history, transform))
@@ -232,9 +232,3 @@ def _fit_batch(trials: Sequence[Trial], history: History) -> list[Fitted]:
         Fitted(method.name, needs[id(method)], transform, forecaster, bounds, envelope, ranges)
         for (method, _), forecaster in zip(trials, learned, strict=True)
     ]
-
-
-def _bounds(history: History, known: tuple[str, ...]) -> Tensor:
-    covariates = history.known_columns(known)[:, : history.length]
-    values = torch.cat([history.target[..., None], covariates], dim=2)
-    return column_ranges(values)

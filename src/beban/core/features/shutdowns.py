@@ -14,6 +14,7 @@ from torch.nn.functional import pad
 
 from beban.core.features.flags import is_binary
 from beban.core.history import History
+from beban.support.markdown import escaped
 from beban.support.tensors import nan_range
 
 MAX_IDLE = 0.35  # of the open load, in a period that counts as a shutdown
@@ -85,9 +86,10 @@ class Shutdowns:
     def idle_where_closed(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
         return self.idle[rows].where(self._closed(history, rows)[:, history.length :], forecast)
 
-    def switch(self, row: int) -> str | None:
-        value = self.closed_value[row, 0]
-        return None if value.isnan() else f"{self.known[int(self.column[row])]} is {float(value):g}"
+    def describe(self, row: int) -> list[str]:
+        name, value = escaped(self.known[int(self.column[row])]), self.closed_value[row, 0]
+        text = f"The load idles where {name} is {float(value):g}. Those periods are set apart."
+        return [] if value.isnan() else [text]
 
     def _closed(self, history: History, rows: Tensor) -> Tensor:
         """[row, time + steps]."""

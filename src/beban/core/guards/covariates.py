@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from beban.core.history import History
-from beban.data.panel import stretches
 from beban.support.errors import BebanError, listed, warn
 from beban.support.tensors import nan_range
 from beban.support.text import counted
@@ -58,19 +58,18 @@ def explain_by_past(method: str, history: History, failed: Tensor) -> None:
     warn(message)
 
 
-def column_ranges(values: Tensor) -> Tensor:
-    """[row, column, low and high] of values [row, time, column]."""
-    return torch.stack(nan_range(values, keepdim=False), dim=-1)
-
-
-def training_ranges(history: History, known: Sequence[str], pooled: bool) -> dict[str, Tensor]:
-    """Each covariate's [row, low and high]."""
-    values = torch.cat([history.known_columns(known)[:, : history.length], history.past], dim=2)
-    ranges = column_ranges(values)
+def training_ranges(
+    history: History, known: Sequence[str], pooled: bool
+) -> tuple[Tensor, dict[str, Tensor]]:
+    """[row, the target and `known`, low and high]; and each covariate's [row, low and high]."""
+    given = history.known_columns(known)[:, : history.length]
+    values = torch.cat([history.target[..., None], given, history.past], dim=2)
+    ranges = torch.stack(nan_range(values, keepdim=False), dim=-1)
+    bounds, ranges = ranges[:, : 1 + len(known)], ranges[:, 1:]
     if pooled:  # what never moved in one series is learned from the others
         overall = torch.stack([ranges[..., 0].amin(dim=0), ranges[..., 1].amax(dim=0)], dim=-1)
         ranges = ranges.where(ranges[..., :1] < ranges[..., 1:], overall)
-    return dict(zip((*known, *history.outline.past), ranges.unbind(dim=1), strict=True))
+    return bounds, dict(zip((*known, *history.outline.past), ranges.unbind(dim=1), strict=True))
 
 
 def clip_covariates(
@@ -114,16 +113,10 @@ def _sources(history: History, names: Sequence[str], mask: Tensor) -> list[str]:
 
 def _dates(history: History, mask: Tensor, first: int) -> str:
     """The stretches of a mask [row, time, column] that begins `first` periods after the origin."""
-    frequency, found = history.outline.frequency, stretches(mask.any(dim=2).cpu().numpy())
-    spans = {(history.origins[row], first + start, first + end) for row, start, end in found}
-    ends = sorted({tuple(frequency.shift(origin, offsets)) for origin, *offsets in spans})
-    merged = [list(ends[0])]
-    for start, end in ends[1:]:  # windows meet and overlap
-        if start <= frequency.shift(merged[-1][1], 1):
-            merged[-1][1] = max(end, merged[-1][1])
-        else:
-            merged.append([start, end])
-    labels = (dict.fromkeys(label[:16] for label in frequency.labels(pair)) for pair in merged)
+    frequency, (rows, places) = history.outline.frequency, mask.any(dim=2).cpu().numpy().nonzero()
+    times = np.unique(frequency.shift(history.origins[rows], first + places))  # windows overlap
+    runs = np.split(times, 1 + np.flatnonzero(frequency.shift(times[:-1], 1) < times[1:]))
+    labels = (dict.fromkeys(label[:16] for label in frequency.labels(run[[0, -1]])) for run in runs)
     text = listed((" to ".join(pair) for pair in labels), 3)
     several = len(set(history.names)) > 1
     return f"{text} in {history.series_where(mask.flatten(1).any(dim=1))}" if several else text

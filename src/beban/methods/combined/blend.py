@@ -71,20 +71,21 @@ class BlendForecaster(Forecaster):
             opening = "A mean with fixed weights.\n\n" + table(["Model", "Weight"], shares)
         else:
             opening = f"The {self.blend} of {listed(self.labels, len(self.labels))}."
-        parts = (f"**{label}**\n\n{model.describe(row)}" for label, model in self._labelled())
+        labelled = zip(self.labels, self.models, strict=True)
+        parts = (f"**{label}**\n\n{model.describe(row)}" for label, model in labelled)
         return "\n\n".join([opening, *parts])
 
     def curves(self) -> dict[str, Curve]:
         return {
             f"{label}/{name}": curve
-            for label, model in self._labelled()
+            for label, model in zip(self.labels, self.models, strict=True)
             for name, curve in model.curves().items()
         }
 
     def charts(self, row: int) -> list[Chart]:
         return [
             replace(chart, figure=f"{label}_{chart.figure}")
-            for label, model in self._labelled()
+            for label, model in zip(self.labels, self.models, strict=True)
             for chart in model.charts(row)
         ]
 
@@ -93,7 +94,7 @@ class BlendForecaster(Forecaster):
         return next((module for module in modules if module is not None), None)
 
     def _present_weights(self, recent: RecentErrors, row: int) -> str:
-        weights = recent.of_row(row).weights()[0].cpu()
+        weights = recent.weights()[row].cpu()
         spans = torch.arange(len(weights)).tensor_split(min(len(weights), SPANS_SHOWN))
         ends = (dict.fromkeys([int(span[0]) + 1, int(span[-1]) + 1]) for span in spans)
         headings = [f"{'Steps' if len(e) > 1 else 'Step'} {'–'.join(map(str, e))}" for e in ends]
@@ -109,6 +110,3 @@ class BlendForecaster(Forecaster):
                 ["Model", *headings], ([n, *s] for n, s in zip(self.labels, shares, strict=True))
             )
         )
-
-    def _labelled(self) -> list[tuple[str, Fitted]]:
-        return list(zip(self.labels, self.models, strict=True))

@@ -96,9 +96,7 @@ class Combination(Method):
         lookback = _longest([needs.lookback for needs in each])
         training = _longest([lookback, *(needs.training for needs in each)])
         minimum = max(needs.minimum for needs in each)
-        if (
-            self.blend == "recent"
-        ):  # it reads its components' earlier windows, and can start without
+        if self.blend == "recent":  # it replays earlier windows, and can start without any
             lookback, training, held_out = None, None, 0
         return Needs(
             minimum=minimum + held_out,

@@ -48,12 +48,6 @@ class RecentErrors:
         since = history.indices(origin_periods(history))
         return cls(half_life, since, totals, torch.zeros_like(totals[..., :1]))
 
-    def of_row(self, row: int) -> Self:
-        kept = slice(row, row + 1)
-        return replace(
-            self, since=self.since[kept], totals=self.totals[kept], counts=self.counts[kept]
-        )
-
     def with_rows(self, rows: Tensor, errors: Self) -> Self:
         totals = self.totals.index_copy(0, rows, errors.totals)
         return replace(self, totals=totals, counts=self.counts.index_copy(0, rows, errors.counts))

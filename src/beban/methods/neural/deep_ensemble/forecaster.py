@@ -85,8 +85,7 @@ class EnsembleForecaster(Forecaster):
             lines.append(f"For origins at other times of day: {self.fallback.describe()}.")
         if self.shrinkage < 1:
             lines.append(f"{self.shrinkage:.0%} of their correction is added to the baseline.")
-        if self.shutdowns and (switch := self.shutdowns.switch(row)):
-            lines.append(f"The load idles where {escaped(switch)}. Those periods are set apart.")
+        lines += self.shutdowns.describe(row) if self.shutdowns else []
         lines.append(f"Covariates: {names}.")
         if known := inputs.effects.shape[1]:
             spread = inputs.covariate_scaler.spread[row, 0, :known]

@@ -167,17 +167,18 @@ class DeepEnsemble(Method):
         held = max(shortest_validation(outline), math.ceil(SHARE * history.length) + 1)
         held_out = (history.counts - outline.frequency.season - 1).clamp(max=held)
         windows = ValidationWindows.of(history, lookback(outline.frequency), held_out)
-        if windows is None or not (examples.age >= held).any():
+        if windows is None or not len(earlier := (examples.age >= held).nonzero()[:, 0]):
             return {}
         window = encoder.window(windows.history, windows.rows, np.arange(outline.steps) + 1)
         centre, gain = scaling
         objective = HoldoutObjective(
             examples=examples,
+            members=1,
             input_noise=resolved.input_noise,
             generator=torch.Generator().manual_seed(seed),
-            held_out=held,
+            earlier=earlier,
             inputs=((window.inputs - centre) * gain).nan_to_num(0),
-            errors=lambda outputs: windows.errors(
+            score=lambda outputs: windows.errors(
                 window.baseline + resolved.shrinkage * window.scale * outputs
             ),
         )

@@ -1,6 +1,7 @@
 """`deep_ensemble`'s examples as the general trainer takes them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -12,14 +13,14 @@ from beban.nn.trainer import TrainObjective
 WARM_UP = 0.1  # the share of the iterations over which the learning rate rises
 
 
+@dataclass
 class ExampleObjective(TrainObjective):
     """A minibatch is dealt out among the members, so that each has examples of its own."""
 
-    def __init__(
-        self, examples: Examples, members: int, input_noise: float, generator: torch.Generator
-    ) -> None:
-        self.examples, self.members = examples, members
-        self.input_noise, self.generator = input_noise, generator
+    examples: Examples
+    members: int
+    input_noise: float
+    generator: torch.Generator
 
     def __len__(self) -> int:
         return len(self.examples.target)
@@ -35,24 +36,15 @@ class ExampleObjective(TrainObjective):
         return ((network(inputs.mT) - target).abs() * sample_weight).mean(dim=1)
 
 
+@dataclass
 class HoldoutObjective(ExampleObjective):
     """For one network that leaves out the latest examples, and is scored on their windows."""
 
     validates = True
 
-    def __init__(
-        self,
-        examples: Examples,
-        input_noise: float,
-        generator: torch.Generator,
-        held_out: int,
-        inputs: Tensor,
-        errors: Callable[[Tensor], dict[str, Tensor]],
-    ) -> None:
-        """`inputs` is [window, step, input], and `errors` takes the outputs [window, step]."""
-        super().__init__(examples, 1, input_noise, generator)
-        self.earlier = (examples.age >= held_out).nonzero()[:, 0]
-        self.inputs, self._errors = inputs, errors
+    earlier: Tensor  # the numbers of the examples that it learns from
+    inputs: Tensor  # [window, step, input]
+    score: Callable[[Tensor], dict[str, Tensor]]  # of the outputs [window, step]
 
     def __len__(self) -> int:
         return len(self.earlier)
@@ -65,7 +57,7 @@ class HoldoutObjective(ExampleObjective):
         return outputs.new_zeros(()), outputs  # its weights are not used, so no loss chooses them
 
     def errors(self, forecast: Tensor) -> dict[str, Tensor]:
-        return self._errors(forecast)
+        return self.score(forecast)
 
 
 def one_cycle(iteration: int, iterations: int) -> float:

@@ -4,8 +4,6 @@ The baseline is the mean of the last day. The inputs are few, since each one tha
 day from another lets the networks learn that day's noise by heart.
 """
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -14,14 +12,8 @@ from beban.data.frequency import Frequency
 from beban.support.tensors import trailing_mean
 
 WEEKS = 4  # that a forecast reads
-
-
-class Features(NamedTuple):
-    """A baseline [row, lead], and inputs that are each [row or 1, lead or 1, input]."""
-
-    baseline: Tensor
-    loads: list[Tensor]  # in the target's units
-    others: list[Tensor]
+# A baseline [row, lead]; inputs in the target's units; and others. Each is [row, lead, input].
+Features = tuple[Tensor, list[Tensor], list[Tensor]]
 
 
 def by_week(
@@ -82,4 +74,4 @@ def by_week(
         if column < known:
             others.append(values[:, (ahead - hours(-2, 0, 1, 2, 4, 8)).clamp(max=last)])
             others.append(daily[:, (ahead + hours(0, 24)).clamp(max=last)])
-    return Features(level[..., 0].expand(-1, len(leads)), loads, others)
+    return level[..., 0].expand(-1, len(leads)), loads, others

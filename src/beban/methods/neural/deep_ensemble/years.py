@@ -63,7 +63,7 @@ def by_year(
     others = [(covariates[..., now] - covariates[..., now - season])[:, None]]
     given = covariates[:, :known]
     others.append((given[..., now + leads] - given[..., now + 1 - season + position]).mT)
-    return Features(baseline, loads, others)
+    return baseline, loads, others
 
 
 def covariate_effects(load: Tensor, known: Tensor, season: int) -> Tensor:

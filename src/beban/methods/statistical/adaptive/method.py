@@ -101,8 +101,7 @@ class AdaptiveForecaster(Forecaster):
         if found := features.holidays[row].nonzero()[:, 0].tolist():
             days = (f"{date % 31 + 1} {calendar.month_abbr[date // 31 + 1]}" for date in found)
             lines.append(f"Holidays that recur in the load: {listed(days, 20)}.")
-        if self.shutdowns and (switch := self.shutdowns.switch(row)):
-            lines.append(f"The load idles where {escaped(switch)}. Those periods are set apart.")
+        lines += self.shutdowns.describe(row) if self.shutdowns else []
         return "\n\n".join(lines)
 
     def _running(self, history: History, rows: Tensor) -> History:
