@@ -17,7 +17,6 @@ from beban.data.findings import (
     leading_zeros,
     stray_series,
     suspect_stretches,
-    with_notes,
 )
 from beban.data.keys import DataKeys
 from beban.data.names import find, plain
@@ -44,7 +43,7 @@ def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
         panel = resample(panel, coarse, keys.aggregate, notes, absent)
     if panel.holidays:  # an unknown country is refused now, not in the middle of a run
         notes += [WARNING + gap for gap in calendar_gaps(panel.holidays, *panel.times[[0, -1]])]
-    return with_notes(panel, tuple(dict.fromkeys([describe_span(panel), *notes])))
+    return replace(panel, notes=tuple(dict.fromkeys([describe_span(panel), *notes])))
 
 
 def _placed(records: Records, keys: DataKeys, last_row: np.datetime64, notes: list[str]) -> Panel:

@@ -1,8 +1,5 @@
 """What a user should know about a panel before trusting it, in sentences."""
 
-from dataclasses import replace
-from weakref import WeakKeyDictionary
-
 import numpy as np
 import pandas as pd
 
@@ -26,7 +23,6 @@ FAR = 10  # how many times above or below its neighbours a value must be to be s
 LAST_JUMP, LAST_VALUES, MIN_BEFORE = 1.3, 3, 12
 THOUSANDFOLD_SHARE = 0.9  # of a series' jumps, which then come from a misread thousands mark
 STILL_SHARE = 0.3  # of its values, from which a series repeats itself by nature
-_suspects: WeakKeyDictionary[Panel, dict[str, Mask]] = WeakKeyDictionary()  # inspect asks thrice
 
 
 def describe_span(panel: Panel) -> str:
@@ -130,20 +126,6 @@ def all_findings(panel: Panel) -> pd.DataFrame:
 
 def suspect_values(panel: Panel) -> dict[str, Mask]:
     """For each kind of doubt, the values [series, time] that it concerns."""
-    if panel not in _suspects:
-        _suspects[panel] = _suspect_values(panel)
-    return _suspects[panel]
-
-
-def with_notes(panel: Panel, notes: tuple[str, ...]) -> Panel:
-    """A copy with these notes, whose suspect values need not be found again."""
-    noted = replace(panel, notes=notes)
-    if panel in _suspects:
-        _suspects[noted] = _suspects[panel]
-    return noted
-
-
-def _suspect_values(panel: Panel) -> dict[str, Mask]:
     size = np.abs(panel.target)
     # A series that is often near zero, such as solar output, has no level to fall from.
     low, level, high = _quantiles(size, (0.25, 0.5, 0.75))

@@ -2,10 +2,10 @@
 
 import hashlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from beban.config.saved_names import permanent
+from beban.data.content import file_content
 from beban.support.errors import BebanError
 from beban.support.user_code import mappings
 
@@ -17,17 +17,7 @@ def forecast_content(path: str) -> bytes:
         from beban.data.datasets.catalogue import panama_operator_forecast
 
         return panama_operator_forecast().rename("forecast").to_csv().encode()
-    from beban.data import limits
-
-    file = Path(path).expanduser()
-    try:
-        if not file.is_file():
-            what = "is not a file" if file.exists() else "does not exist"
-            raise BebanError(f"{file} {what}. Check model.path.")
-        limits.FILE_SIZE.check(file.stat().st_size / 1e6, file.name)
-        return file.read_bytes()
-    except OSError as error:
-        raise BebanError(f"{file} cannot be read: {error.strerror}. Check model.path.") from None
+    return file_content(path, "model.path")
 
 
 def forecast_digest(model: Mapping[str, Any]) -> str | None:

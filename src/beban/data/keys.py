@@ -65,10 +65,10 @@ class DataKeys(Settings):
         if first >= after:
             raise BebanError(f"data.start={self.start} is after data.end={self.end}. Swap them.")
 
-    def names(self, key: str) -> tuple[str, ...]:
-        """A key that takes one name or a list, as a list."""
-        value = getattr(self, key)
-        return (value,) if isinstance(value, str) else value or ()
+    def names(self, *keys: str) -> tuple[str, ...]:
+        """Keys that take one name or a list, as one list."""
+        values = (value for key in keys if (value := getattr(self, key)) is not None)
+        return tuple(name for x in values for name in ((x,) if isinstance(x, str) else x))
 
     def period(self, key: str) -> Frequency | None:
         if (name := getattr(self, key)) is None:

@@ -55,7 +55,7 @@ def _data_sets() -> list[str]:
 
 
 def _load(keys: DataKeys, frame: pd.DataFrame | None) -> Panel:
-    covariates = [plain(name) or name for key in ("known", "past") for name in keys.names(key)]
+    covariates = [plain(name) or name for name in keys.names("known", "past")]
     if twice := [name for name in covariates if covariates.count(name) > 1]:
         raise BebanError(
             f"{twice[0]} is named twice in data.known and data.past. "
@@ -67,7 +67,7 @@ def _load(keys: DataKeys, frame: pd.DataFrame | None) -> Panel:
             raise BebanError(f"data.path is not used by data={keys.name}. Add data=file.")
         keys.refuse_changed(*FILE_KEYS, *TABLE_KEYS, because=f"on data={keys.name}")
         return assemble(catalogue_records(keys, notes), keys, notes)
-    from beban.data.reading.reader import file_records, frame_records
+    from beban.data.reading.reader import read_file, read_frame
 
-    records = file_records(keys, notes) if frame is None else frame_records(frame, keys, notes)
-    return assemble(records, keys, notes)
+    records, decisions = read_file(keys) if frame is None else read_frame(frame, keys)
+    return assemble(records, keys, decisions.notes())

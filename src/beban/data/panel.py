@@ -53,7 +53,7 @@ class Panel:
         begun = np.maximum.accumulate(given, axis=1)
         for values in self.known.values():
             given |= np.isfinite(_resized(values, length))
-        kept = begun & np.maximum.accumulate(given[:, ::-1], axis=1)[:, ::-1]
+        kept = begun & until_last(given)
         series, position = np.nonzero(kept)
         columns = {
             "series": np.asarray(self.names, dtype=object)[series],

@@ -39,7 +39,7 @@ def fetch(source: Source) -> Path:
         return path
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _download_patiently(source, path)
+        _download(source, path, PAUSES)
     except (OSError, ValueError) as error:
         raise BebanError(
             f"Could not download {source.name} from {source.address} ({_cause(error)}).\n"
@@ -48,25 +48,20 @@ def fetch(source: Source) -> Path:
     return path
 
 
-def _download_patiently(source: Source, path: Path) -> None:
-    for pause in PAUSES:
-        try:
-            return _download(source, path)
-        except (OSError, ValueError) as error:
-            if not _may_pass(error):
-                raise
-        time.sleep(pause)
-    return _download(source, path)
-
-
-def _download(source: Source, path: Path) -> None:
+def _download(source: Source, path: Path, pauses: tuple[float, ...]) -> None:
     import pooch
 
-    # Not pooch.retrieve, whose files only their owner can read, whatever the umask.
-    with atomic(path) as scratch:
-        pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(source.address, str(scratch), None)
-        if f"sha256:{pooch.file_hash(str(scratch))}" != source.checksum:
-            raise ValueError("wrong checksum")
+    try:
+        # Not pooch.retrieve, whose files only their owner can read, whatever the umask.
+        with atomic(path) as scratch:
+            pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(source.address, str(scratch), None)
+            if f"sha256:{pooch.file_hash(str(scratch))}" != source.checksum:
+                raise ValueError("wrong checksum")
+    except (OSError, ValueError) as error:
+        if not (pauses and _may_pass(error)):
+            raise
+        time.sleep(pauses[0])
+        _download(source, path, pauses[1:])
 
 
 def _may_pass(error: Exception) -> bool:

@@ -10,12 +10,11 @@ cells/ reads one cell for any of them, and each records its guesses in `Decision
 """
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from beban.data import limits
+from beban.data.content import file_content
 from beban.data.keys import FILE_KEYS, DataKeys
 from beban.data.names import matches
 from beban.data.reading.columns.entries import Entries, table_entries
@@ -35,23 +34,17 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_TABLES = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed", b"{": "JSON", b"[{": "JSON"}
 
 
-def file_records(keys: DataKeys, notes: list[str]) -> Records:
-    records, decisions = read_file(keys)
-    notes += decisions.notes()
-    return records
-
-
-def frame_records(frame: pd.DataFrame, keys: DataKeys, notes: list[str]) -> Records:
+def read_frame(frame: pd.DataFrame, keys: DataKeys) -> tuple[Records, Decisions]:
     keys.refuse_changed(*FILE_KEYS, because="on a frame")
     decisions = Decisions(keys)
-    records = _records(table_entries(frame_grid(frame), keys, decisions), keys, decisions)
-    notes += decisions.notes()
-    return records
+    return _records(table_entries(frame_grid(frame), keys, decisions), keys, decisions), decisions
 
 
 def read_file(keys: DataKeys) -> tuple[Records, Decisions]:
     """The file's content says what kind it is: its name often does not."""
-    content, decisions = _content(keys.path), Decisions(keys)
+    if not keys.path:
+        raise BebanError("data=file needs a file. Name it with data.path=FILE.")
+    content, decisions = file_content(keys.path, "data.path"), Decisions(keys)
     for mark, kind in _NOT_TABLES.items():
         if content.startswith(mark):
             raise BebanError(f"The file is {kind}. Give its table as CSV or xlsx.")
@@ -84,23 +77,6 @@ def _grid(content: bytes, keys: DataKeys, decisions: Decisions) -> Grid:
     else:  # each line was quoted whole, which no one delimiter undoes
         decisions.note(Rule.EVEN_ROWS, name, note)
     return grid
-
-
-def _content(name: str | None) -> bytes:
-    if not name:
-        raise BebanError("data=file needs a file. Name it with data.path=FILE.")
-    path = Path(name).expanduser()
-    try:
-        if not path.is_file():
-            what = "is not a file" if path.exists() else "does not exist"
-            raise BebanError(f"{path} {what}. Check data.path.")
-        limits.FILE_SIZE.check(path.stat().st_size / 1e6, path.name)
-        content = path.read_bytes()
-    except OSError as error:
-        raise BebanError(f"{path} cannot be read: {error.strerror}. Check data.path.") from None
-    if not content or content.isspace():
-        raise BebanError(f"{path} is empty. Check data.path.")
-    return content
 
 
 def _records(entries: Entries, keys: DataKeys, decisions: Decisions) -> Records:

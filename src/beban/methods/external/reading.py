@@ -16,7 +16,7 @@ from beban.data.reading.formats.decoding import decode
 from beban.data.reading.formats.frames import parquet_frame
 from beban.data.reading.formats.grid import Column, number_text, plain_cell, tidy
 from beban.data.reading.formats.workbooks import workbook_sheets
-from beban.data.reading.reader import frame_records
+from beban.data.reading.reader import read_frame
 from beban.data.reading.timeline.clock_changes import zones
 from beban.methods.external.columns import ForecastColumns
 from beban.support.arrays import Values
@@ -146,7 +146,7 @@ def _detected_times(texts: np.ndarray, frequency: Frequency, keys: DataKeys) -> 
         {"time": "time", "target": "position", "frequency": named_frequency(period) and period}
     )
     frame = pd.DataFrame({"time": texts, "position": np.arange(len(texts)) + 0.5})
-    records = frame_records(frame, keys, [])
+    records = read_frame(frame, keys)[0]
     times = np.full(len(texts), "NaT", dtype="datetime64[s]")
     times[records.target.astype(int)] = records.times
     if np.isnat(times).any():

@@ -11,7 +11,7 @@ from beban.data.keys import DataKeys
 from beban.data.panel import FRAME_COLUMNS
 from beban.data.reading.cells.numbers import NumberReader
 from beban.data.reading.columns.labels import with_numbered_series
-from beban.data.reading.columns.roles import Choice, choose_targets, named_choice
+from beban.data.reading.columns.roles import Choice, choose_targets, covariate_choices, named_choice
 from beban.data.reading.columns.series import check_one_unit, find_series
 from beban.data.reading.columns.text import as_flags, category_codes, is_text
 from beban.data.reading.decisions import Decisions, Rule
@@ -44,7 +44,10 @@ def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
         keys = _as_beban_writes(keys)
     layout = with_numbered_series(find_layout(find_table(grid, keys), keys, decisions), keys)
     targets = choose_targets(layout, keys, decisions)
-    covariates = _covariates(layout, targets, keys)
+    covariates = covariate_choices(layout, keys)
+    for name in keys.names("known"):
+        if covariates[name].name in [target.name for target in targets]:
+            raise BebanError(f"{name} is the target, so take it out of data.known.")
     width = len(layout.across)
     limits.CELLS.check(len(layout.rows) * width * len(targets) * (1 + len(covariates)), "The data")
     series, labels = _series(layout, targets, own, keys, decisions)
@@ -59,7 +62,7 @@ def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
     read = {name: cells.covariate(choice) for name, choice in covariates.items()}
     filled = np.zeros(len(rows) * width, bool)
     if own:
-        filled = cells.numbers(named_choice(layout, "observed", "target", keys))[rows].ravel() == 0
+        filled = cells.numbers(named_choice(layout, "observed", "target"))[rows].ravel() == 0
     return Entries(
         names=names,
         target_name=targets[0].name if len(targets) == 1 else "value",
@@ -111,18 +114,6 @@ def _as_beban_writes(keys: DataKeys) -> DataKeys:
     return keys.updated(
         {key: value for key, value in settled.items() if getattr(keys, key) is None}
     )
-
-
-def _covariates(layout: Layout, targets: list[Choice], keys: DataKeys) -> dict[str, Choice]:
-    covariates = {
-        name: named_choice(layout, name, key, keys)
-        for key in ("known", "past")
-        for name in keys.names(key)
-    }
-    for name in keys.names("known"):
-        if covariates[name].name in [target.name for target in targets]:
-            raise BebanError(f"{name} is the target, so take it out of data.known.")
-    return covariates
 
 
 def _series(

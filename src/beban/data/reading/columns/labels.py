@@ -52,7 +52,7 @@ def with_numbered_series(layout: Layout, keys: DataKeys) -> Layout:
     """A column of whole numbers is a label if nothing else tells the rows of one time apart."""
     if keys.series is not None or len(layout.across) > 1 or len(layout.variables) < 2:
         return layout
-    named = [plain(name) for key in ("target", "known", "past") for name in keys.names(key)]
+    named = [plain(name) for name in keys.names("target", "known", "past")]
     coded = [
         variable
         for variable in layout.variables[:-1]

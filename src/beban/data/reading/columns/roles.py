@@ -34,12 +34,8 @@ class Choice:
 def choose_targets(layout: Layout, keys: DataKeys, decisions: Decisions) -> list[Choice]:
     """One target, or several that are a series each."""
     if names := keys.names("target"):
-        return [named_choice(layout, name, "target", keys) for name in names]
-    taken = [
-        named_choice(layout, name, key, keys)
-        for key in ("known", "past")
-        for name in keys.names(key)
-    ]
+        return [named_choice(layout, name, "target") for name in names]
+    taken = covariate_choices(layout, keys).values()
     variables = [
         variable
         for variable in layout.variables
@@ -74,7 +70,12 @@ def choose_targets(layout: Layout, keys: DataKeys, decisions: Decisions) -> list
     return choices
 
 
-def named_choice(layout: Layout, name: str, key: str, keys: DataKeys) -> Choice:
+def covariate_choices(layout: Layout, keys: DataKeys) -> dict[str, Choice]:
+    named = ((name, key) for key in ("known", "past") for name in keys.names(key))
+    return {name: named_choice(layout, name, key) for name, key in named}
+
+
+def named_choice(layout: Layout, name: str, key: str) -> Choice:
     """What a key names: a column, or else the rows that carry this label."""
     spare = [
         Variable(column.name, column.levels, dict.fromkeys(range(len(layout.across)), column))

@@ -11,11 +11,7 @@ from beban.data.reading.columns.labels import label_codes, separating, time_key
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.grid import Column
 from beban.data.reading.layout.detection import Layout, Variable
-from beban.data.reading.vocabulary import (
-    UNITS,
-    is_just,
-    is_summary,
-)
+from beban.data.reading.vocabulary import UNITS, is_just, is_summary
 from beban.data.records import Indices, Mask
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed

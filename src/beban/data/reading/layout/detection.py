@@ -83,7 +83,7 @@ def find_layout(table: Table, keys: DataKeys, decisions: Decisions) -> Layout:
             own = {period: cut(column) for period, column in columns.items()}
             variables.append(Variable(name or "value", (name,), own))
     _record(table, times, across, table.rows[rows], decisions)
-    named = [plain(name) for key in ("known", "past") for name in keys.names(key)]
+    named = [plain(name) for name in keys.names("known", "past")]
     unused = [
         column.name for column in numeric if column.sample and plain(column.name) not in named
     ]
@@ -189,7 +189,7 @@ def _is_label(column: Column, keys: DataKeys) -> bool:
     name = plain(column.name)
     if name in map(plain, keys.names("series")):
         return True
-    if any(name in map(plain, keys.names(key)) for key in ("target", "known", "past")):
+    if name in map(plain, keys.names("target", "known", "past")):
         return False
     if not _is_numeric(column):
         return True

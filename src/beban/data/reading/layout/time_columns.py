@@ -33,7 +33,7 @@ def time_columns(
     """
     names = [column.name for column in columns]
     given = [columns[find(name, names, "time", "column")] for name in keys.names("time")]
-    others = [*keys.names("target"), *keys.names("series")]
+    others = keys.names("target", "series")
     free = [column for column in columns if plain(column.name) not in map(plain, others)]
     found = [time for column in free if (time := recognise(column))]
     if not any("second" in time.parts for time in found):  # `min` is then a minimum
