@@ -28,7 +28,7 @@ from beban.forecasting.finalize import (
 )
 from beban.forecasting.plan import BacktestPlan, in_first_month, window_times
 from beban.forecasting.prediction import Prediction
-from beban.forecasting.replay import roll, store
+from beban.forecasting.roll import roll, store
 from beban.forecasting.scenarios import ScenarioArchive
 from beban.support.arrays import Values
 from beban.support.context import muted

@@ -10,7 +10,8 @@ from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, spans, split_by_end
 from beban.forecasting.error_model import MEMORY_DAYS, PastErrors
 from beban.forecasting.plan import BacktestPlan
-from beban.forecasting.replay import actuals_of, replay, roll
+from beban.forecasting.replay import actuals_of, replay
+from beban.forecasting.roll import roll
 from beban.support.arrays import Values
 from beban.support.context import muted
 from beban.support.errors import BebanError, collected_warnings

@@ -1,83 +1,18 @@
-"""Forecasts from earlier origins: `roll` fits as it goes, and `replay` uses one fit."""
+"""Forecasts from earlier origins by one fit. `roll` is their counterpart that fits as it goes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import pad
 
 from beban.core.continuation import latest_rows, origin_periods, same
-from beban.core.fitting import needs_of
 from beban.core.history import History, Indices
-from beban.core.method import Curve, Needs, Trial
-from beban.forecasting.fit_cache import require_memory, timed_fits
-from beban.forecasting.plan import BacktestPlan
-from beban.forecasting.prediction import Prediction
-from beban.forecasting.predictor import Predictor
-from beban.forecasting.scenarios import ScenarioArchive, with_future
-from beban.support.arrays import Values
-from beban.support.chunks import chunk_size, chunks
-from beban.support.context import muted
+from beban.core.method import Needs
+from beban.support.chunks import chunks
 from beban.support.errors import BebanError, collected_warnings
-from beban.support.progress import progress
-
-
-@dataclass(frozen=True)
-class Rolled:
-    predictions: list[Prediction]  # for each trial, [series, window, step]
-    fit_seconds: float
-    curves: list[dict[str, Curve]]  # for each trial, from its first batch of fits
-
-
-def roll(
-    history: History,
-    trials: Sequence[Trial],
-    plan: BacktestPlan,
-    archive: ScenarioArchive | None = None,
-    wanted: NDArray[np.bool_] | None = None,
-) -> Rolled:
-    """Forecast the last windows of `history` with trials of one kind of method.
-
-    Each series at each origin where it is fitted is a row, and rows are fitted in batches.
-    `wanted` [window, step] marks the steps that count, where windows differ in length.
-    """
-    methods = {id(method): method for method, _ in trials}.values()
-    needs = _greatest([needs_of(method, history.outline) for method in methods], history.length)
-    require_memory(trials[0].method, needs, history.length)
-    pooled, back, shape = trials[0].method.pooled, plan.back, (len(history), plan.windows)
-    every = min(plan.refit or plan.windows, plan.windows)
-    arrays: list[dict[str, Values]] = [{} for _ in trials]
-    curves: dict[int, dict[str, Curve]] = {}
-    seconds = 0.0
-    fitted_at = np.arange(0, plan.windows, every)
-    batches = list(_batches(len(trials), len(history), fitted_at, needs, pooled))
-    with progress("Backtest", len(batches)) as advance:
-        for chosen, series, first in batches:
-            training = history.rewind(series, back[first], needs.training)
-            with muted(when=curves):
-                fits, took = timed_fits(
-                    trials[chosen], with_future(training, plan.scenarios, np.nan)
-                )
-            seconds += took
-            for trial, fit in enumerate(fits, chosen.start):
-                if trial not in curves:
-                    curves[trial] = fit.curves()
-            # Each fit serves its own window and those up to the next fit.
-            rows, later = np.nonzero(first[:, None] + np.arange(every) < plan.windows)
-            which, windows = series[rows], first[rows] + later
-            for part, known in rewound(history, which, back[windows], needs):
-                steps = None if wanted is None else wanted[windows[part]]
-                for trial, fit in enumerate(fits, chosen.start):
-                    prediction = Predictor(fit, plan.gap, archive)(known, rows[part], steps)
-                    store(arrays[trial], shape, (which[part], windows[part]), prediction)
-            advance(1)
-    predictions = [Prediction(**each) for each in arrays]
-    return Rolled(predictions, seconds, [curves[trial] for trial in range(len(trials))])
 
 
 def rewound(
@@ -135,41 +70,3 @@ def actuals_of(history: History, rows: Indices, back: Indices) -> Tensor:
 def _periods(history: History, rows: Indices, back: Indices) -> tuple[Tensor, Tensor]:
     times = history.length - back[:, None] + np.arange(history.outline.steps)
     return history.indices(rows[:, None]), history.indices(times)
-
-
-def store(
-    arrays: dict[str, Values], shape: tuple[int, ...], where: tuple[Indices, ...], part: Prediction
-) -> None:
-    """Put some rows' predictions into `arrays`, which are made with leading axes of `shape`."""
-    for name, values in part.arrays().items():
-        if name not in arrays:
-            arrays[name] = np.full((*shape, *values.shape[1 + len(shape) - len(where) :]), np.nan)
-        arrays[name][where] = values
-
-
-def _batches(
-    trials: int, series: int, windows: Indices, needs: Needs, pooled: bool
-) -> Iterator[tuple[slice, Indices, Indices]]:
-    """Trials, and the series and window of each row, that are fitted together."""
-    row_size = needs.width * (needs.training or 0)
-    all_windows, all_series = np.repeat(windows, series), np.tile(np.arange(series), len(windows))
-    if pooled:
-        origins = chunks(len(all_series), chunk_size(1), origins=all_windows)  # one at a time
-        pairs = list(product(chunks(trials, row_size * series), origins))
-    else:
-        pairs = [
-            (chosen, rows)
-            for chosen in chunks(trials, row_size)
-            for rows in chunks(len(all_series), row_size * (chosen.stop - chosen.start))
-        ]
-    return ((chosen, all_series[rows], all_windows[rows]) for chosen, rows in pairs)
-
-
-def _greatest(needs: Sequence[Needs], length: int) -> Needs:
-    return Needs(
-        minimum=max(each.minimum for each in needs),
-        lookback=min(length, max(each.lookback or length for each in needs)),
-        training=min(length, max(each.training or length for each in needs)),
-        width=max(each.width for each in needs),
-        joint=any(each.joint for each in needs),
-    )

@@ -21,7 +21,7 @@ from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs, Trial
 from beban.core.registry import build_method
 from beban.forecasting.plan import BacktestPlan
-from beban.forecasting.replay import roll
+from beban.forecasting.roll import roll
 from beban.methods.combined.blend import BlendForecaster
 from beban.methods.combined.recent import RecentErrors
 from beban.support.context import muted, run_context, use_context
