@@ -16,7 +16,7 @@ from beban.core.guards.covariates import (
 )
 from beban.core.guards.envelope import Envelope
 from beban.core.history import History, Outline
-from beban.core.method import Curve, Forecaster, Method, Needs, Trial
+from beban.core.method import Curve, Distribution, Forecaster, Method, Needs, Trial
 from beban.core.transform import Transform, difference_lags
 from beban.data.panel import Panel, spans
 from beban.plotting.charts import Chart
@@ -83,24 +83,27 @@ class Fitted(Forecaster):
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         history = self._checked(history, rows)
-        forecast = self._forecast(history, rows)
-        if (failed := forecast.isnan().any(dim=1)).any():
-            explain_by_past(self.name, history, failed)
-        if self.envelope is not None and self.envelope.shape is not None:
-            forecast = self._stabilised(forecast, history, rows, self.envelope)
-        forecast = forecast.where(forecast.isfinite(), torch.nan)
-        self._warn_if_far(forecast, history, rows)
-        return self._floored(forecast, history, rows)
+        return self._guarded(self._forecast(history, rows), history, rows)
 
     def quantiles(self, history: History, rows: Tensor) -> Tensor | None:
         history = self._checked(history, rows)
         with torch.no_grad():
             learned = self.forecaster.quantiles(self.transform.apply(history, rows), rows)
-        if learned is None:
-            return None
-        levels = learned.to(history.target.dtype).unbind(dim=2)
-        restored = (self.transform.invert(each, history, rows) for each in levels)
-        return torch.stack([self._floored(each, history, rows) for each in restored], dim=2)
+        return self._restored(learned, history, rows)
+
+    def bands(self, history: History, rows: Tensor) -> Tensor | None:
+        return self.predict_distribution(history, rows).bands
+
+    def predict_distribution(self, history: History, rows: Tensor) -> Distribution:
+        history = self._checked(history, rows)
+        with torch.no_grad():
+            own = self.forecaster.predict_distribution(self.transform.apply(history, rows), rows)
+            point = self.transform.invert(own.point.to(history.target.dtype), history, rows)
+        return Distribution(
+            point=self._guarded(point, history, rows),
+            quantiles=self._restored(own.quantiles, history, rows),
+            bands=self._restored(own.bands, history, rows),
+        )
 
     def with_cached_state(self, history: History, rows: Tensor) -> "tuple[Fitted, int]":
         history = history.tail(self.needs.lookback)
@@ -136,6 +139,23 @@ class Fitted(Forecaster):
         with torch.no_grad():
             forecast = self.forecaster.predict(self.transform.apply(history, rows), rows)
             return self.transform.invert(forecast.to(history.target.dtype), history, rows)
+
+    def _guarded(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
+        if (failed := forecast.isnan().any(dim=1)).any():
+            explain_by_past(self.name, history, failed)
+        if self.envelope is not None and self.envelope.shape is not None:
+            forecast = self._stabilised(forecast, history, rows, self.envelope)
+        forecast = forecast.where(forecast.isfinite(), torch.nan)
+        self._warn_if_far(forecast, history, rows)
+        return self._floored(forecast, history, rows)
+
+    def _restored(self, values: Tensor | None, history: History, rows: Tensor) -> Tensor | None:
+        """Quantiles or bands [row, step, level] in the data's units."""
+        if values is None:
+            return None
+        levels = values.to(history.target.dtype).unbind(dim=2)
+        restored = (self.transform.invert(each, history, rows) for each in levels)
+        return torch.stack([self._floored(each, history, rows) for each in restored], dim=2)
 
     def _checked(self, history: History, rows: Tensor) -> History:
         history = history.tail(self.needs.lookback)

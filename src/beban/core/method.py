@@ -17,6 +17,13 @@ from beban.core.history import History, Outline
 from beban.core.transform import TransformSetting
 from beban.plotting.charts import Chart
 
+LEVELS = (80, 95)
+BAND_EDGES = {  # lo_80, hi_80, lo_95 and hi_95, each with its quantile's level
+    f"{side}_{level}": round(0.5 + sign * level / 200, 6)
+    for level in LEVELS
+    for side, sign in (("lo", -1), ("hi", 1))
+}
+
 
 @dataclass(frozen=True)
 class Needs:
@@ -37,6 +44,14 @@ class Curve:
     steps: Tensor  # [point]
     values: Tensor  # [row, point], NaN once a row has stopped; one row if the method is pooled
     kept: int | None = None  # the step whose weights were kept
+
+
+class Distribution(NamedTuple):
+    """All that a forecaster says of some rows."""
+
+    point: Tensor  # as from `predict`
+    quantiles: Tensor | None = None  # as from `quantiles`
+    bands: Tensor | None = None  # as from `bands`
 
 
 def _alias_hook(kind: type, name: str, former: str) -> None:
@@ -71,6 +86,22 @@ class Forecaster(ABC):
     def quantiles(self, history: History, rows: Tensor) -> Tensor | None:
         """[row, step, level] for `outline.quantiles`. Without them, past errors give them."""
         return None
+
+    def bands(self, history: History, rows: Tensor) -> Tensor | None:
+        """[row, step, edge] for `BAND_EDGES`, of the same distribution as `quantiles`.
+
+        An edge that is NaN, or all if this is None, follows from the quantiles and past errors.
+        """
+        return None
+
+    def predict_distribution(self, history: History, rows: Tensor) -> Distribution:
+        """What a backtest and a saved model call. Override it if one pass gives all three."""
+        return Distribution(
+            point=self.predict(history, rows),
+            quantiles=self.quantiles(history, rows) if history.outline.quantiles else None,
+            # A subclass is free to have a field of that name.
+            bands=self.bands(history, rows) if callable(self.bands) else None,
+        )
 
     def with_cached_state(self, history: History, rows: Tensor) -> "tuple[Forecaster, int] | None":
         """For forecasts from these very origins under other futures, where the past costs much.
@@ -131,6 +162,14 @@ class Method(Settings, ABC):
 
     def stabilised(self, outline: Outline) -> bool:
         """Whether it feeds its forecasts back, and one that explodes is to be replaced."""
+        return False
+
+    def learns_bands(self, outline: Outline) -> bool:
+        """Whether its forecaster gives every band and quantile, so that no errors are needed."""
+        return False
+
+    def conformalised(self, outline: Outline) -> bool:
+        """Whether its own quantiles and bands are to be corrected by their past errors."""
         return False
 
     def cheaper_variant(self) -> Self:

@@ -59,6 +59,7 @@ class Backtest:
     prediction: Prediction = field(repr=False)
     fit_seconds: float  # an equal share where trials were fitted together
     curves: dict[str, Curve] = field(repr=False)
+    conformal: bool = field(repr=False)  # whether past errors correct the method's own quantiles
 
     @property
     def forecast(self) -> Values:
@@ -71,7 +72,10 @@ class Backtest:
 
     @property
     def past_errors(self) -> PastErrors:
-        errors = self.earlier.followed_by(self.origins, self.prediction.for_errors, self.actual)
+        forecast, learned = self.prediction.for_errors, self.prediction.learned
+        errors = self.earlier.followed_by(
+            self.origins, forecast, self.actual, learned if self.conformal else None
+        )
         return replace(errors, whole_windows=self.prediction.oracle_forecast is not None)
 
     @cached_property
@@ -200,7 +204,13 @@ def run_backtests(
     shared |= {key: getattr(panel, key) for key in ("frequency", "names", "target_name")}
     shared["earlier"] = baseline_errors(panel, plan, skip + plan.held_out)
     return [
-        Backtest(trial.method.name, prediction=Prediction(**mine), curves=its_curves, **shared)
+        Backtest(
+            trial.method.name,
+            prediction=Prediction(**mine),
+            curves=its_curves,
+            conformal=trial.method.conformalised(histories[0].outline),
+            **shared,
+        )
         for trial, mine, its_curves in zip(trials, arrays, curves or (), strict=True)
     ]
 

@@ -11,7 +11,7 @@ from beban.data.panel import Panel, spans, split_by_end
 from beban.forecasting.error_model import MEMORY_DAYS, PastErrors
 from beban.forecasting.plan import BacktestPlan
 from beban.forecasting.replay import actuals_of, replay
-from beban.forecasting.roll import roll
+from beban.forecasting.roll import roll, store
 from beban.support.arrays import Values
 from beban.support.context import muted
 from beban.support.errors import BebanError, collected_warnings
@@ -58,30 +58,37 @@ def own_errors(
     panel: Panel, trial: Trial, plan: BacktestPlan, compute: Compute
 ) -> PastErrors | None:
     """From one more fit, on windows that end at the first origin. None if it cannot be made."""
-    if not plan.calibration or (plan.windows >= MANY_WINDOWS and not plan.quantiles):
+    outline = Outline.of(panel, plan.steps, plan.quantiles)
+    conformal = trial.method.conformalised(outline)
+    spared = (trial.method.learns_bands(outline) and not plan.scenarios) or (
+        plan.windows >= MANY_WINDOWS and not plan.quantiles
+    )
+    if not plan.calibration or (spared and not conformal):
         return None
     method, (starts, stops) = trial.method.cheaper_variant(), spans(panel)
     length = int((stops - starts).min()) - plan.held_out
     # With no rows to spare, a fit passes through its training values and errs wildly after.
-    least = needs_of(method, Outline.of(panel, plan.steps, plan.quantiles)).minimum
+    least = needs_of(method, outline).minimum
     room = min(length // 3, length - least - min(panel.frequency.season, 12))
     step, most = spacing(panel.frequency, plan)
     if (windows := min(most, (room - plan.steps) // step + 1)) < 2:
         return None
     earlier = BacktestPlan(plan.horizon, windows, step, plan.gap)
     row_of = {name: row for row, name in enumerate(panel.names)}
-    forecast = np.empty((len(row_of), windows, plan.horizon))
+    arrays: dict[str, Values] = {}
     try:
         with compute.settings(), muted(), collected_warnings():
             for group in split_by_end(panel):
                 history = History.of(group, plan.steps, compute.torch_device(), plan.quantiles)
                 history = history.rewind(np.arange(len(history)), plan.held_out)
                 rolled = roll(history, [Trial(method, trial.seed)], earlier)
-                forecast[[row_of[name] for name in group.names]] = rolled.predictions[0].forecast
+                rows = np.array([row_of[name] for name in group.names])
+                store(arrays, (len(row_of), windows), (rows,), rolled.predictions[0])
     except BebanError:
         return None
     origins, actual = actuals(panel, plan.held_out + earlier.back, plan.gap, plan.horizon)
-    errors = PastErrors(panel.frequency, plan.gap, origins, forecast, actual)
+    forecast, learned = arrays["forecast"], arrays.get("learned") if conformal else None
+    errors = PastErrors(panel.frequency, plan.gap, origins, forecast, actual, learned=learned)
     return errors if np.isfinite(forecast - actual).any(axis=(1, 2)).all() else None
 
 

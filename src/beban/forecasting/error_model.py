@@ -40,14 +40,24 @@ class PastErrors:
     borrowed: int = 0  # so many windows at the start are a baseline's, and not the model's own
     # A forecast that read its window's true covariates counts only once the window is over.
     whole_windows: bool = False
+    # As `Prediction.learned`. Kept only for a method that asks to have them corrected.
+    learned: Values | None = None
 
     def series(self, rows: ArrayLike) -> Self:
         return self._taken(np.asarray(rows), slice(None))
 
-    def followed_by(self, origins: Times, forecast: Values, actual: Values) -> Self:
+    def followed_by(
+        self, origins: Times, forecast: Values, actual: Values, learned: Values | None = None
+    ) -> Self:
+        if (either := self.learned if learned is None else learned) is not None:
+            parts = [
+                np.full((*point.shape, either.shape[3]), np.nan) if own is None else own
+                for own, point in ((self.learned, self.forecast), (learned, forecast))
+            ]
+            learned = np.concatenate(parts, axis=1)
         pairs = zip(self._arrays, (origins, forecast, actual), strict=True)
         origins, forecast, actual = (np.concatenate(pair, axis=1) for pair in pairs)
-        return replace(self, origins=origins, forecast=forecast, actual=actual)
+        return replace(self, origins=origins, forecast=forecast, actual=actual, learned=learned)
 
     def ages(self, origin: np.datetime64) -> NDArray[np.int64]:
         """Periods from each window's origin to `origin`, both of the first series."""
@@ -71,8 +81,10 @@ class PastErrors:
         return self.origins, self.forecast, self.actual
 
     def _taken(self, rows: NDArray[np.intp] | slice, windows: slice) -> Self:
+        origins = self.origins[rows, windows]
         forecast, actual = self.forecast[rows, windows], self.actual[rows, windows]
-        return replace(self, origins=self.origins[rows, windows], forecast=forecast, actual=actual)
+        learned = None if self.learned is None else self.learned[rows, windows]
+        return replace(self, origins=origins, forecast=forecast, actual=actual, learned=learned)
 
 
 @dataclass(frozen=True)

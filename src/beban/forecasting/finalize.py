@@ -1,13 +1,14 @@
 """Finishing a forecast, in a backtest and from a saved model alike: bands, quantiles, the floor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beban.data.frequency import Frequency, Times
 from beban.forecasting.error_model import PastErrors, Spread, midpoints, sorted_quantiles
+from beban.forecasting.own_quantiles import conformalised, filled, in_order
 from beban.forecasting.prediction import BAND_EDGES, LEVELS, Prediction
 from beban.support.arrays import Values
 from beban.support.chunks import MEDIUM, chunks
@@ -46,17 +47,23 @@ def finalize(
 
     A saved model knows those up to `fitted_at` anyway. Format 1 has `band_offsets` instead.
     """
-    if isinstance(errors, PastErrors):
-        values = _from_errors(
-            prediction, origins, errors, (*BAND_EDGES.values(), *levels), fitted_at
+    every, forecast = (*BAND_EDGES.values(), *levels), prediction.forecast
+    own = None if prediction.learned is None else in_order(prediction.learned, forecast, every)
+    if not isinstance(errors, PastErrors):
+        values = forecast[..., None] + errors[:, None]
+    elif own is None or errors.learned is not None or np.isnan(own).any():
+        values, own = _from_errors(
+            replace(prediction, learned=own), origins, errors, every, fitted_at
         )
     else:
-        values = prediction.forecast[..., None] + errors[:, None]
-    values = np.maximum(values, np.where(floored, 0, -np.inf)[..., None, None])
-    edges, quantiles = np.split(values, [len(BAND_EDGES)], axis=-1)
-    if (learned := prediction.learned) is not None:
-        quantiles = np.where(np.isnan(learned).any(axis=-1, keepdims=True), quantiles, learned)
-    return FinalForecast(prediction.forecast, edges, np.sort(quantiles), levels)
+        values = own
+    if own is not None:
+        values = filled(own, forecast, values, every)
+    lowest = np.where(floored, 0, -np.inf)[..., None, None]
+    if prediction.learned is not None:  # below zero only if it is a verbatim method's
+        lowest = np.fmin(lowest, np.fmin.reduce(prediction.learned, axis=-1, keepdims=True))
+    edges, quantiles = np.split(np.maximum(values, lowest), [len(BAND_EDGES)], axis=-1)
+    return FinalForecast(forecast, edges, quantiles, levels)
 
 
 def band_offsets(widths: Values, frequency: Frequency, moved: int) -> Values:
@@ -76,8 +83,10 @@ def _from_errors(
     errors: PastErrors,
     levels: Sequence[float],
     fitted_at: np.datetime64 | None,
-) -> Values:
+) -> tuple[Values, Values | None]:
+    """The quantiles that past errors give, and the method's own as past errors correct them."""
     result = np.empty((*prediction.forecast.shape, len(levels)))
+    own = None if prediction.learned is None else prediction.learned.copy()
     # Origins less than a day apart share one estimate, made at the first of them.
     since = errors.frequency.periods(origins[0, 0], origins[0])
     _, firsts = np.unique(since // max(1, errors.frequency.per_day), return_index=True)
@@ -85,7 +94,10 @@ def _from_errors(
         now = origins[0, first] if fitted_at is None else max(fitted_at, origins[0, first])
         spread, windows = Spread.of(errors, now), np.s_[:, first:stop]
         result[windows] = _spread_quantiles(prediction[windows], origins[windows], spread, levels)
-    return result
+        if own is not None:
+            known, forecast = errors.known_at(now), prediction.forecast[windows]
+            own[windows] = conformalised(own[windows], forecast, levels, known, spread.count)
+    return result, own
 
 
 def _spread_quantiles(

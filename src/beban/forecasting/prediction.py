@@ -3,14 +3,9 @@
 from dataclasses import dataclass, fields
 from typing import Self
 
+from beban.core.method import BAND_EDGES as BAND_EDGES
+from beban.core.method import LEVELS as LEVELS
 from beban.support.arrays import Values
-
-LEVELS = (80, 95)
-BAND_EDGES = {
-    f"{side}_{level}": round(0.5 + sign * level / 200, 6)
-    for level in LEVELS
-    for side, sign in (("lo", -1), ("hi", 1))
-}
 
 
 @dataclass(frozen=True)
@@ -18,7 +13,8 @@ class Prediction:
     """What a model said. Each array begins with the same axes, of which the last is the step."""
 
     forecast: Values
-    learned: Values | None = None  # [..., level], the method's own quantiles
+    # [..., edge and level]: the method's own BAND_EDGES, then its quantiles. NaN where it has none.
+    learned: Values | None = None
     scenarios: Values | None = None  # [..., point], quantiles of the forecasts under scenarios
     oracle_forecast: Values | None = (
         None  # beside scenarios, the forecast under the true covariates

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from beban.core.fitting import Fitted
 from beban.core.history import History, Indices
+from beban.core.method import BAND_EDGES, Distribution
 from beban.forecasting.error_model import midpoints, sorted_quantiles
 from beban.forecasting.plan import SCENARIO_POINTS
 from beban.forecasting.prediction import Prediction
 from beban.forecasting.scenarios import ScenarioArchive, with_future
 from beban.support.arrays import Values
 from beban.support.chunks import chunks
+from beban.support.errors import BebanError
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,9 @@ class Predictor:
             return Prediction(median, None, scenarios, cached.oracle_forecast(history, rows))
         if archive:
             history = with_future(history, archive.names, np.nan)
-        forecast, learned = self._points(history, rows), None
-        if history.outline.quantiles:
-            learned = self.fit.quantiles(history, history.indices(rows))
-        return Prediction(forecast, None if learned is None else self._numpy(learned))
+        own = self.fit.predict_distribution(history, history.indices(rows))
+        learned = side_by_side(own, len(history.outline.quantiles))
+        return Prediction(self._numpy(own.point), None if learned is None else self._numpy(learned))
 
     def oracle_forecast(self, history: History, rows: Indices) -> Values:
         """The forecast under the true covariates; NaN for a row that lacks some."""
@@ -73,6 +74,22 @@ class Predictor:
 
     def _numpy(self, values: torch.Tensor) -> Values:
         return values[:, self.gap :].cpu().numpy().astype(float)
+
+
+def side_by_side(own: Distribution, levels: int) -> torch.Tensor | None:
+    """[row, step, edge and level], as in `Prediction.learned`."""
+    if own.bands is None and own.quantiles is None:
+        return None
+    parts = []
+    for hook, values, count in (
+        ("bands", own.bands, len(BAND_EDGES)),
+        ("quantiles", own.quantiles, levels),
+    ):
+        shape = (*own.point.shape, count)
+        if values is not None and values.shape != shape:
+            raise BebanError(f"`{hook}` must give the shape {shape}, not {tuple(values.shape)}.")
+        parts.append(own.point.new_full(shape, torch.nan) if values is None else values)
+    return torch.cat(parts, dim=2).nan_to_num(torch.nan, torch.nan, torch.nan)
 
 
 def _held(history: History, steps: NDArray[np.intp]) -> History:

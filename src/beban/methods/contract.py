@@ -1,5 +1,5 @@
 """Public: what a method is written against. See docs/extending.md."""
 
-from beban.core.method import Curve, Forecaster, Method, Needs, Trial
+from beban.core.method import BAND_EDGES, Curve, Distribution, Forecaster, Method, Needs, Trial
 
-__all__ = ["Curve", "Forecaster", "Method", "Needs", "Trial"]
+__all__ = ["BAND_EDGES", "Curve", "Distribution", "Forecaster", "Method", "Needs", "Trial"]
