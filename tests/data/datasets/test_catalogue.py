@@ -44,6 +44,8 @@ OUTLINES = {
     "ercot": (8, "hourly", "2016-01-01", "2021-08-31", []),
     "gefcom2014": (1, "hourly", "2005-01-01", "2011-12-31", ["temperature"]),
     "ember": (43, "monthly", "2000-02-01", "2024-12-01", []),
+    "etth1": (7, "hourly", "2016-07-01", "2018-06-26", []),
+    "etth2": (7, "hourly", "2016-07-01", "2018-06-26", []),
 }
 read_once = functools.cache(read_data)
 pytestmark = pytest.mark.filterwarnings(
@@ -52,6 +54,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 @pytest.mark.parametrize("name", DATA_SETS)
+@pytest.mark.filterwarnings("ignore:suspect stretches of one repeated value. 2016-07-31")
 def test_each_data_set_has_its_published_outline(name, request):
     if name not in BUNDLED:
         request.getfixturevalue("shared")
@@ -124,7 +127,9 @@ def test_postcovid_keeps_no_trace_of_the_mark_for_a_missing_forecast(shared):
 
 
 def test_the_pinned_sources_are_the_published_ones(shared):
-    for line in (shared / "data/registry.txt").read_text().splitlines():
+    lines = (shared / "data/registry.txt").read_text().splitlines()
+    recent = (shared / "data/registry_2026.txt").read_text().splitlines()
+    for line in lines + [each for each in recent if each.startswith("ett")]:
         name, checksum, address = line.split()
         assert source_named(name) == (name, f"sha256:{checksum.removeprefix('sha256:')}", address)
 

@@ -239,6 +239,12 @@ def _ember() -> DataSet:
     return DataSet(frame.groupby("series").filter(long_and_large), MONTHLY)
 
 
+def _ett(name: str) -> DataSet:
+    source = pd.read_csv(_file(f"{name}.csv"), parse_dates=["date"])
+    frame = source.rename(columns={"date": "time"}).melt("time", var_name="series")
+    return DataSet(frame, HOURLY)
+
+
 DATA_SETS: dict[str, Callable[[], DataSet]] = {
     "us_monthly": lambda: _bundled("us_monthly", MONTHLY),
     "victoria": lambda: _bundled("victoria", Frequency(minutes=30)),
@@ -252,4 +258,6 @@ DATA_SETS: dict[str, Callable[[], DataSet]] = {
     "ercot": _ercot,
     "gefcom2014": _gefcom2014,
     "ember": _ember,
+    "etth1": lambda: _ett("etth1"),
+    "etth2": lambda: _ett("etth2"),
 }
