@@ -69,7 +69,7 @@ def test_the_tutorial(monkeypatch, capsys):
     Path("conf/model/mynet.yaml").write_text(blocks("docs/tutorial.md", "yaml")[0])
     monkeypatch.delitem(sys.modules, "mynet", raising=False)
     for name in ("PASSES", "MIN_STEPS"):  # a few steps show the same
-        monkeypatch.setattr(f"beban.methods.neural.windowed.method.{name}", 1)
+        monkeypatch.setattr(f"beban.methods.neural.windowed.training.{name}", 1)
     for verb, *keys in commands("docs/tutorial.md"):
         if verb != "benchmark":  # it has tests of its own
             assert main([verb, *keys, *["data.start=2014-11-20"] * (verb == "run")]) == 0

@@ -7,9 +7,9 @@ import pytest
 import torch
 from torch import nn
 
-from beban.nn.learners import Learner, MappedLearner, can_be_mapped
+from beban.nn.learners import Learner, LossModule, MappedLearner, TrainObjective, can_be_mapped
 from beban.nn.seeding import seeded
-from beban.nn.trainer import TrainConfig, Trainer, TrainObjective
+from beban.nn.trainer import TrainConfig, Trainer
 from beban.support.context import use_context
 from beban.support.logger import Logger
 
@@ -50,13 +50,14 @@ def rprop(parameters):
     return torch.optim.Rprop(parameters), None
 
 
-def learner(seed, make=adam, *between):
-    return Learner(network(seed, *between), [torch.Generator().manual_seed(seed)], make)
+def learner(seed, make=adam, *between, objective=None):
+    module = LossModule(network(seed, *between), objective or Regression())
+    return Learner(module, [torch.Generator().manual_seed(seed)], make)
 
 
-def trained(learners, config=CONFIG, objective=None):
+def trained(learners, config=CONFIG):
     with seeded(0, CPU):
-        return Trainer(learners, objective or Regression(), config, "fit").fit()
+        return Trainer(learners, learners[0].module.objective, config, "fit").fit()
 
 
 def test_it_equals_a_plain_loop_on_the_same_batches():
@@ -93,11 +94,13 @@ def test_a_full_batch_in_parts_is_the_full_batch(monkeypatch):
 def test_a_mapped_member_equals_that_member_alone(make):
     seeds, config, objective = [1, 2, 3], replace(CONFIG, patience=1), Regression(0.3 * TARGET)
     generators = [torch.Generator().manual_seed(seed) for seed in seeds]
-    together = MappedLearner([network(seed) for seed in seeds], generators, make)
-    record = trained([together], config, objective)
+    together = MappedLearner(
+        [LossModule(network(seed), objective) for seed in seeds], generators, make
+    )
+    record = trained([together], config)
     for member, seed in enumerate(seeds):
-        alone = learner(seed, make)
-        assert trained([alone], config, objective).best_step == [record.best_step[member]]
+        alone = learner(seed, make, objective=objective)
+        assert trained([alone], config).best_step == [record.best_step[member]]
         torch.testing.assert_close(together.best_weights()[member], alone.best_weights()[0])
 
 
@@ -106,12 +109,12 @@ def test_a_mapped_member_equals_that_member_alone(make):
     [(nn.LayerNorm(8), True), (nn.Dropout(), False), (nn.BatchNorm1d(8), False)],
 )
 def test_layers_that_draw_or_keep_statistics_are_not_mapped(layer, mapped):
-    assert can_be_mapped(network(0, layer), lambda each: each(INPUTS).sum()) == mapped
+    assert can_be_mapped(LossModule(network(0, layer), Regression())) == mapped
 
 
 def test_it_stops_early_and_keeps_the_best_weights():
-    ours, objective = learner(1), Regression(0.3 * TARGET)
-    record = trained([ours], replace(CONFIG, steps=400, patience=3), objective)
+    ours = learner(1, objective=(objective := Regression(0.3 * TARGET)))
+    record = trained([ours], replace(CONFIG, steps=400, patience=3))
     step, least = min(record.curves["validation_loss"], key=lambda point: point[1])
     assert record.best_step == [step] and record.step == step + 15
     ours.network.load_state_dict(ours.best_weights()[0])
@@ -136,9 +139,9 @@ class Killing(Logger):
 @pytest.mark.parametrize("at", [5, 25])
 def test_it_goes_on_from_a_checkpoint_to_the_same_bits(at, tmp_path):
     def fit(logger, folder=tmp_path):
-        ours = learner(1, adam, nn.BatchNorm1d(8), nn.Dropout(0.2))
+        ours = learner(1, adam, nn.BatchNorm1d(8), nn.Dropout(0.2), objective=Regression(TARGET))
         with use_context(logger=logger, checkpoints=folder):
-            record = trained([ours], replace(CONFIG, checkpoint_seconds=0), Regression(TARGET))
+            record = trained([ours], replace(CONFIG, checkpoint_seconds=0))
         return ours.best_weights()[0], record
 
     weights, record = fit(Logger(), None)

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -11,18 +12,58 @@ from torch.func import functional_call, stack_module_state, vmap
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler
 
-Forward = Callable[..., Tensor]  # a network, or a stand-in that calls one member
+Forward = Callable[..., Tensor]
 MakeOptimizer = Callable[[Iterable[Tensor]], tuple[Optimizer, LRScheduler | None]]
 State = dict[str, Any]
+
+
+class TrainObjective(ABC):
+    """Numbered examples, and how well a network does on them."""
+
+    validates = False
+    criterion: Any = None  # if it is a module, each member has a copy, whose parameters train
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def loss(self, network: nn.Module, examples: Tensor) -> Tensor | dict[str, Tensor]:
+        """Their mean loss, alone or under "loss" beside other scalars to log. A network that is
+        an ensemble in itself gives one for each member."""
+
+    def validate(self, network: nn.Module) -> tuple[Tensor, Tensor]:
+        """The validation loss, and the forecasts that `errors` scores."""
+        raise NotImplementedError
+
+    def errors(self, forecast: Tensor) -> dict[str, Tensor]:
+        return {}
+
+
+class LossModule(nn.Module):
+    """A network whose `forward` is its loss: what `vmap`, DDP and `compile` are applied to."""
+
+    def __init__(self, network: nn.Module, objective: TrainObjective) -> None:
+        super().__init__()
+        self.network, self.objective = network, copy.copy(objective)
+        if isinstance(objective.criterion, nn.Module):
+            self.criterion = self.objective.criterion = copy.deepcopy(objective.criterion)
+
+    def forward(self, examples: Tensor | None = None) -> dict[str, Tensor]:
+        """With no examples, it validates."""
+        if examples is None:
+            loss, forecast = self.objective.validate(self.network)
+            return {"loss": loss, "forecast": forecast}
+        terms = self.objective.loss(self.network, examples)
+        return {"loss": terms} if isinstance(terms, Tensor) else terms
 
 
 class Learner:
     """One network. Whatever it gives has a leading member dimension, here of one."""
 
     def __init__(
-        self, network: nn.Module, generators: Sequence[torch.Generator], make: MakeOptimizer
+        self, module: LossModule, generators: Sequence[torch.Generator], make: MakeOptimizer
     ) -> None:
-        self.network, self.generators = network, generators
+        self.module, self.network, self.generators = module, module.network, generators
         self.parameters = [each for each in self._parameters() if each.requires_grad]
         self.device = self.parameters[0].device
         self.optimizer, self.scheduler = make(self.parameters)
@@ -36,10 +77,10 @@ class Learner:
         drawn = [torch.randint(count, (size,), generator=each) for each in self.generators]
         return to_device(torch.stack(drawn) if len(drawn) > 1 else drawn[0][None], self.device)
 
-    def map(self, function: Callable[..., Any], *given: Tensor) -> Any:
-        """`function(network, *given[member])` for each member, stacked."""
-        result = function(self.network, *(each[0] for each in given))
-        return result[None] if isinstance(result, Tensor) else tuple(x[None] for x in result)
+    def map(self, *examples: Tensor) -> dict[str, Tensor]:
+        """What the module gives for each member's examples, stacked."""
+        terms = self.module(*(each[0] for each in examples))
+        return {name: value[None] for name, value in terms.items()}
 
     def gradient_norms(self, clip: float | None) -> Tensor:
         """[member], before they are clipped."""
@@ -83,7 +124,7 @@ class Learner:
             generator.set_state(saved)
 
     def _parameters(self) -> Iterable[Tensor]:
-        return self.network.parameters()
+        return self.module.parameters()
 
     def _weights(self) -> State:
         return self.network.state_dict()
@@ -97,19 +138,16 @@ class MappedLearner(Learner):
 
     def __init__(
         self,
-        networks: Sequence[nn.Module],
+        modules: Sequence[LossModule],
         generators: Sequence[torch.Generator],
         make: MakeOptimizer,
     ) -> None:
-        self._networks = networks
-        self._stacked, self._buffers = stack_module_state(list(networks))
-        super().__init__(networks[0], generators, make)
+        self._networks = [module.network for module in modules]
+        self._stacked, self._buffers = stack_module_state(list(modules))
+        super().__init__(modules[0], generators, make)
 
-    def map(self, function: Callable[..., Any], *given: Tensor) -> Any:
-        def of_member(weights: State, buffers: State, *own: Tensor) -> Any:
-            return function(lambda *x: functional_call(self.network, (weights, buffers), x), *own)
-
-        return vmap(of_member)(self._stacked, self._buffers, *given)
+    def map(self, *examples: Tensor) -> dict[str, Tensor]:
+        return _mapped(self.module, self._stacked, self._buffers, *examples)
 
     def gradient_norms(self, clip: float | None) -> Tensor:
         gradients = [each.grad for each in self.parameters if each.grad is not None]
@@ -142,26 +180,31 @@ class MappedLearner(Learner):
         return self._stacked.values()
 
     def _weights(self) -> State:
-        return {name: values.detach() for name, values in self._stacked.items()}
+        names = dict(self.network.named_parameters())
+        return {name: self._stacked[f"network.{name}"].detach() for name in names}
 
     def _load_weights(self, weights: State) -> None:
         for name, values in self._weights().items():
             values.copy_(weights[name])
 
 
-def can_be_mapped(network: nn.Module, loss: Callable[[Forward], Tensor]) -> bool:
+def _mapped(module: nn.Module, weights: State, buffers: State, *examples: Tensor) -> State:
+    def of_member(weights: State, buffers: State, *own: Tensor) -> State:
+        return dict(functional_call(module, (weights, buffers), own))
+
+    return dict(vmap(of_member)(weights, buffers, *examples))
+
+
+def can_be_mapped(module: LossModule) -> bool:
     """Whether `vmap` takes the network, which must draw nothing and leave its buffers alone."""
-    trial = copy.deepcopy(network).train()
+    trial = LossModule(copy.deepcopy(module.network), module.objective).train()
     weights, buffers = stack_module_state([trial, trial])
     before = {name: values.clone() for name, values in buffers.items()}
-
-    def of_member(weights: State, buffers: State) -> Tensor:
-        return loss(lambda *inputs: functional_call(trial, (weights, buffers), inputs))
-
+    examples = torch.zeros(2, 3, dtype=torch.int64, device=next(trial.parameters()).device)
     with warnings.catch_warnings(record=True) as warned, torch.enable_grad():
         warnings.simplefilter("always")  # torch warns of an operation that it can only loop over
         try:
-            vmap(of_member)(weights, buffers).sum().backward()
+            _mapped(trial, weights, buffers, examples)["loss"].sum().backward()
         except Exception:  # if the fault is the network's own, the loop will show it
             return False
     return not warned and all(torch.equal(buffers[name], before[name]) for name in before)

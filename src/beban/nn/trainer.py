@@ -2,7 +2,6 @@
 
 import math
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Annotated, Any, ClassVar, Literal
@@ -14,7 +13,7 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from beban.config.settings import Settings
 from beban.nn.checkpoint import Checkpoint
-from beban.nn.learners import Forward, Learner
+from beban.nn.learners import Learner, TrainObjective
 from beban.nn.seeding import random_state, set_random_state
 from beban.support.context import run_context
 from beban.support.progress import progress
@@ -42,26 +41,6 @@ class TrainConfig(Settings):
     checkpoint_seconds: NonNegative | None = 30
     histograms: bool = False
     graph: bool = False
-
-
-class TrainObjective(ABC):
-    """Numbered examples, and how well a network does on them."""
-
-    validates = False
-
-    @abstractmethod
-    def __len__(self) -> int: ...
-
-    @abstractmethod
-    def loss(self, network: Forward, examples: Tensor) -> Tensor:
-        """Their mean loss. A network that is an ensemble in itself gives one for each member."""
-
-    def validate(self, network: Forward) -> tuple[Tensor, Tensor]:
-        """The validation loss, and the forecasts that `errors` scores."""
-        raise NotImplementedError
-
-    def errors(self, forecast: Tensor) -> dict[str, Tensor]:
-        return {}
 
 
 @dataclass
@@ -97,12 +76,10 @@ class Trainer:
         members = sum(map(len, learners))
         self.record = TrainRecord([math.inf] * members, [None] * members, [False] * members)
         self.losses: list[Tensor] = []  # since the last validation
+        self.terms: list[dict[str, Tensor]] = []  # the other scalars of those losses
         context = run_context()
-        self.logger, self.callbacks, self.logged_at = (
-            context.logger,
-            context.callbacks,
-            time.monotonic(),
-        )
+        self.logger, self.callbacks = context.logger, context.callbacks
+        self.logged_at = time.monotonic()
         self.metrics: dict[str, float] = {}  # of the latest validation
         path = context.checkpoints and context.checkpoints / f"{checkpoint_name}.npz"
         self.checkpoint = Checkpoint(path, config.checkpoint_seconds)
@@ -148,7 +125,10 @@ class Trainer:
                 parameter.grad = None
             total: Any = None
             for examples in parts:
-                loss = learner.map(self.objective.loss, examples)
+                terms = learner.map(examples)
+                loss = terms.pop("loss")
+                if terms:
+                    self.terms.append({name: each.detach() for name, each in terms.items()})
                 loss = loss * (examples.shape[1] / count) if len(parts) > 1 else loss
                 # Summed over members, so that each one's gradient is what it would be alone.
                 loss.backward(torch.ones_like(loss))
@@ -169,6 +149,9 @@ class Trainer:
             self.losses = []
             self._stop_diverged(losses.isfinite().reshape(*losses.shape[:2], -1).all(dim=2))
             scalars = {"loss": losses.nanmean(), **scalars}
+            for name in dict.fromkeys(name for terms in self.terms for name in terms):
+                scalars[name] = torch.cat([x[name] for x in self.terms if name in x]).nanmean()
+            self.terms = []
             self.advance(len(losses))
         if self.objective.validates:
             scalars |= self._validate()
@@ -193,10 +176,10 @@ class Trainer:
         record, patience, first = self.record, self.config.patience, 0
         all_losses, forecasts = [], []
         for learner in self.learners:
-            learner.network.eval()
+            learner.module.eval()
             with torch.no_grad():
-                losses, forecast = learner.map(self.objective.validate)
-            learner.network.train()
+                losses, forecast = learner.map().values()
+            learner.module.train()
             better = []
             for member, loss in enumerate(losses.tolist(), first):
                 better.append(loss < record.best_loss[member] and not record.stopped[member])

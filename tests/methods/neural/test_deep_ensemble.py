@@ -17,7 +17,7 @@ from beban.methods.neural.deep_ensemble import examples as deep_examples
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder
 from beban.methods.neural.deep_ensemble.network import Ensemble, starting_layers
 from beban.methods.neural.deep_ensemble.objective import ExampleObjective
-from beban.nn.learners import Learner
+from beban.nn.learners import Learner, LossModule
 from beban.nn.trainer import TrainConfig, Trainer
 from beban.support.context import use_context
 from beban.support.logger import Logger
@@ -54,11 +54,14 @@ def test_a_member_equals_a_plain_network_trained_alone():
         layer.load_state_dict({"weight": weight[1], "bias": bias[1, :, 0]})
     deep = nn.Sequential(plain[0], nn.SiLU(), plain[1], nn.SiLU(), plain[2])
     network, examples = Ensemble(start), deep_examples.Examples(inputs, target, sample_weight, None)
+    objective = ExampleObjective(examples, 3, 0, draw)
     learner = Learner(
-        network, [draw.manual_seed(1)], lambda x: (torch.optim.AdamW(x, weight_decay=0.2), None)
+        LossModule(network, objective),
+        [draw.manual_seed(1)],
+        lambda x: (torch.optim.AdamW(x, weight_decay=0.2), None),
     )
     config = TrainConfig(steps=30, batch_size=3 * 8, clip=None)
-    Trainer([learner], ExampleObjective(examples, 3, 0, draw), config, "fit").fit()
+    Trainer([learner], objective, config, "fit").fit()
 
     optimizer = torch.optim.AdamW(nn.ModuleList(plain).parameters(), weight_decay=0.2)
     draw.manual_seed(1)

@@ -36,7 +36,7 @@ from beban.methods.neural.deep_ensemble.objective import (
     one_cycle,
 )
 from beban.methods.neural.records import checkpoint_name, curves_of
-from beban.nn.learners import Learner
+from beban.nn.learners import Learner, LossModule
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.trainer import Steps, TrainConfig, Trainer
 from beban.support.context import run_context, use_context
@@ -213,7 +213,7 @@ class DeepEnsemble(Method):
             patience=None,
             clip=None,
         )
-        learner = Learner(network, [objective.generator], optimization)
+        learner = Learner(LossModule(network, objective), [objective.generator], optimization)
         trainer = Trainer([learner], objective, config, checkpoint_name(self, seed, history, part))
         return network, curves_of(trainer.fit(validate_first=objective.validates), history)
 

@@ -3,41 +3,34 @@
 forecast = location + scale · network(batch), where each window has its own location and scale.
 """
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-import torch
 from pydantic import Field
 from torch import nn
 
-from beban.config.compute import threads_for
 from beban.config.targets import Factory
 from beban.core.features.lags import chosen_covariates
 from beban.core.features.windows import WindowEncoder, WindowScaler, calendar_size
 from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
-from beban.methods.neural.records import checkpoint_name, curves_of
 from beban.methods.neural.windowed.fine_tuning import start_from
 from beban.methods.neural.windowed.forecaster import NeuralForecaster
 from beban.methods.neural.windowed.groups import optimization_of
 from beban.methods.neural.windowed.network import NetworkSpec, TensorArguments
 from beban.methods.neural.windowed.objective import Loss, Outputs, WindowObjective, least_context
+from beban.methods.neural.windowed.training import train
 from beban.nn.batch import Shape
-from beban.nn.learners import Learner, MappedLearner, can_be_mapped
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.seeding import member_seed, seeded
-from beban.nn.trainer import TrainConfig, Trainer, TrainRecord
+from beban.nn.trainer import TrainConfig
 from beban.support.context import run_context
-from beban.support.errors import BebanError, listed, warn
+from beban.support.errors import BebanError, listed
 from beban.support.markdown import escaped
 from beban.support.user_code import named_modules
 
 Config = dict[str, Any]
-PASSES = 60  # over the windows, that `steps=auto` makes
-MIN_STEPS = 300
-MAX_MAPPED = 50_000  # parameters of a member, beyond which one batch is no faster than a loop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,37 +100,24 @@ class Neural(Method):
         objective = WindowObjective(
             history, encoder, spec, loss, outputs, self._train_config.validation
         )
-        config = self._resolved(len(objective), outline)
 
         seeds = [member_seed(seed, member) for member in range(self.members)]
         networks = [spec.build(each) for each in seeds]
         if self.init_from:
             # What this run names is about to be run anyway.
             start_from(self.init_from, networks, named_modules(self.network), encoder, history)
-        if config.graph:
+        if self._train_config.graph:
             inputs = tuple(getattr(spec.sample(), name) for name in TensorArguments.FIELDS)
             with seeded(seed, device):
                 run_context().logger.graph(TensorArguments(spec.build(seeds[0]).eval()), inputs)
-        size = max(
-            _parameters(networks[0]), (config.batch_size or len(objective)) * spec.shape.context
-        )
-        with seeded(seed, device), threads_for(size * self.members):
-            learners = self._learners([x.to(device) for x in networks], seeds, objective, config)
-            name = checkpoint_name(self, seed, history)
-            record = Trainer(learners, objective, config, name).fit(bool(self.init_from))
-
-        weights = [each for learner in learners for each in learner.best_weights()]
-        sound = [
-            not stopped or step is not None
-            for stopped, step in zip(record.stopped, record.best_step, strict=True)
-        ]
+        weights, report, curves = train(self, networks, objective, history, seed)
         return NeuralForecaster(
             spec=spec,
             encoder=encoder,
             outputs=outputs,
-            weights=tuple(each for each, kept in zip(weights, sound, strict=True) if kept),
-            report=self._report(record, len(objective), outline, any(sound)),
-            learning=curves_of(record, history),
+            weights=weights,
+            report=self._report(report, outline),
+            learning=curves,
         )
 
     @cached_property
@@ -195,54 +175,8 @@ class Neural(Method):
         read = self._reads[outline]
         return known if "known" in read else (), past if "past" in read else ()
 
-    def _resolved(self, windows: int, outline: Outline) -> TrainConfig:
-        config = self._train_config
-        size = config.batch_size and min(config.batch_size, max(2, windows))
-        # The series of a panel share their years' weather, so few years are soon learned by heart.
-        passes = PASSES if outline.frequency.per_day else PASSES / 5
-        usual = max(MIN_STEPS, math.ceil(passes * windows / (size or windows)))
-        steps = min(config.most_steps, usual) if config.steps == "auto" else config.steps
-        return replace(config, steps=steps, batch_size=size)
-
-    def _learners(
-        self,
-        networks: list[nn.Module],
-        seeds: list[int],
-        objective: WindowObjective,
-        config: TrainConfig,
-    ) -> list[Learner]:
-        optimization = optimization_of(self.optimizer, self.scheduler, int(config.steps))
-        generators = [torch.Generator().manual_seed(seed) for seed in seeds]
-        pays = _parameters(networks[0]) <= MAX_MAPPED if config.vmap == "auto" else config.vmap
-        if len(networks) > 1 and pays:
-            few = objective.starts.new_zeros(3)
-            if optimization.elementwise and can_be_mapped(
-                networks[0], lambda network: objective.loss(network, few)
-            ):
-                return [MappedLearner(networks, generators, optimization)]
-            if config.vmap is True:
-                raise BebanError(
-                    "model.trainer.vmap=true cannot be met: the network has dropout, running "
-                    "statistics or a layer that vmap lacks, or the optimizer or scheduler looks at "
-                    "all weights together. Leave it at auto."
-                )
-        pairs = zip(networks, generators, strict=True)
-        return [Learner(network, [generator], optimization) for network, generator in pairs]
-
-    def _report(self, record: TrainRecord, windows: int, outline: Outline, sound: bool) -> str:
-        lines = [f"It trained for {record.step:,} steps on {windows:,} windows."]
-        if kept := [step for step in record.best_step if step is not None]:
-            lines.append(f"Validation chose the weights of step {listed(kept)}.")
-        elif self._train_config.validation and not record.diverged_at:
-            lines.append("The data is too short to hold any out for validation.")
-        if record.diverged_at:
-            rest = " Weights from before that are kept." if kept else ""
-            rest += " Members with none are left out." if sound and len(kept) < self.members else ""
-            lines.append(
-                f"The loss of {self._factory.name} turned NaN or infinite at step "
-                f"{record.diverged_at}.{rest} Lower model.optimizer.lr, or set model.trainer.clip."
-            )
-            warn(lines[-1])
+    def _report(self, training: str, outline: Outline) -> str:
+        lines = [training]
         given = sum(chosen_covariates(self.covariates, outline), ())
         read = sum(self._covariates(outline), ())
         if read:
@@ -250,7 +184,3 @@ class Neural(Method):
         if ignored := [name for name in given if name not in read]:
             lines.append(f"The network ignores the covariates {listed(ignored, 20)}.")
         return escaped(" ".join(lines))
-
-
-def _parameters(network: nn.Module) -> int:
-    return sum(each.numel() for each in network.parameters())

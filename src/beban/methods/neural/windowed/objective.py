@@ -10,9 +10,8 @@ from beban.core.features.windows import WindowEncoder
 from beban.core.history import History
 from beban.core.validation import ValidationWindows, shortest_validation
 from beban.methods.neural.windowed.network import NetworkSpec
-from beban.nn.learners import Forward
+from beban.nn.learners import TrainObjective
 from beban.nn.losses import PinballLoss, pinball
-from beban.nn.trainer import TrainObjective
 from beban.support.errors import BebanError
 
 MAX_VALIDATION_WINDOWS = 512
@@ -85,10 +84,10 @@ class WindowObjective(TrainObjective):
     def __len__(self) -> int:
         return len(self.starts)
 
-    def loss(self, network: Forward, examples: Tensor) -> Tensor:
+    def loss(self, network: nn.Module, examples: Tensor) -> Tensor:
         return self._loss(network, self.starts.index_select(0, examples))
 
-    def validate(self, network: Forward) -> tuple[Tensor, Tensor]:
+    def validate(self, network: nn.Module) -> tuple[Tensor, Tensor]:
         loss = self._loss(network, self.held_out)
         if self.common is None:
             return loss, loss
@@ -99,7 +98,7 @@ class WindowObjective(TrainObjective):
             return {}
         return self.common.errors(forecast * self.windows.encoder.size[self.common.rows])
 
-    def _loss(self, network: Forward, starts: Tensor) -> Tensor:
+    def _loss(self, network: nn.Module, starts: Tensor) -> Tensor:
         windows, outputs = self.windows, self.outputs
         output, scaled = self.spec.run(network, windows, starts)
         target = (scaled.future - scaled.location) / scaled.divisor
