@@ -19,13 +19,21 @@ init_from: null # a run folder
 trainer:
   steps: auto # grows with the data, up to most_steps
   most_steps: 2000
+  epochs: null # shuffled passes, in place of steps drawn with replacement
   batch_size: 256 # null is the full batch
+  accumulate: 1 # batches for each update
+  schedule_every: step # or epoch
   validation: 0.1 # the latest share of each series; 0 for none
-  validate_every: auto # steps
+  validation_windows: 512 # at most; null for all
+  learn_validation: auto # whether the final fit goes on to learn the held-out part
+  validate_every: auto # steps, or one epoch
   patience: 30 # validations with no better loss; null never stops early
   clip: 1.0 # the gradient's norm; null for none
+  ema: null # the decay of averaged weights, such as 0.99
   precision: float32 # or bfloat16
   vmap: auto # whether members train as one batch
+  compile: false
+  callbacks: [] # each with a _target_
   checkpoint_seconds: 30 # null keeps none
   histograms: false
   graph: false

@@ -7,7 +7,8 @@ import pytest
 import torch
 from torch import nn
 
-from beban.nn.learners import Learner, LossModule, MappedLearner, TrainObjective, can_be_mapped
+from beban.nn.learners import Learner, MappedLearner
+from beban.nn.loss_module import LossModule, TrainObjective, can_be_mapped
 from beban.nn.seeding import seeded
 from beban.nn.trainer import TrainConfig, Trainer
 from beban.support.context import use_context
@@ -57,12 +58,16 @@ def learner(seed, make=adam, *between, objective=None):
 
 def trained(learners, config=CONFIG):
     with seeded(0, CPU):
-        return Trainer(learners, learners[0].module.objective, config, "fit").fit()
+        return Trainer(learners, learners[0].members[0].objective, config, "fit").fit()
 
 
 def test_it_equals_a_plain_loop_on_the_same_batches():
     ours = learner(1, adam, nn.BatchNorm1d(8), nn.Dropout(0.2))
-    plain, generator, losses = copy.deepcopy(ours.network), torch.Generator().manual_seed(1), []
+    plain, generator, losses = (
+        copy.deepcopy(ours.networks()[0]),
+        torch.Generator().manual_seed(1),
+        [],
+    )
     record = trained([ours])
 
     optimizer, scheduler = adam(plain.parameters())
@@ -76,18 +81,20 @@ def test_it_equals_a_plain_loop_on_the_same_batches():
             optimizer.step()
             scheduler.step()
             losses.append(loss.item())
-    torch.testing.assert_close(ours.best_weights()[0], plain.state_dict(), atol=1e-4, rtol=1e-4)
+    torch.testing.assert_close(
+        ours.networks()[0].state_dict(), plain.state_dict(), atol=1e-4, rtol=1e-4
+    )
     assert record.curves["loss"][-1] == (40, pytest.approx(sum(losses[-5:]) / 5, rel=1e-4))
     assert record.curves["learning_rate"][-1] == (40, 0.02 / 8)
 
 
 def test_a_full_batch_in_parts_is_the_full_batch(monkeypatch):
-    monkeypatch.setattr("beban.nn.trainer.FULL_BATCH_PART", 64)
+    monkeypatch.setattr("beban.nn.minibatches.FULL_BATCH_PART", 64)
     ours, plain = learner(1, lambda weights: (torch.optim.SGD(weights, 0.1), None)), network(1)
     trained([ours], replace(CONFIG, batch_size=None, clip=None, steps=1))
     nn.functional.mse_loss(plain(INPUTS), TARGET).backward()
     expected = {name: each - 0.1 * each.grad for name, each in plain.named_parameters()}
-    torch.testing.assert_close(dict(ours.best_weights()[0]), expected)
+    torch.testing.assert_close(dict(ours.networks()[0].state_dict()), expected)
 
 
 @pytest.mark.parametrize("make", [adam, rprop])
@@ -101,7 +108,9 @@ def test_a_mapped_member_equals_that_member_alone(make):
     for member, seed in enumerate(seeds):
         alone = learner(seed, make, objective=objective)
         assert trained([alone], config).best_step == [record.best_step[member]]
-        torch.testing.assert_close(together.best_weights()[member], alone.best_weights()[0])
+        torch.testing.assert_close(
+            together.networks()[member].state_dict(), alone.networks()[0].state_dict()
+        )
 
 
 @pytest.mark.parametrize(
@@ -117,8 +126,7 @@ def test_it_stops_early_and_keeps_the_best_weights():
     record = trained([ours], replace(CONFIG, steps=400, patience=3))
     step, least = min(record.curves["validation_loss"], key=lambda point: point[1])
     assert record.best_step == [step] and record.step == step + 15
-    ours.network.load_state_dict(ours.best_weights()[0])
-    assert objective.validate(ours.network)[0].item() == pytest.approx(least)
+    assert objective.validate(ours.networks()[0])[0].item() == pytest.approx(least)
 
 
 class Killed(BaseException):
@@ -142,7 +150,7 @@ def test_it_goes_on_from_a_checkpoint_to_the_same_bits(at, tmp_path):
         ours = learner(1, adam, nn.BatchNorm1d(8), nn.Dropout(0.2), objective=Regression(TARGET))
         with use_context(logger=logger, checkpoints=folder):
             record = trained([ours], replace(CONFIG, checkpoint_seconds=0))
-        return ours.best_weights()[0], record
+        return ours.networks()[0].state_dict(), record
 
     weights, record = fit(Logger(), None)
     with pytest.raises(Killed):
@@ -156,3 +164,26 @@ def test_a_damaged_checkpoint_costs_only_its_steps(tmp_path):
     (tmp_path / "fit.npz").write_bytes(b"PK")
     with use_context(checkpoints=tmp_path), pytest.warns(UserWarning, match="starts again"):
         assert trained([learner(1)]).step == 40
+
+
+class Seen(Regression):
+    def __init__(self):
+        super().__init__(TARGET)
+        self.batches = []
+
+    def loss(self, network, examples):
+        self.batches.append(examples.tolist())
+        return super().loss(network, examples)
+
+
+def test_an_epoch_is_a_shuffled_pass_then_a_validation_and_a_step_of_the_scheduler():
+    def halving(weights):
+        optimizer = torch.optim.SGD(weights, 0.08)
+        return optimizer, torch.optim.lr_scheduler.ExponentialLR(optimizer, 0.5)
+
+    config = TrainConfig(steps=18, epochs=3, batch_size=32, schedule_every="epoch")
+    record = trained([learner(1, halving, objective=(objective := Seen()))], config)
+    epochs = torch.tensor(objective.batches).view(3, 6 * 32)  # 8 of the 200 are left out
+    assert [len(each.unique()) for each in epochs] == [192] * 3
+    assert len(epochs.unique()) == 200 and not torch.equal(epochs[0], epochs[1])
+    assert record.curves["learning_rate"] == [(6, 0.08), (12, 0.04), (18, 0.02)]

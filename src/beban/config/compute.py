@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import ClassVar
@@ -43,6 +43,8 @@ class Compute(Settings):
             raise BebanError(
                 f"device={self.device} is not available: the last GPU here is cuda:{count - 1}."
             )
+        if kind == "mps":
+            _require_mps_operations()
         return torch.device(self.device)
 
     @contextmanager
@@ -61,6 +63,23 @@ class Compute(Settings):
                 # An operation with no deterministic form is named in a warning.
                 torch.use_deterministic_algorithms(True, warn_only=True)
             yield
+
+
+def _require_mps_operations() -> None:
+    """torch's MPS backend gains operations with each release. Fits and bands need these."""
+    operations: dict[str, Callable[[torch.Tensor], object]] = {
+        "nanmedian": lambda x: x.nanmedian(dim=0),
+        "linalg.cholesky_ex": torch.linalg.cholesky_ex,
+        "linalg.solve": lambda x: torch.linalg.solve(x, x),
+    }
+    for name, operation in operations.items():
+        try:
+            operation(torch.eye(2, device="mps"))
+        except RuntimeError:
+            raise BebanError(
+                f"device=mps lacks {name} in torch {torch.__version__}. Use device=cpu or a later "
+                "torch, or set the environment variable PYTORCH_ENABLE_MPS_FALLBACK=1."
+            ) from None
 
 
 @contextmanager

@@ -60,13 +60,16 @@ def composed_config(group: str, name: str, choices: Mapping[str, Any] = {}) -> d
 
 
 def merged(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested keys are merged, unless they name another `_target_`. A key may be dotted."""
+    """Nested keys are merged, unless they name another `_target_`. A key may be dotted, and a
+    part of a model may be chosen by its name in a group."""
     result = dict(config)
     for path, value in changes.items():
         key, _, rest = str(path).partition(".")
         value, old = {rest: value} if rest else value, result.get(key)
         if callable(value) and isinstance(old, Mapping) and "_target_" in old:
             value = {"_target_": value}
+        if isinstance(value, str) and _is_choice(key, old):
+            value, old = composed_config(f"model/{key}", value), None
         if isinstance(value, Mapping):
             alike = isinstance(old, Mapping) and value.get("_target_") in (
                 None,
@@ -84,6 +87,11 @@ def dotted(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         nested = isinstance(value, Mapping) and value
         flat |= dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
     return flat
+
+
+def _is_choice(key: str, value: Any) -> bool:
+    """Whether `value` is of a group such as `model/scheduler`, so that a name may replace it."""
+    return isinstance(value, Mapping) and "_target_" in value and bool(_files(f"model/{key}"))
 
 
 def config_description(group: str, name: str) -> str:

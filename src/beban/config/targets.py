@@ -3,11 +3,14 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import Any, Self
 
 from beban.config.saved_names import own_class
 from beban.support.errors import BebanError, suggestion
+
+_RESERVED = ("_target_", "_partial_", "_args_", "_recursive_", "_convert_")
 
 
 def imported(target: Any, key: str) -> Any:
@@ -17,21 +20,31 @@ def imported(target: Any, key: str) -> Any:
     path = str(target)
     if found := own_class(path):
         return found
-    module, _, name = path.rpartition(".")
-    if not all(part.isidentifier() for part in (*module.split("."), name)):
+    parts = path.split(".")
+    if len(parts) < 2 or not all(part.isidentifier() for part in parts):
         raise BebanError(f"{key}={path} cannot be imported: write it as module.Name.")
-    try:
-        home = import_module(module)
-    except ModuleNotFoundError as error:
-        if not f"{module}.".startswith(f"{error.name}."):
-            raise  # a fault inside that module, which deserves its traceback
-        raise BebanError(f"{key}={path} cannot be imported: {error}.") from None
-    if not callable(found := getattr(home, name, None)):
-        choices = [each for each, value in vars(home).items() if callable(value)]
-        raise BebanError(
-            f"{key}={path} cannot be imported: {module} has no {name}. {suggestion(name, choices)}"
-        )
+    found, taken = _longest_module(parts, f"{key}={path}")
+    for position, name in enumerate(parts[taken:], taken):
+        home, found = found, getattr(found, name, None)
+        if not (callable(found) or (found is not None and position + 1 < len(parts))):
+            choices = [each for each in dir(home) if callable(getattr(home, each, None))]
+            raise BebanError(
+                f"{key}={path} cannot be imported: {'.'.join(parts[:position])} has no {name}. "
+                + suggestion(name, [each for each in choices if not each.startswith("__")])
+            )
     return found
+
+
+def _longest_module(parts: list[str], setting: str) -> tuple[Any, int]:
+    """The module that a path begins with, and its number of parts. The rest may be Class.method."""
+    for taken in range(len(parts) - 1, 0, -1):
+        module = ".".join(parts[:taken])
+        try:
+            return import_module(module), taken
+        except ModuleNotFoundError as error:
+            if not f"{module}.".startswith(f"{error.name}."):
+                raise  # a fault inside that module, which deserves its traceback
+    raise BebanError(f"{setting} cannot be imported: No module named {parts[0]!r}.")
 
 
 @dataclass(frozen=True)
@@ -40,18 +53,21 @@ class Factory:
 
     target: Callable[..., Any]
     arguments: dict[str, Any]
+    positional: tuple[Any, ...] = ()  # `_args_`, which follow what the caller supplies
+    deferred: bool = False  # `_partial_`: as an argument, it is handed over without being called
 
     @classmethod
     def of(cls, config: Mapping[str, Any], key: str, given: int = 0) -> Self:
         """`given` counts the leading arguments that the caller supplies."""
         if config.get("_target_") is None:
             raise BebanError(f"{key} needs a _target_, such as module.Name.")
-        arguments = {
-            name: _nested(value, f"{key}.{name}")
-            for name, value in config.items()
-            if name not in ("_target_", "_partial_")
-        }
-        factory = cls(imported(config["_target_"], f"{key}._target_"), arguments)
+        nested = _nested if config.get("_recursive_", True) else lambda value, key: value
+        factory = cls(
+            target=imported(config["_target_"], f"{key}._target_"),
+            arguments={x: nested(config[x], f"{key}.{x}") for x in config if x not in _RESERVED},
+            positional=tuple(nested(config.get("_args_", ()), f"{key}._args_")),
+            deferred=bool(config.get("_partial_")),
+        )
         factory._check(key, given)
         return factory
 
@@ -63,11 +79,14 @@ class Factory:
 
     @property
     def name(self) -> str:
-        return str(getattr(self.target, "__name__", self.target))
+        owner = self.target.__self__ if inspect.ismethod(self.target) else self.target
+        return str(getattr(owner, "__name__", self.target))
+
+    def makes(self, kind: type | tuple[type, ...]) -> bool:
+        return inspect.isclass(self.target) and issubclass(self.target, kind)
 
     def __call__(self, *leading: Any, **changed: Any) -> Any:
-        made = {name: _made(value) for name, value in self.arguments.items()}
-        return self.target(*leading, **made | changed)
+        return self.target(*leading, *_made(self.positional), **_made(self.arguments) | changed)
 
     def _check(self, key: str, given: int) -> None:
         try:
@@ -83,8 +102,9 @@ class Factory:
                         f"There is no setting {key}.{name}: {self.name} does not take it. "
                         + suggestion(name, taken)
                     )
+        bind = signature.bind_partial if self.deferred and not given else signature.bind
         try:
-            signature.bind(*[None] * given, **self.arguments)
+            bind(*[None] * given, *self.positional, **self.arguments)
         except TypeError as error:
             raise BebanError(f"{key} does not fit {self.name}{signature}: {error}.") from None
 
@@ -92,6 +112,8 @@ class Factory:
 def _nested(value: Any, key: str) -> Any:
     if isinstance(value, Mapping) and "_target_" in value:
         return Factory.of(value, key)
+    if isinstance(value, Mapping):
+        return {name: _nested(item, f"{key}.{name}") for name, item in value.items()}
     if isinstance(value, list | tuple):
         return type(value)(_nested(item, key) for item in value)
     return value
@@ -100,4 +122,8 @@ def _nested(value: Any, key: str) -> Any:
 def _made(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return type(value)(_made(item) for item in value)
+    if isinstance(value, dict):
+        return {name: _made(item) for name, item in value.items()}
+    if isinstance(value, Factory) and value.deferred:
+        return partial(value.target, *_made(value.positional), **_made(value.arguments))
     return value() if isinstance(value, Factory) else value

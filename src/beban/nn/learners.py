@@ -1,60 +1,25 @@
 """Networks with their optimizer: one alone, or many alike as one batch through `torch.func`."""
 
 import copy
-import warnings
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.func import functional_call, stack_module_state, vmap
-from torch.optim import Optimizer
+from torch.optim import Optimizer, SparseAdam
 from torch.optim.lr_scheduler import LRScheduler
+from torch.optim.swa_utils import get_ema_multi_avg_fn
+
+from beban.nn.loss_module import LossModule, StackedMembers, Terms, TrainObjective
+from beban.nn.optimization import load_optimizer
+from beban.nn.parameters import parameter_groups
+
+__all__ = ["Forward", "Learner", "LossModule", "MappedLearner", "TrainObjective", "to_device"]
 
 Forward = Callable[..., Tensor]
-MakeOptimizer = Callable[[Iterable[Tensor]], tuple[Optimizer, LRScheduler | None]]
+MakeOptimizer = Callable[[list[Any]], tuple[Optimizer, LRScheduler | None]]
 State = dict[str, Any]
-
-
-class TrainObjective(ABC):
-    """Numbered examples, and how well a network does on them."""
-
-    validates = False
-    criterion: Any = None  # if it is a module, each member has a copy, whose parameters train
-
-    @abstractmethod
-    def __len__(self) -> int: ...
-
-    @abstractmethod
-    def loss(self, network: nn.Module, examples: Tensor) -> Tensor | dict[str, Tensor]:
-        """Their mean loss, alone or under "loss" beside other scalars to log. A network that is
-        an ensemble in itself gives one for each member."""
-
-    def validate(self, network: nn.Module) -> tuple[Tensor, Tensor]:
-        """The validation loss, and the forecasts that `errors` scores."""
-        raise NotImplementedError
-
-    def errors(self, forecast: Tensor) -> dict[str, Tensor]:
-        return {}
-
-
-class LossModule(nn.Module):
-    """A network whose `forward` is its loss: what `vmap`, DDP and `compile` are applied to."""
-
-    def __init__(self, network: nn.Module, objective: TrainObjective) -> None:
-        super().__init__()
-        self.network, self.objective = network, copy.copy(objective)
-        if isinstance(objective.criterion, nn.Module):
-            self.criterion = self.objective.criterion = copy.deepcopy(objective.criterion)
-
-    def forward(self, examples: Tensor | None = None) -> dict[str, Tensor]:
-        """With no examples, it validates."""
-        if examples is None:
-            loss, forecast = self.objective.validate(self.network)
-            return {"loss": loss, "forecast": forecast}
-        terms = self.objective.loss(self.network, examples)
-        return {"loss": terms} if isinstance(terms, Tensor) else terms
 
 
 class Learner:
@@ -63,74 +28,145 @@ class Learner:
     def __init__(
         self, module: LossModule, generators: Sequence[torch.Generator], make: MakeOptimizer
     ) -> None:
-        self.module, self.network, self.generators = module, module.network, generators
-        self.parameters = [each for each in self._parameters() if each.requires_grad]
+        self.members: Sequence[LossModule] = [module]
+        self._set_up(module, generators, make)
+
+    def _set_up(
+        self, module: nn.Module, generators: Sequence[torch.Generator], make: MakeOptimizer
+    ) -> None:
+        self.module, self.generators = module, generators
+        self.parameters = list(module.parameters())
         self.device = self.parameters[0].device
-        self.optimizer, self.scheduler = make(self.parameters)
+        self.optimizer, self.scheduler = make(parameter_groups(self.members[0], self._named()))
+        self.wrapped: Callable[[Tensor], Terms] = module  # by DDP or the compiler, for training
         self.best: State = {}
+        self.average: list[Tensor] = []  # of `parameters`, if one is kept
 
     def __len__(self) -> int:
         return len(self.generators)
 
-    def sample_indices(self, count: int, size: int) -> Tensor:
-        """[member, size] of `count` examples, drawn on the CPU so that devices agree."""
-        drawn = [torch.randint(count, (size,), generator=each) for each in self.generators]
-        return to_device(torch.stack(drawn) if len(drawn) > 1 else drawn[0][None], self.device)
+    def networks(self) -> list[nn.Module]:
+        """With their present weights and gradients, to be read or changed."""
+        return [member.network for member in self.members]
 
-    def map(self, *examples: Tensor) -> dict[str, Tensor]:
-        """What the module gives for each member's examples, stacked."""
-        terms = self.module(*(each[0] for each in examples))
-        return {name: value[None] for name, value in terms.items()}
+    def loss(self, examples: Tensor) -> Terms:
+        return self.wrapped(examples)
 
-    def gradient_norms(self, clip: float | None) -> Tensor:
-        """[member], before they are clipped."""
-        gradients = [each.grad for each in self.parameters if each.grad is not None]
-        norm = torch.linalg.vector_norm(torch.stack(torch._foreach_norm(gradients)))
-        if clip is not None:
-            torch._foreach_mul_(gradients, (clip / (norm + 1e-6)).clamp(max=1))
-        return norm[None]
+    def validate(self) -> tuple[Tensor, Tensor]:
+        with torch.no_grad(), self._averaged():
+            found = self.module()
+        return found["loss"], found["forecast"]
+
+    @contextmanager
+    def evaluating(self) -> Iterator[None]:
+        """In eval mode. A layer that was in it already stays so afterwards."""
+        resting = [x for member in self.members for x in member.modules() if not x.training]
+        self.module.eval()
+        yield
+        self.module.train()
+        for layer in resting:
+            layer.training = False
+
+    def finish_gradients(self, clip: float | None, measured: bool) -> Tensor | None:
+        """Clip them, and give them the layout that the optimizer takes. Returns their norms
+        [member] before the clipping, if there is any or they are to be `measured`."""
+        trained = [each for each in self.parameters if each.grad is not None]
+        gradients: list[Any] = [each.grad for each in trained]
+        for position, gradient in enumerate(gradients):
+            if gradient.is_sparse:
+                gradients[position] = trained[position].grad = gradient.to_dense()
+        norms = self._clip(gradients, clip) if clip or measured else None
+        if isinstance(self.optimizer, SparseAdam):
+            for parameter, gradient in zip(trained, gradients, strict=True):
+                parameter.grad = gradient.to_sparse(1)
+        return norms
+
+    @torch.no_grad()
+    def update_average(self, decay: float) -> None:
+        """As torch's `AveragedModel` does, it starts from the weights after the first step."""
+        if self.average:
+            get_ema_multi_avg_fn(decay)(self.average, self.parameters, 0)
+        else:
+            self.average = [each.detach().clone() for each in self.parameters]
 
     def update_best(self, members: Sequence[bool]) -> None:
-        """Remember the present weights of these members as their best."""
-        if members[0]:
-            self.best = copy.deepcopy(self._weights())
+        """Remember the weights that were just validated as the best of these members."""
+        if any(members):
+            with self._averaged():
+                self.best = self._with_best(members)
 
-    def best_weights(self) -> list[State]:
-        """A `state_dict` for each member."""
-        return [self.best or self._weights()]
+    def keep_best(self) -> None:
+        """End with the best weights in the networks, or else with the averaged ones."""
+        _copy(self.average, into=self.parameters)
+        if self.best:
+            self._load_weights(self.best)
 
     def named_weights(self) -> dict[str, Tensor]:
-        return {name: each.detach() for name, each in self.network.named_parameters()}
+        """The network's parameters, without those of the loss."""
+        own = {name: x.detach() for name, x in self._named().items() if name.startswith("network.")}
+        return {name.removeprefix("network."): values for name, values in own.items()}
 
     def state_dict(self) -> State:
         return {
             "weights": self._weights(),
+            "criteria": [each.state_dict() for each in self._criteria()],
             "best": self.best,
+            "average": self.average,
             "optimizer": self.optimizer.state_dict(),
             "scheduler": self.scheduler and self.scheduler.state_dict(),
             "generators": [each.get_state() for each in self.generators],
         }
 
+    def can_load(self, state: State) -> bool:
+        """Whether the state is of as many members, and of the same groups of parameters."""
+        groups = (state["optimizer"]["param_groups"], self.optimizer.param_groups)
+        then, now = ([len(group["params"]) for group in each] for each in groups)
+        return then == now and len(state["generators"]) == len(self)
+
     def load_state_dict(self, state: State) -> None:
         self._load_weights(state["weights"])
+        for criterion, saved in zip(self._criteria(), state.get("criteria", ()), strict=False):
+            criterion.load_state_dict(saved)
         self.best = {
             name: value.to(self.device) if isinstance(value, Tensor) else value
             for name, value in state["best"].items()
         }
-        self.optimizer.load_state_dict(state["optimizer"])
+        self.average = [each.to(self.device) for each in state.get("average", ())]
+        load_optimizer(self.optimizer, state["optimizer"])
         if self.scheduler:
             self.scheduler.load_state_dict(state["scheduler"])
         for generator, saved in zip(self.generators, state["generators"], strict=True):
-            generator.set_state(saved)
+            generator.set_state(saved.cpu())
 
-    def _parameters(self) -> Iterable[Tensor]:
-        return self.module.parameters()
+    @contextmanager
+    def _averaged(self) -> Iterator[None]:
+        present = [each.detach().clone() for each in self.parameters] if self.average else []
+        _copy(self.average, into=self.parameters)
+        yield
+        _copy(present, into=self.parameters)
+
+    def _criteria(self) -> list[nn.Module]:
+        criteria = (member.objective.criterion for member in self.members)
+        return [each for each in criteria if isinstance(each, nn.Module)]
+
+    def _clip(self, gradients: list[Tensor], clip: float | None) -> Tensor:
+        norm = torch.linalg.vector_norm(torch.stack(torch._foreach_norm(gradients)))
+        if clip is not None:
+            torch._foreach_mul_(gradients, (clip / (norm + 1e-6)).clamp(max=1))
+        return norm[None]
+
+    def _with_best(self, members: Sequence[bool]) -> State:
+        return copied(self._weights())
+
+    def _named(self) -> dict[str, nn.Parameter]:
+        """What the optimizer updates, by the names in a member."""
+        return dict(self.module.named_parameters())
 
     def _weights(self) -> State:
-        return self.network.state_dict()
+        return self.members[0].network.state_dict()
 
     def _load_weights(self, weights: State) -> None:
-        self.network.load_state_dict(weights)
+        self.members[0].network.load_state_dict(weights)
 
 
 class MappedLearner(Learner):
@@ -142,72 +178,52 @@ class MappedLearner(Learner):
         generators: Sequence[torch.Generator],
         make: MakeOptimizer,
     ) -> None:
-        self._networks = [module.network for module in modules]
-        self._stacked, self._buffers = stack_module_state(list(modules))
-        super().__init__(modules[0], generators, make)
+        self.members, self._stack, self._lent = modules, StackedMembers(modules), False
+        self._set_up(self._stack, generators, make)
 
-    def map(self, *examples: Tensor) -> dict[str, Tensor]:
-        return _mapped(self.module, self._stacked, self._buffers, *examples)
+    def networks(self) -> list[nn.Module]:
+        self._stack.lend_gradients()
+        self._lent = True
+        return super().networks()
 
-    def gradient_norms(self, clip: float | None) -> Tensor:
-        gradients = [each.grad for each in self.parameters if each.grad is not None]
+    def loss(self, examples: Tensor) -> Terms:
+        if self._lent:
+            self._stack.take_changes()
+            self._lent = False
+        return super().loss(examples)
+
+    def _clip(self, gradients: list[Tensor], clip: float | None) -> Tensor:
         norms = torch.cat([each.reshape(len(self), -1) for each in gradients], dim=1).norm(dim=1)
         if clip is not None:
             factors = (clip / (norms + 1e-6)).clamp(max=1)
             torch._foreach_mul_(gradients, [_by_member(factors, each) for each in gradients])
         return norms
 
-    def update_best(self, members: Sequence[bool]) -> None:
+    def _with_best(self, members: Sequence[bool]) -> State:
         chosen = torch.tensor(members, device=self.device)
         before = self.best or self._weights()
-        self.best = {
+        return {
             name: torch.where(_by_member(chosen, values), values, before[name])
             for name, values in self._weights().items()
         }
 
-    def best_weights(self) -> list[State]:
-        # Through the modules, which know their buffers and tied parameters.
-        weights = self.best or self._weights()
-        for member, network in enumerate(self._networks):
-            for name, parameter in network.named_parameters():
-                parameter.detach().copy_(weights[name][member])
-        return [network.state_dict() for network in self._networks]
-
-    def named_weights(self) -> dict[str, Tensor]:
-        return self._weights()
-
-    def _parameters(self) -> Iterable[Tensor]:
-        return self._stacked.values()
+    def _named(self) -> dict[str, nn.Parameter]:
+        return self._stack.weights
 
     def _weights(self) -> State:
-        names = dict(self.network.named_parameters())
-        return {name: self._stacked[f"network.{name}"].detach() for name in names}
+        return self.named_weights()
 
     def _load_weights(self, weights: State) -> None:
         for name, values in self._weights().items():
             values.copy_(weights[name])
 
 
-def _mapped(module: nn.Module, weights: State, buffers: State, *examples: Tensor) -> State:
-    def of_member(weights: State, buffers: State, *own: Tensor) -> State:
-        return dict(functional_call(module, (weights, buffers), own))
-
-    return dict(vmap(of_member)(weights, buffers, *examples))
-
-
-def can_be_mapped(module: LossModule) -> bool:
-    """Whether `vmap` takes the network, which must draw nothing and leave its buffers alone."""
-    trial = LossModule(copy.deepcopy(module.network), module.objective).train()
-    weights, buffers = stack_module_state([trial, trial])
-    before = {name: values.clone() for name, values in buffers.items()}
-    examples = torch.zeros(2, 3, dtype=torch.int64, device=next(trial.parameters()).device)
-    with warnings.catch_warnings(record=True) as warned, torch.enable_grad():
-        warnings.simplefilter("always")  # torch warns of an operation that it can only loop over
-        try:
-            _mapped(trial, weights, buffers, examples)["loss"].sum().backward()
-        except Exception:  # if the fault is the network's own, the loop will show it
-            return False
-    return not warned and all(torch.equal(buffers[name], before[name]) for name in before)
+def copied(state: State) -> State:
+    """A `state_dict` that shares no memory. `deepcopy` alone fails on some sparse layouts."""
+    result = copy.copy(state)  # with the versions that torch keeps in an attribute
+    for name, value in state.items():
+        result[name] = value.clone() if isinstance(value, Tensor) else copy.deepcopy(value)
+    return result
 
 
 def to_device(values: Tensor, device: torch.device) -> Tensor:
@@ -215,6 +231,11 @@ def to_device(values: Tensor, device: torch.device) -> Tensor:
     if device.type == "cuda":
         return values.pin_memory().to(device, non_blocking=True)
     return values.to(device)
+
+
+def _copy(values: Sequence[Tensor], into: Sequence[Tensor]) -> None:
+    for source, parameter in zip(values, into, strict=False):  # there may be none
+        parameter.detach().copy_(source)
 
 
 def _by_member(values: Tensor, like: Tensor) -> Tensor:

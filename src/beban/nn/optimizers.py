@@ -52,7 +52,11 @@ class _Resilient(Optimizer, ABC):
                     start_steps(self, weights, group["lr"])
                 state = self.state[weights]
                 state["step"] += 1
-                self._move(weights, weights.grad.sign(), state["prev"], state["step_size"], group)
+                parts: tuple[Tensor, ...]
+                parts = weights, weights.grad, state["prev"], state["step_size"]
+                if weights.is_complex():  # as torch's does, it moves each half on its own
+                    parts = tuple(map(torch.view_as_real, parts))
+                self._move(parts[0], parts[1].sign(), parts[2], parts[3], group)
         return loss
 
     @abstractmethod
@@ -101,5 +105,5 @@ def start_steps(optimizer: Optimizer, weights: Tensor, sizes: Tensor | float) ->
     optimizer.state[weights] = {
         "step": torch.zeros((), device="cpu"),
         "prev": torch.zeros_like(weights),
-        "step_size": torch.zeros_like(weights) + sizes,
+        "step_size": torch.zeros_like(weights) + sizes * (1 + 1j if weights.is_complex() else 1),
     }

@@ -14,6 +14,7 @@ def random_state(device: torch.device) -> dict[str, Any]:
     state["torch"] = torch.get_rng_state()
     if device.type != "cpu":
         state["device"] = getattr(torch, device.type).get_rng_state(device)
+        state["device_type"] = device.type
     return state
 
 
@@ -21,19 +22,24 @@ def set_random_state(state: dict[str, Any], device: torch.device) -> None:
     random.setstate(state["python"])
     np.random.set_state(state["numpy"])
     torch.set_rng_state(state["torch"].cpu())
-    if device.type != "cpu":
+    # A state from other hardware has nothing for this device, whose generator then runs on.
+    if "device" in state and state.get("device_type", "cuda") == device.type:
         getattr(torch, device.type).set_rng_state(state["device"].cpu(), device)
 
 
-@contextmanager
-def seeded(seed: int, device: torch.device) -> Iterator[None]:
-    before = random_state(device)
+def seed_all(seed: int, device: torch.device) -> None:
     random.seed(seed)
     np.random.seed(seed)
     torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach every GPU
     if device.type != "cpu":
         state = torch.Generator(device).manual_seed(seed).get_state()
         getattr(torch, device.type).set_rng_state(state, device)
+
+
+@contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    before = random_state(device)
+    seed_all(seed, device)
     try:
         yield
     finally:

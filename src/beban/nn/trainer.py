@@ -1,46 +1,35 @@
 """The training loop for any module."""
 
 import math
-import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
-from typing import Annotated, Any, ClassVar, Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import torch
-from pydantic import Field
-from torch import Tensor
+from torch import Tensor, nn
+from torch.optim import Optimizer
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
-from beban.config.settings import Settings
+from beban.nn.callbacks import HOOKS, CurveLogging, EarlyStopping, build_callbacks
 from beban.nn.checkpoint import Checkpoint
-from beban.nn.learners import Learner, TrainObjective
+from beban.nn.learners import Learner
+from beban.nn.loss_module import Terms, TrainObjective
+from beban.nn.minibatches import Minibatches
+from beban.nn.optimization import step_scheduler
+from beban.nn.ranks import Ranks
 from beban.nn.seeding import random_state, set_random_state
+from beban.nn.train_config import Steps, TrainConfig
+from beban.support.console import print_notes
 from beban.support.context import run_context
+from beban.support.errors import BebanError, NotEnoughMemory, is_out_of_memory, warn
 from beban.support.progress import progress
-from beban.support.settings import Count, NonNegative, Positive, Share
 
-Steps = Annotated[int, Field(ge=0, le=10**9)]
-LOG_SECONDS = 2  # the longest time between points of the live loss
-HISTOGRAMS = 20  # over a fit
-FULL_BATCH_PART = 4096  # examples of a full batch that are held at once
+if TYPE_CHECKING:
+    from torch.utils.tensorboard import SummaryWriter
 
-
-@dataclass(frozen=True, kw_only=True)
-class TrainConfig(Settings):
-    section: ClassVar[str] = "model.trainer"
-
-    steps: Literal["auto"] | Steps = "auto"
-    most_steps: Steps = 2000  # that `auto` gives
-    batch_size: Annotated[int, Field(ge=1, le=2**20)] | None = 256  # None is the full batch
-    validation: Share = 0.1
-    validate_every: Literal["auto"] | Count = "auto"
-    patience: Count | None = 30  # validations with no better loss
-    clip: Positive | None = 1.0
-    precision: Literal["float32", "bfloat16"] = "float32"
-    vmap: Literal["auto"] | bool = "auto"
-    checkpoint_seconds: NonNegative | None = 30
-    histograms: bool = False
-    graph: bool = False
+__all__ = ["Steps", "TrainConfig", "TrainRecord", "Trainer"]
 
 
 @dataclass
@@ -53,6 +42,7 @@ class TrainRecord:
     step: int = 0
     diverged_at: int | None = None  # the first step whose loss was not finite
     curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+    halted: bool = False  # by a callback
 
 
 class Trainer:
@@ -67,156 +57,264 @@ class Trainer:
         objective: TrainObjective,
         config: TrainConfig,
         checkpoint_name: str,
+        origin: str | None = None,
+        ranks: Ranks | None = None,
     ) -> None:
         assert config.steps != "auto"
         self.learners, self.objective, self.config = learners, objective, config
-        self.steps, self.device = config.steps, learners[0].device
+        self.steps, self.device, self.ranks = config.steps, learners[0].device, ranks or Ranks()
+        self._context = context = run_context()
+        self.origin = origin
         usual = min(100, max(5, self.steps // 50))
+        usual = usual if config.epochs is None else config.epoch_steps(len(objective))
         self.every = usual if config.validate_every == "auto" else config.validate_every
+        self.callbacks = build_callbacks(config.callbacks)
+
         members = sum(map(len, learners))
         self.record = TrainRecord([math.inf] * members, [None] * members, [False] * members)
-        self.losses: list[Tensor] = []  # since the last validation
-        self.terms: list[dict[str, Tensor]] = []  # the other scalars of those losses
-        context = run_context()
-        self.logger, self.callbacks = context.logger, context.callbacks
-        self.logged_at = time.monotonic()
+        self.losses: list[Tensor] = []  # of each step since the last validation
+        self.terms: list[Terms] = []  # what the objective gave beside those losses
         self.metrics: dict[str, float] = {}  # of the latest validation
+        self.validation_losses: list[float] = []  # of each member, then
+        self._batches = {learner: Minibatches(learner, objective, config) for learner in learners}
+        self._schedule_every = config.schedule_steps(len(objective))
         path = context.checkpoints and context.checkpoints / f"{checkpoint_name}.npz"
-        self.checkpoint = Checkpoint(path, config.checkpoint_seconds)
+        self._checkpoint = Checkpoint(path, config.checkpoint_seconds)
 
     def fit(self, validate_first: bool = False) -> TrainRecord:
-        """With `validate_first`, the starting weights may turn out to be the best."""
-        if state := self.checkpoint.load():
-            self._resume(state)
-        elif validate_first:
-            self._validate_and_log({})
-        record = self.record
-        with torch.enable_grad(), progress("Training", self.steps) as self.advance:
-            self.advance(record.step)
-            while record.step < self.steps and not all(record.stopped):
-                record.step += 1
-                validates = record.step % self.every == 0 or record.step == self.steps
-                rate = self.learners[0].optimizer.param_groups[0]["lr"]
-                losses, norms = zip(*(self._step(x, validates) for x in self.learners), strict=True)
-                self.losses.append(torch.cat(losses) if len(losses) > 1 else losses[0])
-                if validates:
-                    norm = torch.cat(norms).nanmean()
-                    self._validate_and_log({"learning_rate": rate, "gradient_norm": norm})
-                elif time.monotonic() - self.logged_at > LOG_SECONDS:
-                    self._log({"loss": float(torch.stack(self.losses).nanmean())})
-                if self.checkpoint.due:
-                    self.checkpoint.save(self._state())
-        if self.checkpoint.kept:
-            self.checkpoint.save(self._state())
-        return record
+        """Leaves the best weights in the networks. With `validate_first`, those may turn out to be
+        the starting ones."""
+        with torch.enable_grad(), progress("Training", self.steps) as advance, _plain_failures():
+            own = EarlyStopping(), CurveLogging(self._context.logger, advance)
+            callbacks = (*own, *self.callbacks, *self._context.callbacks)
+            self._hooks = {x: [getattr(c, x) for c in callbacks if hasattr(c, x)] for x in HOOKS}
+            resumed = self._resume()
+            for learner in self.learners:
+                wrapped = self.ranks.wrap(learner.module)
+                learner.wrapped = torch.compile(wrapped) if self.config.compile else wrapped
+            self._call("on_fit_start")
+            if validate_first and not resumed:
+                self._validate({})
 
-    def _step(self, learner: Learner, with_norms: bool) -> tuple[Tensor, Any]:
-        """One update. Returns each member's loss and, if asked, its gradient's norm."""
-        count, size, clip = len(self.objective), self.config.batch_size, self.config.clip
-        if size is None:
-            everything = torch.arange(count, device=self.device).expand(len(learner), -1)
-            parts = everything.split(FULL_BATCH_PART, dim=1)
-        else:
-            parts = (learner.sample_indices(count, size),)
-        measured: list[tuple[Tensor, Tensor | None]] = []
+            while not self.finished:
+                self.record.step += 1
+                self.ranks.start_step(self.step)
+                rates = [group["lr"] for group in self.optimizer.param_groups]
+                losses, norms = zip(*[self._step(x) for x in self.learners], strict=True)
+                self.losses.append(torch.cat(losses) if len(losses) > 1 else losses[0])
+                self._call("on_step_end")
+                if self.validation_due:
+                    self._validate(_of_the_update(rates, norms))
+                if self._checkpoint.due:
+                    self._checkpoint.save(self._state())
+
+            if self._checkpoint.kept:
+                self._checkpoint.save(self._state())
+            for learner in self.learners:
+                learner.keep_best()
+            with self._evaluating():
+                self._call("on_fit_end")
+        return self.record
+
+    def _step(self, learner: Learner) -> tuple[Tensor, Tensor | None]:
+        """One update. Returns each member's loss, and its gradient's norm if that was taken."""
+        config, ranks = self.config, self.ranks
+        parts = self._batches[learner].of_step(self.step, ranks.rank, ranks.count)
+        measured: list[tuple[Terms, Tensor | None]] = []
 
         def closure() -> Any:  # L-BFGS calls it several times
             for parameter in learner.parameters:
                 parameter.grad = None
-            total: Any = None
-            for examples in parts:
-                terms = learner.map(examples)
-                loss = terms.pop("loss")
-                if terms:
-                    self.terms.append({name: each.detach() for name, each in terms.items()})
-                loss = loss * (examples.shape[1] / count) if len(parts) > 1 else loss
-                # Summed over members, so that each one's gradient is what it would be alone.
-                loss.backward(torch.ones_like(loss))
-                total = loss.detach() if total is None else total + loss.detach()
-            measured.append((total, learner.gradient_norms(clip) if clip or with_norms else None))
-            return total
+            total: Terms = {}
+            for part in parts:
+                last = part is parts[-1]
+                with nullcontext() if last else ranks.holding_gradients(learner.wrapped):
+                    terms = learner.loss(part.examples)
+                    if part.share is not None:
+                        terms = {name: value * part.share for name, value in terms.items()}
+                    # Summed over members, so that each one's gradient is what it would be alone.
+                    terms["loss"].backward(torch.ones_like(terms["loss"]))
+                for name, value in terms.items():
+                    total[name] = total[name] + value.detach() if name in total else value.detach()
+            total["loss"] = ranks.mean(total["loss"])
+            measured.append((total, learner.finish_gradients(config.clip, self.validation_due)))
+            return total["loss"]
 
         learner.optimizer.step(closure)
-        if learner.scheduler and not isinstance(learner.scheduler, ReduceLROnPlateau):
-            learner.scheduler.step()
-        return measured[0]
+        if config.ema is not None:
+            learner.update_average(config.ema)
+        scheduler = None if isinstance(learner.scheduler, ReduceLROnPlateau) else learner.scheduler
+        if scheduler and self.step % self._schedule_every == 0:
+            step_scheduler(scheduler)
+        terms, norms = measured[0]
+        loss = terms.pop("loss")
+        if terms:
+            self.terms.append(terms)
+        return loss, norms
 
-    def _validate_and_log(self, scalars: dict[str, Any]) -> None:
-        """Look at the losses since the last validation, validate, and log."""
-        record = self.record
+    def _validate(self, of_the_update: dict[str, Any]) -> None:
+        """Sum up the steps since the last validation, validate, and tell the callbacks."""
+        scalars = self._training_means() | of_the_update
+        with self._evaluating():
+            if self.objective.validates:
+                found = self._validation() if self.rank == 0 else ([], {})
+                self.validation_losses, errors = self.ranks.from_first(found)
+                scalars |= errors
+            self.metrics = {name: float(value) for name, value in scalars.items()}
+            for learner, loss in zip(self.learners, self.validation_losses, strict=False):
+                if isinstance(learner.scheduler, ReduceLROnPlateau):  # never of stacked members
+                    step_scheduler(learner.scheduler, loss)
+            self._call("on_validation_end")
+        self.losses, self.terms = [], []
+
+    def _training_means(self) -> dict[str, Any]:
+        means: dict[str, Any] = {}
         if self.losses:
-            losses = torch.stack(self.losses).cpu()  # [step, member, ...]
-            self.losses = []
-            self._stop_diverged(losses.isfinite().reshape(*losses.shape[:2], -1).all(dim=2))
-            scalars = {"loss": losses.nanmean(), **scalars}
-            for name in dict.fromkeys(name for terms in self.terms for name in terms):
-                scalars[name] = torch.cat([x[name] for x in self.terms if name in x]).nanmean()
-            self.terms = []
-            self.advance(len(losses))
-        if self.objective.validates:
-            scalars |= self._validate()
-        self.metrics = {name: float(value) for name, value in scalars.items()}
-        for name, value in self.metrics.items():
-            record.curves.setdefault(name, []).append((record.step, value))
-        self._log(self.metrics)
-        for callback in self.callbacks:
-            callback.on_validation_end(self)
-        if self.config.histograms and record.step % max(1, self.steps // HISTOGRAMS) < self.every:
-            self.logger.histograms(record.step, self.learners[0].named_weights())
+            means["loss"] = torch.stack(self.losses).cpu().nanmean()
+        own = {
+            name: float(torch.cat([x[name] for x in self.terms if name in x]).float().nanmean())
+            for name in dict.fromkeys(name for terms in self.terms for name in terms)
+        }
+        every_rank = self.ranks.gathered(own)
+        return means | {
+            x: sum(each.get(x, 0) for each in every_rank) / self.world_size for x in own
+        }
 
-    def _stop_diverged(self, finite: Tensor) -> None:
+    def _validation(self) -> tuple[list[float], dict[str, float]]:
+        """Each member's loss, and the scores of the members' mean forecast."""
+        losses, forecasts = map(torch.cat, zip(*[x.validate() for x in self.learners], strict=True))
+        errors = self.objective.errors(forecasts.nanmean(dim=0))
+        scores = {"validation_loss": losses.nanmean(), **errors}
+        return losses.tolist(), {name: float(value) for name, value in scores.items()}
+
+    def _call(self, hook: str) -> None:
+        with self.ranks.together(self.record):
+            for method in self._hooks[hook]:
+                method(self)
+
+    @contextmanager
+    def _evaluating(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            for learner in self.learners:
+                stack.enter_context(learner.evaluating())
+            yield
+
+    # What a callback reads, besides `steps`, `stage`, `origin`, `metrics` and `device`.
+
+    @property
+    def step(self) -> int:
+        return self.record.step
+
+    @property
+    def epoch(self) -> int:
+        """Whole passes over the examples so far."""
+        return self.step // self.config.epoch_steps(len(self.objective))
+
+    @property
+    def loss(self) -> float:
+        """Of the latest step, as the mean over the members."""
+        return (
+            float(self.losses[-1].nanmean()) if self.losses else self.metrics.get("loss", math.nan)
+        )
+
+    @property
+    def networks(self) -> list[nn.Module]:
+        """One for each member, with its present weights and gradients."""
+        return [network for learner in self.learners for network in learner.networks()]
+
+    @property
+    def optimizers(self) -> list[Optimizer]:
+        return [learner.optimizer for learner in self.learners]
+
+    @property
+    def optimizer(self) -> Optimizer:
+        return self.learners[0].optimizer
+
+    @property
+    def rank(self) -> int:
+        return self.ranks.rank
+
+    @property
+    def world_size(self) -> int:
+        return self.ranks.count
+
+    @cached_property
+    def logger(self) -> "SummaryWriter":
+        from beban.nn.summary_writer import RunWriter  # TensorBoard takes a while to import
+
+        return RunWriter(self._context.logger, lambda: self.step)
+
+    @property
+    def validation_due(self) -> bool:
         record = self.record
-        finite[:, torch.tensor(record.stopped)] = True
-        for back, member in (~finite.flip(0)).nonzero().flip(0).tolist():
-            record.stopped[member] = True
-            record.diverged_at = record.diverged_at or record.step - back
+        return record.step % self.every == 0 or record.step == self.steps or record.halted
 
-    def _validate(self) -> dict[str, Tensor]:
-        """Keep the weights of members that got better, and stop those that are out of patience."""
-        record, patience, first = self.record, self.config.patience, 0
-        all_losses, forecasts = [], []
-        for learner in self.learners:
-            learner.module.eval()
-            with torch.no_grad():
-                losses, forecast = learner.map().values()
-            learner.module.train()
-            better = []
-            for member, loss in enumerate(losses.tolist(), first):
-                better.append(loss < record.best_loss[member] and not record.stopped[member])
-                if better[-1]:
-                    record.best_loss[member], record.best_step[member] = loss, record.step
-                waited = record.step - (record.best_step[member] or 0)
-                record.stopped[member] |= patience is not None and waited >= patience * self.every
-            learner.update_best(better)
-            if isinstance(learner.scheduler, ReduceLROnPlateau):
-                learner.scheduler.step(float(losses.mean()))
-            first += len(learner)
-            all_losses.append(losses)
-            forecasts.append(forecast)
-        errors = self.objective.errors(torch.cat(forecasts).nanmean(dim=0))
-        return {"validation_loss": torch.cat(all_losses).nanmean(), **errors}
+    @property
+    def finished(self) -> bool:
+        return self.record.step >= self.steps or self.record.halted or all(self.record.stopped)
 
-    def _log(self, values: dict[str, float]) -> None:
-        self.logger.scalars(self.record.step, values)
-        self.logged_at = time.monotonic()
-        if "loss" in values:
-            self.advance(0, note=f"loss {values['loss']:.4g}")
+    def stop(self) -> None:
+        """End the training after this step, with the best weights so far."""
+        self.record.halted = True
+
+    # Checkpoints. They hold nothing that depends on the device or the number of processes.
 
     def _state(self) -> dict[str, Any]:
         return {
             "record": asdict(self.record),
             "losses": self.losses,
+            "terms": self.terms,
+            "metrics": self.metrics,
             "learners": [learner.state_dict() for learner in self.learners],
+            "callbacks": [each.state_dict() for each in self._stateful_callbacks()],
             "random": random_state(self.device),
         }
 
-    def _resume(self, state: dict[str, Any]) -> None:
-        self.record = TrainRecord(**state["record"])
+    def _resume(self) -> bool:
+        if (state := self.ranks.from_first(self._checkpoint.load())) is None:
+            return False
+        pairs = list(zip(self.learners, state["learners"], strict=False))
+        if not all(learner.can_load(saved) for learner, saved in pairs):
+            warn("Training starts again from its first step, as other parameters train now.")
+            return False
+        self.record, self.metrics = TrainRecord(**state["record"]), state.get("metrics", {})
         self.losses = [each.to(self.device) for each in state["losses"]]
-        for learner, saved in zip(self.learners, state["learners"], strict=True):
+        self.terms = [{x: y.to(self.device) for x, y in z.items()} for z in state.get("terms", ())]
+        for learner, saved in pairs:
             learner.load_state_dict(saved)
+        for each, saved in zip(self._stateful_callbacks(), state.get("callbacks", ()), strict=True):
+            each.load_state_dict(saved)
         set_random_state(state["random"], self.device)
-        # Points that the killed run had not yet written. The logger passes over the others.
-        for name, points in self.record.curves.items():
-            for step, value in points:
-                self.logger.scalars(step, {name: value})
+        if self.rank == 0 and not self.finished:
+            print_notes([f"Training resumes at step {self.step:,} of {self.steps:,}."])
+        return True
+
+    def _stateful_callbacks(self) -> list[Any]:
+        methods = ("state_dict", "load_state_dict")
+        return [each for each in self.callbacks if all(hasattr(each, name) for name in methods)]
+
+
+def _of_the_update(rates: list[float], norms: Sequence[Tensor | None]) -> dict[str, Any]:
+    scalars: dict[str, Any] = {"learning_rate": rates[0]}
+    scalars |= {f"learning_rate_{group}": rate for group, rate in enumerate(rates) if group}
+    if taken := [each for each in norms if each is not None]:
+        scalars["gradient_norm"] = torch.cat(taken).nanmean()
+    return scalars
+
+
+@contextmanager
+def _plain_failures() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if is_out_of_memory(error):
+            raise NotEnoughMemory(
+                "Training ran out of memory. Lower model.trainer.batch_size, and raise "
+                "model.trainer.accumulate for the same updates; or use a smaller network."
+            ) from None
+        if type(error).__module__.startswith(("torch._dynamo", "torch._inductor")):
+            cause = str(error).strip().partition("\n")[0]
+            raise BebanError(
+                f"torch.compile failed: {cause.rstrip('.')}. Set model.trainer.compile=false."
+            ) from None
+        raise

@@ -22,6 +22,7 @@ from beban.support.errors import warn
 from beban.support.logger import Logger
 
 HISTOGRAM_BINS = 64
+_CURVES = ("simple_value", "histo")
 
 
 class TensorBoardLogger(Logger):
@@ -36,13 +37,14 @@ class TensorBoardLogger(Logger):
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
+        self.folder = folder
         earlier = sorted(folder.glob(EVENT_FILES))
         self._last: dict[str, int] = {}
         self._has_graph = False
         for event in (event for path in earlier for event in _events(path)):
             self._has_graph |= event.HasField("graph_def")
             for value in event.summary.value:
-                if value.WhichOneof("value") in ("simple_value", "histo"):
+                if value.WhichOneof("value") in _CURVES:
                     self._last[value.tag] = event.step
         # TensorBoard reads files in the order of their names.
         stamps = (path.name.split(".")[3] for path in earlier)
@@ -76,6 +78,11 @@ class TensorBoardLogger(Logger):
             warn(f"TensorBoard gets no graph, as torch.jit.trace failed on the network: {cause}")
             return
         self._write([Event(wall_time=time.time(), graph_def=traced.SerializeToString())])
+
+    def summary(self, step: int, summary: Summary) -> None:
+        curves = [x.tag for x in summary.value if x.WhichOneof("value") in _CURVES]
+        if all(self._advanced(tag, step) for tag in curves):
+            self._add(summary, step)
 
     def text(self, tag: str, markdown: str) -> None:
         self._add(text(tag, markdown))

@@ -77,22 +77,24 @@ def _require_modest(archive: zipfile.ZipFile, path: Path) -> None:
 
 
 def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, torch.Tensor) and value.layout != torch.strided:
+        layout = str(value.layout).removeprefix("torch.")
+        parts = _encoded(_sparse_parts(value.detach(), layout), arrays)
+        return {"sparse": layout, "shape": list(value.shape), "parts": parts}
     if isinstance(value, torch.Tensor | np.ndarray | np.datetime64):
         key = f"array{len(arrays)}"
         if isinstance(value, torch.Tensor):
             wide = value.float() if value.dtype == torch.bfloat16 else value  # NumPy lacks it
-            arrays[key] = wide.detach().cpu().numpy()
+            arrays[key] = wide.numpy(force=True)
             return {"tensor": key}
         if value.dtype.hasobject:
             raise NotSavable("The model holds an array of objects, which cannot be saved.")
         arrays[key] = value
         return {"array": key}
-    if inspect.isclass(value) or inspect.isfunction(value):
+    if inspect.isclass(value) or inspect.isroutine(value):
         return {"callable": _importable_name(value)}
     if is_dataclass(value):
-        values = {
-            _saved_name(each): _encoded(getattr(value, each.name), arrays) for each in fields(value)
-        }
+        values = {_saved_name(x): _encoded(_saved_value(value, x), arrays) for x in fields(value)}
         return {"class": _importable_name(type(value)), "fields": values}
     if isinstance(value, Mapping):
         return {"dict": [_encoded(list(pair), arrays) for pair in value.items()]}
@@ -107,8 +109,30 @@ def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
     )
 
 
+def _sparse_parts(tensor: torch.Tensor, layout: str) -> list[torch.Tensor]:
+    if layout == "sparse_coo":
+        return [tensor.coalesce().indices(), tensor.coalesce().values()]
+    if layout in ("sparse_csr", "sparse_bsr"):
+        return [tensor.crow_indices(), tensor.col_indices(), tensor.values()]
+    if layout in ("sparse_csc", "sparse_bsc"):
+        return [tensor.ccol_indices(), tensor.row_indices(), tensor.values()]
+    raise NotSavable(f"The model holds a tensor of the layout {layout}, which cannot be saved.")
+
+
+def _sparse_tensor(layout: str, shape: list[int], parts: list[Any]) -> torch.Tensor:
+    # An index out of bounds would reach outside the tensor's memory.
+    checked: dict[str, Any] = {"size": shape, "check_invariants": True}
+    if layout == "sparse_coo":
+        return torch.sparse_coo_tensor(*parts, **checked).coalesce()
+    return torch.sparse_compressed_tensor(*parts, layout=getattr(torch, layout), **checked)
+
+
 def _importable_name(kind: Any) -> str:
-    if "<" in kind.__qualname__:
+    if inspect.isbuiltin(kind) and kind.__module__:  # such as torch.tanh, whose qualname misleads
+        return f"{kind.__module__}:{kind.__name__}"
+    if inspect.isclass(owner := getattr(kind, "__self__", None)):  # a class method, maybe inherited
+        return f"{_importable_name(owner)}.{kind.__name__}"
+    if owner is not None or "<" in kind.__qualname__:
         raise NotSavable(
             f"{kind.__qualname__} cannot be saved, as loading could not import it. "
             "Define it at the top level of a module."
@@ -143,6 +167,8 @@ class _Reader:
                 tensor = torch.from_numpy(self.array(key))
                 narrow = self._device.type == "mps" and tensor.dtype == torch.float64
                 return tensor.to(self._device, torch.float32 if narrow else tensor.dtype)
+            case {"sparse": layout, "shape": shape, "parts": parts}:
+                return _sparse_tensor(layout, shape, self.decoded(parts))
             case {"array": key}:
                 return self.array(key)[()]
             case {"callable": name}:
@@ -175,6 +201,12 @@ def _instance(kind: Any, values: dict[str, Any]) -> Any:
         missing = saved not in values and each.default is not MISSING
         object.__setattr__(instance, each.name, each.default if missing else values[saved])
     return instance
+
+
+def _saved_value(instance: Any, field: Field[Any]) -> Any:
+    """A field's `saved_through` leaves out what only training needs."""
+    value = getattr(instance, field.name)
+    return field.metadata["saved_through"](value) if "saved_through" in field.metadata else value
 
 
 def _saved_name(field: Field[Any]) -> str:

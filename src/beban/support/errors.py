@@ -19,6 +19,10 @@ class NotApplicable(BebanError):
     """The method has no meaning for this kind of data."""
 
 
+class NotEnoughMemory(BebanError):
+    """The work might fit with other settings, so a search goes on to its next candidate."""
+
+
 class BebanWarning(UserWarning):
     """A result that stands, with something that the user should know about it."""
 
@@ -53,9 +57,18 @@ def plain_message(error: BaseException) -> str | None:
         return "The disk is full. Free some space and repeat the command; finished runs are kept."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}." if error.filename else f"{error.strerror}."
-    if isinstance(error, MemoryError) or "OutOfMemory" in type(error).__name__:
+    if is_out_of_memory(error):
         return "There is not enough memory. Lower memory_mb, or take less data."
+    if isinstance(error, NotImplementedError) and "MPS" in str(error):
+        return f"{str(error).split('. ')[0]}. Use device=cpu, or a later torch."
     return None
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Only CUDA's allocator has an error of its own. Those of the CPU and MPS go by their words."""
+    words = ("can't allocate memory", "not enough memory", "out of memory")
+    said = isinstance(error, RuntimeError) and any(each in str(error) for each in words)
+    return said or isinstance(error, MemoryError) or "OutOfMemory" in type(error).__name__
 
 
 def install_hint(extra: str) -> str:

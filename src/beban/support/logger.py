@@ -1,6 +1,7 @@
 """Where learning reports while it goes on. Outside a run, the logger does nothing."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,6 +12,8 @@ class Logger:
     """Names are those of a forecaster's curves, such as `loss`. A logger adds its own prefix."""
 
     active = False  # whether anything is listening, so that idle work can be spared
+    folder: Path | None = None  # of the event files
+    prefix = ""  # of the tags in them
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
         pass
@@ -21,13 +24,16 @@ class Logger:
     def graph(self, module: "nn.Module", inputs: Any) -> None:
         pass
 
+    def summary(self, step: int, summary: Any) -> None:
+        """One of TensorBoard's own, of any kind. Its tags may be changed in place."""
+
 
 class PrefixedLogger(Logger):
     """For one part of a method that has several."""
 
     def __init__(self, parent: Logger, prefix: str) -> None:
         self._parent, self._prefix = parent, prefix
-        self.active = parent.active
+        self.active, self.folder, self.prefix = parent.active, parent.folder, parent.prefix + prefix
 
     def scalars(self, step: int, values: Mapping[str, float]) -> None:
         self._parent.scalars(step, {self._prefix + name: values[name] for name in values})
@@ -37,6 +43,12 @@ class PrefixedLogger(Logger):
 
     def graph(self, module: "nn.Module", inputs: Any) -> None:
         self._parent.graph(module, inputs)
+
+    def summary(self, step: int, summary: Any) -> None:
+        for value in summary.value:
+            if value.metadata.plugin_data.plugin_name != "custom_scalars":  # found by its tag
+                value.tag = self._prefix + value.tag
+        self._parent.summary(step, summary)
 
 
 class RenamingLogger(PrefixedLogger):

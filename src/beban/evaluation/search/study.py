@@ -20,7 +20,14 @@ from beban.evaluation.search.sampling import Draw, Sampler, quiet_optuna
 from beban.evaluation.search.settings import Candidate, Search, with_settings
 from beban.forecasting.plan import BacktestPlan
 from beban.support.context import muted, run_context, use_context
-from beban.support.errors import BebanError, collected_warnings, warn
+from beban.support.errors import (
+    BebanError,
+    NotEnoughMemory,
+    collected_warnings,
+    is_out_of_memory,
+    plain_message,
+    warn,
+)
 from beban.support.progress import progress
 
 TPE_GROUP = 4  # where candidates share a batch. TPE learns nothing within a group
@@ -138,10 +145,12 @@ class _SearchLoop:
         except Pruned as pruned:
             seconds = (time.perf_counter() - started) / len(trials)
             return [TrialOutcome("pruned", {}, seconds, pruned.args[0])] * len(trials)
-        except BebanError as error:
-            if not draw:  # the user listed this candidate
+        except (BebanError, MemoryError, RuntimeError) as error:
+            too_large = isinstance(error, NotEnoughMemory) or is_out_of_memory(error)
+            # A candidate that the user listed is theirs to put right, unless it is too large.
+            if not (too_large or (draw and isinstance(error, BebanError))):
                 raise
-            return [TrialOutcome("failed", {}, 0, {}, str(error))] * len(trials)
+            return [TrialOutcome("failed", {}, 0, {}, str(plain_message(error)))] * len(trials)
         return [self._scored(backtest) for backtest in backtests]
 
     def _scored(self, backtest: Backtest) -> TrialOutcome:

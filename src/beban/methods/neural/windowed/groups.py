@@ -13,11 +13,11 @@ import torch
 
 from beban.config.configs import read_config
 from beban.config.targets import Factory, imported
-from beban.nn.optimization import Optimization
+from beban.nn.optimization import JOINING, Optimization
+from beban.support.errors import BebanError
 
-DECOUPLED_DECAY = (
-    1.0  # as an L2 penalty, which other optimizers apply, this would flatten a network
-)
+# As an L2 penalty, which other optimizers apply, this would flatten a network.
+DECOUPLED_DECAY = 1.0
 DEFAULTS = {"optimizer": "adamw", "scheduler": "one_cycle"}
 
 
@@ -40,13 +40,27 @@ def optimization_of(
 def _factory(config: Mapping[str, Any], group: str) -> Factory:
     key = f"model.{group}"
     if config.get("_target_") is not None:
-        taken = inspect.signature(imported(config["_target_"], f"{key}._target_")).parameters
+        target = imported(config["_target_"], f"{key}._target_")
+        taken = inspect.signature(target).parameters
         config = {
             name: value
             for name, value in config.items()
             if name in ("_target_", *taken) or (name, _plain(value)) not in _default(group)
         }
+        if inspect.isclass(target) and issubclass(target, JOINING):
+            return _joining(config, key)
     return Factory.of(config, key, given=1)
+
+
+def _joining(config: dict[str, Any], key: str) -> Factory:
+    """A scheduler of schedulers. The optimizer is handed to it and to them later, by name."""
+    parts = config.get("schedulers")
+    if not isinstance(parts, list | tuple) or not all(
+        isinstance(each, Mapping) and "_target_" in each for each in parts
+    ):
+        raise BebanError(f"{key}.schedulers must be a list of schedulers, each with a _target_.")
+    deferred = [{**each, "_partial_": True} for each in parts]
+    return Factory.of(config | {"schedulers": deferred, "_partial_": True}, key)
 
 
 @cache

@@ -115,7 +115,7 @@ class Neural(Method):
             spec=spec,
             encoder=encoder,
             outputs=outputs,
-            weights=weights,
+            weights=tuple(filter(None, weights)),
             report=self._report(report, outline),
             learning=curves,
         )
