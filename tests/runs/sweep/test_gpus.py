@@ -70,6 +70,8 @@ def test_local_workers_take_a_gpu_unless_the_device_is_named(
         (["+hydra.launcher.ray.remote.num_cpus=3"], 100, 1),
         (["+hydra.launcher.ray.remote.num_gpus=1"], 100, 1),
         (["device=cpu"], 100, None),
+        (["device=cuda:0"], 8, 0.5),
+        (["device=cuda:1"], 8, 2),
     ],
 )
 def test_ray_jobs_ask_for_a_share_of_four_gpus(tmp_path, monkeypatch, overrides, jobs, share):
@@ -83,10 +85,32 @@ def test_ray_jobs_ask_for_a_share_of_four_gpus(tmp_path, monkeypatch, overrides,
 
 @pytest.mark.parametrize(
     ("overrides", "gpus"),
-    [(["device=cuda"], 1), ([], None), (["device=cuda", "hydra.launcher.gres=gpu:a100:1"], None)],
+    [
+        (["device=cuda"], 1),
+        (["device=cuda:0"], 1),
+        (["device=cuda:1"], 2),
+        ([], None),
+        (["device=cuda", "hydra.launcher.gres=gpu:a100:1"], None),
+    ],
 )
 def test_slurm_is_asked_for_a_gpu_where_jobs_need_one(tmp_path, monkeypatch, overrides, gpus):
     pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
     monkeypatch.setattr("submitit.SlurmExecutor.affinity", lambda: 2)
     settings, worker = connected(tmp_path, ["hydra/launcher=submitit_slurm", *overrides])
     assert (settings.gpus_per_node, worker.gpu_slots) == (gpus, None)
+
+
+@pytest.mark.parametrize(
+    ("keys", "threads"),
+    [
+        ("cpus_per_gpu=8", 8),
+        ("cpus_per_gpu=8 gpus_per_node=2", 16),
+        ("cpus_per_task=3", 3),
+        ("", 1),
+    ],
+)
+def test_a_slurm_job_uses_the_cores_that_it_is_given(keys, threads):
+    pytest.importorskip("hydra_plugins.hydra_submitit_launcher")
+    overrides = [f"hydra.launcher.{key}" for key in keys.split()]
+    plan = plan_sweep(["hydra/launcher=submitit_slurm", "device=cuda", *overrides])
+    assert launcher_for(plan, 2).threads == threads

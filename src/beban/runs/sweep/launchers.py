@@ -1,6 +1,7 @@
 """Hydra's launchers, made to share the cores and to outlast a worker that dies."""
 
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -71,6 +72,11 @@ class Launcher:
         configs = (job.config for job in self._plan.jobs)
         return {str(config.get("device")) for config in configs if isinstance(config, dict)}
 
+    def _gpus(self) -> int:
+        """How many GPUs a job must be shown. They are numbered from 0 there, whichever they are."""
+        numbers = (x.partition(":")[2] for x in self._devices() if re.fullmatch(r"cuda(:\d+)?", x))
+        return max((int(number or 0) + 1 for number in numbers), default=0)
+
     def _environment(self) -> dict[str, str]:
         variables = dict.fromkeys(_THREAD_VARIABLES, str(self.threads)) if self.threads else {}
         if cache := os.environ.get("BEBAN_DATA"):
@@ -132,7 +138,8 @@ class _Slurm(_Pool):
 
     @property
     def threads(self) -> int | None:
-        return int(self.settings.cpus_per_task or 1)
+        gpus = self.settings.gpus_per_task or self.settings.gpus_per_node or self._gpus() or 1
+        return int(self.settings.cpus_per_task or (self.settings.cpus_per_gpu or 0) * gpus or 1)
 
     @contextmanager
     def _connected(self, worker: Worker) -> Iterator[Worker]:
@@ -143,8 +150,8 @@ class _Slurm(_Pool):
             raise BebanError("Slurm's srun is not on PATH. To stay here, use submitit_local.")
         asked = [self.settings[key] for key in ("gpus_per_node", "gpus_per_task", "gres")]
         asked += [key for key in self.settings.additional_parameters if key[:3] in ("gpu", "gre")]
-        if "cuda" in self._devices() and not any(asked):
-            self.settings.gpus_per_node = 1  # Slurm chooses which, and hides the others
+        if self._gpus() and not any(asked):
+            self.settings.gpus_per_node = self._gpus()  # Slurm chooses which, and hides the others
         yield worker
 
     def _submitted(self, worker: Worker) -> Worker:
@@ -215,10 +222,11 @@ class _Ray(_Pool):
         import ray
 
         held = ray.cluster_resources()
-        if held.get("GPU") and self._devices() & {"auto", "cuda"}:
+        if held.get("GPU") and (self._gpus() or "auto" in self._devices()):
             workers = max(1, min(self.jobs, int(held.get("CPU", 1)) // (self.threads or 1)))
+            gpus = self._gpus() if self._gpus() > 1 else gpu_share(held["GPU"], workers)
             with open_dict(self.settings.ray.remote):
-                self.settings.ray.remote.setdefault("num_gpus", gpu_share(held["GPU"], workers))
+                self.settings.ray.remote.setdefault("num_gpus", gpus)
 
     @contextmanager
     def _watched(self) -> Iterator[None]:
