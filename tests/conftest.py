@@ -3,6 +3,18 @@ from pathlib import Path
 
 import pytest
 
+# Whole commands, subprocesses, the browser and longer trainings. All the rest is marked `quick`.
+SLOW = (
+    *("commands/", "runs/", "report/", "papers/", "methods/neural/", "methods/swarm/"),
+    *("core/test_contract", "test_docs", "test_released_formats", "evaluation/test_search"),
+    *("data/datasets/", "data/reading/test_published", "data/reading/test_round_trips"),
+)
+
+
+def pytest_itemcollected(item):
+    if not item.path.relative_to(Path(__file__).parent).as_posix().startswith(SLOW):
+        item.add_marker("quick")
+
 
 @pytest.fixture(scope="session")
 def shared():
