@@ -10,7 +10,8 @@ from pkgutil import resolve_name
 
 from beban.support.console import printable, tolerate_any_encoding
 from beban.support.errors import BebanError, plain_message, suggestion
-from beban.support.user_code import importable, user_traceback
+from beban.support.importing import importable
+from beban.support.user_code import user_traceback
 
 VERBS = ("run", "benchmark", "compare", "forecast", "inspect", "list")
 USAGE = """\

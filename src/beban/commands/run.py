@@ -20,6 +20,8 @@ from beban.runs.hydra.compose import (
     surroundings,
 )
 from beban.runs.hydra.internals import hydra_context, run_as_job
+from beban.runs.saved_config import require_harmless, trusted_names
+from beban.runs.sweep.folder import is_sweep
 from beban.runs.sweep.plan import plan_sweep, shared_config
 from beban.support.console import print_markdown, print_notes
 from beban.support.errors import BebanError
@@ -32,8 +34,14 @@ MAX_PRINTED_LINES = 80
 
 def run_command(arguments: Sequence[str]) -> None:
     line = CommandLine.parse(arguments)
+    composer = Composer(line)
+    if (saved := composer.saved_run) and not {"--cfg", "--info"} & set(line.options):
+        given = (
+            x.value() for x in composer.parse(composer.overrides) if x.key_or_group == "trusted"
+        )
+        foreign = saved.parent if is_sweep(saved.parent) else saved
+        require_harmless(saved, foreign, trusted_names(next(given, ())))
     if "--multirun" not in line.options:
-        composer = Composer(line)
         if {"--cfg", "--info"} & set(line.options):
             composer.show()
             return

@@ -40,7 +40,7 @@ def without_defaults(config: Mapping[str, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if not is_dataclass(value) or isinstance(value, type):
         return name_of(value) if hasattr(value, "__qualname__") else repr(value)
-    shipped = any(node["_target_"] == name_of(type(value)) for _, node in _shipped())
+    shipped = any(node["_target_"] == name_of(type(value)) for _, node in shipped_files())
     changed = (x for x in fields(value) if shipped or getattr(value, x.name) != x.default)
     return {"_target_": name_of(type(value))} | {x.name: getattr(value, x.name) for x in changed}
 
@@ -52,7 +52,7 @@ def _essential(value: Any, default: Any, key: str = "") -> Any:
         return value
     kept, default = {}, default if isinstance(default, dict) else {}
     if "_target_" in value and value["_target_"] != default.get("_target_"):
-        alike = [each for each in _shipped() if each[1]["_target_"] == value["_target_"]]
+        alike = [each for each in shipped_files() if each[1]["_target_"] == value["_target_"]]
         file, default = min(alike, key=lambda each: _distance(value, each[1]), default=("", {}))
         kept["_file_"] = file
     for name, each in value.items():
@@ -70,7 +70,7 @@ def _distance(config: dict[str, Any], default: dict[str, Any]) -> tuple[bool, in
 
 
 @cache
-def _shipped() -> list[tuple[str, dict[str, Any]]]:
+def shipped_files() -> list[tuple[str, dict[str, Any]]]:
     """Each file of ours that gives a target its defaults, by name."""
     with config_folders(()):
         groups = ("model", "model/optimizer", "model/scheduler", "model/loss")

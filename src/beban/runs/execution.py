@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 from beban.data.panel import fingerprint
 from beban.runs.folder import RunFolder
 from beban.runs.identity import checkpoint_mark, continues, identity
 from beban.runs.job import Job, Outcome, run_job
-from beban.runs.provenance import source_digests
+from beban.runs.provenance import keep_sources, source_digests
 from beban.runs.record import write_config, write_outcome
+from beban.runs.saved_config import trusted_names
 from beban.runs.tensorboard import TensorBoardLogger
 from beban.support.context import use_context
 from beban.support.errors import BebanError, collected_warnings, plain_message, warn
@@ -24,8 +24,13 @@ def execute(job: Job, folder: RunFolder) -> tuple[Outcome, list[str]]:
     try:
         write_config(folder, job.config)
         digest = fingerprint(job.panel)
-        digests: dict[str, Any] = {"fingerprint": digest, "identity": identity(job.config, digest)}
-        digests["sources"] = source_digests(job.config)
+        provenance = {
+            "fingerprint": digest,
+            "identity": identity(job.config, digest),
+            "sources": source_digests(job.config),
+            "git": keep_sources(job.config, folder),
+            "look_ahead_checked": True,
+        }
         is_own = partial(continues, folder.checkpoints, config=job.config, fingerprint=digest)
         with collected_warnings() as warned, job.compute.settings():
             if folder.resume(checkpoint_mark(job.config, digest), is_own):
@@ -34,10 +39,11 @@ def execute(job: Job, folder: RunFolder) -> tuple[Outcome, list[str]]:
                     "from this folder. If TensorBoard is running, restart it."
                 )
             logger = TensorBoardLogger(folder.path)
-            with use_context(logger=logger, checkpoints=folder.checkpoints):
+            trusted = trusted_names(job.config.get("trusted"))
+            with use_context(logger=logger, checkpoints=folder.checkpoints, trusted=trusted):
                 outcome = run_job(job)
         notes = list(dict.fromkeys([*job.panel.notes, *job.notes, *warned]))
-        notes = write_outcome(folder, logger, job, outcome, notes, digests)
+        notes = write_outcome(folder, logger, job, outcome, notes, provenance)
     except Exception as error:
         if isinstance(error, BebanError) and warned:  # they often hold the cause
             error.args = ("\n".join([*warned, str(error)]),)

@@ -53,6 +53,7 @@ def write_for_comparison(run: BacktestRun, folder: Path, label: str | None = Non
         "seed": seed,
         "search": None,
         "fingerprint": fingerprint(panel),
+        "look_ahead_checked": True,
     }
     write_json(folder / METRICS_FILE, record)
 

@@ -11,7 +11,9 @@ from torch import nn
 from beban.config.configs import config_names, read_config
 from beban.config.saved_names import PREFIX, own_class
 from beban.config.settings import Settings
+from beban.support.context import run_context
 from beban.support.errors import BebanError
+from beban.support.user_code import is_within
 
 
 def trusted_class(name: str, trusted: Sequence[str], called: bool) -> Any:
@@ -23,7 +25,10 @@ def trusted_class(name: str, trusted: Sequence[str], called: bool) -> Any:
     module, _, path = name.partition(":")
     if called and module.startswith("torch.nn.modules.") and isinstance(vars(nn).get(path), type):
         return vars(nn)[path]
-    if not (_is_within(module, trusted) or (not called and _holds_a_method(module))):
+    if not (
+        is_within(module, [*trusted, *run_context().trusted])
+        or (not called and _holds_a_method(module))
+    ):
         if name.startswith((PREFIX, "beban.")):
             raise BebanError(f"The saved model holds a {name}, which this beban does not know.")
         raise BebanError(
@@ -42,10 +47,6 @@ def trusted_class(name: str, trusted: Sequence[str], called: bool) -> Any:
     if getattr(kind, "__module__", None) != module:
         raise BebanError(f"The saved model holds {module}.{path}, which {module} does not define.")
     return kind
-
-
-def _is_within(module: str, packages: Sequence[str]) -> bool:
-    return any(f"{module}.".startswith(f"{package}.") for package in packages)
 
 
 def _holds_a_method(module: str) -> bool:

@@ -16,6 +16,7 @@ class RunContext:
     checkpoints: Path | None = None  # a folder that outlives a killed run
     callbacks: tuple[Any, ...] = ()  # for the general trainer
     memory_mb: int = 1024
+    trusted: tuple[str, ...] = ()  # outside modules that a saved model may import
 
 
 _context: ContextVar[RunContext | None] = ContextVar("context", default=None)

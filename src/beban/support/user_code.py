@@ -1,14 +1,13 @@
-"""A user's own Python files: importing them, noticing edits, and telling their errors from ours."""
+"""A user's own Python files: finding them, noticing edits, and telling their errors from ours."""
 
 import ast
 import errno
 import hashlib
-import importlib
 import sys
 import sysconfig
 import traceback
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -18,20 +17,6 @@ from beban.support.errors import BebanError
 
 _PACKAGE = Path(__file__).parents[1]
 _INSTALLED = {"site-packages", "dist-packages"}
-
-
-@contextmanager
-def importable(folder: Path) -> Iterator[None]:
-    """Last on the path, so that a stray `random.py` there does not replace a library."""
-    added = str(folder) not in sys.path
-    if added:
-        sys.path.append(str(folder))
-    importlib.invalidate_caches()
-    try:
-        yield
-    finally:
-        if added:
-            sys.path.remove(str(folder))
 
 
 def mappings(config: Any) -> Iterator[Mapping[str, Any]]:
@@ -50,19 +35,23 @@ def named_modules(config: Any) -> list[str]:
     return list(filter(None, modules))
 
 
-def code_files(config: Any, follow: bool = True) -> dict[str, Path]:
-    """The modules that a config names, then the user's own that those import. None is run."""
+def code_files(modules: Iterable[str], follow: bool = True) -> dict[str, Path]:
+    """The files of these modules, then the user's own that those import. None is run."""
     # An upgrade of beban or torch costs no checkpoint.
-    named = [x for x in named_modules(config) if x.partition(".")[0] not in ("beban", "torch")]
+    named = [x for x in modules if x.partition(".")[0] not in ("beban", "torch")]
     files, waiting = {}, named.copy()
     for name in waiting:
         if name in files or (file := _file_of(name)) is None:
             continue
-        if (own := _is_users(str(file))) or name in named:
+        if (own := is_users(str(file))) or name in named:
             files[name] = file
         if own and follow:
             waiting += _imports(name, file)
     return files
+
+
+def code_digests(modules: Iterable[str]) -> dict[str, str]:
+    return {name: file_digest(file) for name, file in code_files(modules).items()}
 
 
 def file_digest(path: Path) -> str:
@@ -102,8 +91,8 @@ def user_traceback(error: BaseException) -> str | None:
     if not isinstance(cause, Exception) or _is_lack_of_room(cause):
         return None
     told = traceback.TracebackException.from_exception(cause)
-    own = [place for place, frame in enumerate(told.stack) if _is_users(frame.filename)]
-    if not own and not (isinstance(cause, SyntaxError) and _is_users(cause.filename or "")):
+    own = [place for place, frame in enumerate(told.stack) if is_users(frame.filename)]
+    if not own and not (isinstance(cause, SyntaxError) and is_users(cause.filename or "")):
         return None
     del told.stack[: own[0] if own else None]
     return "".join(told.format())
@@ -113,7 +102,7 @@ def _is_lack_of_room(error: Exception) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
-def _is_users(filename: str) -> bool:
+def is_users(filename: str) -> bool:
     path = Path(filename)
     libraries = (_PACKAGE, sysconfig.get_path("stdlib"))
     return (
@@ -122,3 +111,7 @@ def _is_users(filename: str) -> bool:
         and not _INSTALLED & set(path.parts)
         and not any(path.is_relative_to(folder) for folder in libraries)
     )
+
+
+def is_within(module: str, packages: Sequence[str]) -> bool:
+    return any(f"{module}.".startswith(f"{package}.") for package in packages)

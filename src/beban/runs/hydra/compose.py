@@ -36,7 +36,9 @@ class Composer:
         self.name = line.options.get("--config-name", "config").removesuffix(".yaml")
         if primary and not (primary / f"{self.name}.yaml").is_file():
             raise BebanError(f"There is no {self.name}.yaml in {primary}. Name a run's folder.")
+        self.saved_run = None  # the folder of a run that is repeated
         if primary and self.name == "config" and _is_run(primary):
+            self.saved_run = primary
             self.name, primary = _stored(read_run_config(primary)), None
         self.loader = config_loader(primary, self._more)
         self.options, self.overrides = line.options, [quoted(each) for each in line.overrides]
@@ -82,6 +84,7 @@ def _is_run(folder: Path) -> bool:
 def _stored(settings: dict[str, Any]) -> str:
     """A run's settings as a config. Hydra resolves nothing in them, as they may be anybody's."""
     own = {key: value for key, value in settings.items() if key not in ("hydra", "defaults")}
+    own |= {"out": None}  # which only the command may give
     ConfigStore.instance().store("saved_run", OmegaConf.create(config_text(own)))
     return "saved_run"
 

@@ -25,7 +25,8 @@ from beban.runs.sweep.folder import TRACEBACK_FILE, is_sweep, record_in, set_asi
 from beban.runs.sweep.gpus import take_gpu
 from beban.support.errors import BebanError, NotApplicable, plain_message
 from beban.support.files import write_text
-from beban.support.user_code import importable, user_traceback
+from beban.support.importing import importable
+from beban.support.user_code import user_traceback
 
 
 class OutOfTime(BaseException):
