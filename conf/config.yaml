@@ -34,4 +34,5 @@ seed: 0
 device: auto # cpu, cuda, cuda:N or mps
 deterministic: false # true makes CUDA repeat itself, more slowly
 memory_mb: 1024
+keep: all # scores: no final fit, figures or backtest.csv, but all that compare ranks and tests
 out: null # a new folder under outputs/

@@ -4,8 +4,9 @@ import pytest
 
 from beban import BebanError
 from beban.evaluation import metrics
-from beban.evaluation.metrics import METRIC_TABLE, all_scores, default_metric, resolve_metric
+from beban.evaluation.metrics import METRIC_TABLE, default_metric, resolve_metric
 from beban.evaluation.points import Points
+from beban.evaluation.score_tables import ScoreTables
 
 LEVELS = (0.1, 0.5, 0.9)
 
@@ -61,8 +62,8 @@ def test_each_metric_is_its_definition_from_arrays_and_from_the_file():
         "pinball": pinball.groupby(frame["origin"]).mean().mean(),
         "wql": (2 * pinball.groupby(frame["origin"]).sum() / load).mean(),
     }
-    assert all_scores(points) == pytest.approx(expected)
-    assert all_scores(Points.from_frame(whole, {"b": 2, "a": 30})) == pytest.approx(expected)
+    for each in (points, Points.from_frame(whole, {"b": 2, "a": 30})):
+        assert {name: f(each) for name, f in METRIC_TABLE.items()} == pytest.approx(expected)
     plain = metrics.scores(points.actual, points.forecast, points.scale)
     assert all(plain[name] == pytest.approx(expected[name]) for name in metrics.METRICS)
 
@@ -87,8 +88,8 @@ def test_peaks_are_those_of_whole_days_however_the_windows_lie():
 def test_daily_points_without_quantiles_have_only_the_metrics_that_apply():
     days = pd.date_range("2020-01-01", periods=3)
     frame = pd.DataFrame({"series": "a", "origin": 0, "time": days, "actual": 0, "forecast": 0})
-    scores = all_scores(Points.from_frame(frame))
-    assert list(scores) == [*metrics.METRICS, "smape", "bias"]
+    scores = ScoreTables.of([Points.from_frame(frame)], windows=1, horizon=3).overall
+    assert list(scores) == [*metrics.METRICS, "points", "mape_points", "smape", "bias"]
     assert scores["smape"] == 0
 
 

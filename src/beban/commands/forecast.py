@@ -33,6 +33,11 @@ def forecast_from(run: Path, overrides: Sequence[str]) -> None:
         )
     if not (is_finished(record := read_metrics(run)) and record):
         raise BebanError(f"{run} is not the folder of a finished run: it has no scores or model.")
+    if record.get("keep") == "scores":
+        raise BebanError(
+            f"{run} was run with keep=scores, so it has no model to forecast with. "
+            "Run it again with keep=all."
+        )
     from_file = ["data=file"] if "data.path" in keys and "data" not in keys else []
     saved = read_run_config(run)["data"]
     source = from_file or ([] if "data" in keys else [f"data={saved['name']}"])

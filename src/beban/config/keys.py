@@ -15,7 +15,7 @@ from beban.config.saved_names import name_of, with_permanent_targets
 
 # Keys that say where work is done and what is logged, and not what it gives.
 NO_BEARING = {
-    *("out", "memory_mb", "device", "trusted"),
+    *("out", "keep", "memory_mb", "device", "trusted"),
     *(
         f"trainer.{key}"
         for key in ("devices", "compile", "checkpoint_seconds", "histograms", "graph")

@@ -19,6 +19,7 @@ from beban.data.panel import Panel, require_unbroken, spans, split_by_end
 from beban.evaluation import charts, metrics
 from beban.evaluation.metrics import band_scores
 from beban.evaluation.points import Points
+from beban.evaluation.score_tables import ScoreTables
 from beban.forecasting.calibration import actuals, baseline_errors, own_errors
 from beban.forecasting.error_model import PastErrors
 from beban.forecasting.finalize import (
@@ -31,6 +32,7 @@ from beban.forecasting.prediction import Prediction
 from beban.forecasting.roll import roll, store
 from beban.forecasting.scenarios import ScenarioArchive
 from beban.support.arrays import Values
+from beban.support.chunks import SMALL, chunks
 from beban.support.context import muted
 from beban.support.errors import BebanError
 from beban.support.markdown import table
@@ -112,15 +114,23 @@ class Backtest:
 
     @cached_property
     def points(self) -> Points:
-        arrays = self.actual, self.forecast, self.times, self.scale
-        return Points.from_arrays(*arrays, self.quantiles, self.plan.quantiles)
+        return self.points_of(slice(None))
+
+    def points_of(self, series: slice) -> Points:
+        """What is scored of some series."""
+        times = window_times(self.frequency, self.origins[series], self.plan.gap, self.plan.horizon)
+        arrays = self.actual[series], self.forecast[series], times, self.scale[series]
+        quantiles = None if self.quantiles is None else self.quantiles[series]
+        return Points.from_arrays(*arrays, quantiles, self.plan.quantiles)
 
     @cached_property
+    def _tables(self) -> ScoreTables:
+        parts = chunks(len(self.names), self.actual[0].size, SMALL)
+        return ScoreTables.of(map(self.points_of, parts), self.plan.windows, self.plan.horizon)
+
+    @property
     def point_scores(self) -> dict[str, float]:
-        scores = metrics.scores(self.actual, self.forecast, self.scale)
-        plain = {name: value.item() for name, value in scores.items()}
-        more = metrics.all_scores(self.points)
-        return plain | {name: value for name, value in more.items() if name not in plain}
+        return self._tables.overall
 
     @property
     def scores(self) -> dict[str, float]:
@@ -129,13 +139,24 @@ class Backtest:
 
     @property
     def by_series(self) -> pd.DataFrame:
-        scores = metrics.scores(self.actual, self.forecast, self.scale, axis=(1, 2))
-        return pd.DataFrame({"series": self.names, **scores})
+        return pd.DataFrame({"series": self.names}).join(self._tables.by_series)
 
     @property
     def by_step(self) -> pd.DataFrame:
-        scores = metrics.scores(self.actual, self.forecast, self.scale, axis=(0, 1))
-        return pd.DataFrame({"step": np.arange(1, self.plan.horizon + 1), **scores})
+        return pd.DataFrame({"step": range(1, self.plan.horizon + 1)}).join(self._tables.by_step)
+
+    @property
+    def by_window(self) -> pd.DataFrame:
+        numbers = pd.DataFrame({"window": range(1, self.plan.windows + 1)})
+        return numbers.join(self._tables.by_window)
+
+    @property
+    def span(self) -> Times:
+        """The first and the last time that is forecast."""
+        plan, ends = self.plan, [0, -1]
+        times = window_times(self.frequency, self.origins[:, ends], plan.gap, plan.horizon)
+        times = times[self.in_window[:, ends]]
+        return np.array([times.min(), times.max()])
 
     @property
     def frame(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from beban.data.frequency import Times
 from beban.evaluation.points import Codes, Points
 from beban.forecasting.prediction import LEVELS
 from beban.support.arrays import Axes, Values, mean_of_finite
@@ -21,6 +22,7 @@ Scorer = Callable[[Points, Codes], Values]  # a score for each group, given each
 METRICS = ("mape", "mae", "mse", "rmse", "mase")  # those that the runs of every release hold
 PEAK_HOURS = (17, 22)  # Peranginangin's (2012) peak period, ends included. The rest is base
 WHOLE_DAY = 0.9  # a day has a peak if it has this share of the fullest day's points
+_DAY = 86_400  # seconds
 
 
 @dataclass(frozen=True)
@@ -62,32 +64,37 @@ def naive_scale(target: Values, season: int) -> Values:
     return np.where(np.isnan(seasonal), plain, seasonal)
 
 
-def _means(values: Values, groups: Codes) -> Values:
-    finite = np.isfinite(values)
-    with np.errstate(invalid="ignore"):
-        return np.bincount(groups, np.where(finite, values, 0)) / np.bincount(groups, finite)
+@dataclass(frozen=True)
+class MeanLoss:
+    """A scorer that is a ratio of two sums, and so can be added up a few series at a time."""
 
+    losses: Callable[[Points], Values]  # NaN where a point does not count
+    per_window: bool = False  # each window is scored over all series, and then they are averaged
+    share: bool = False  # Σ loss / Σ |actual|
+    root: bool = False
 
-def _mean_of(losses: Callable[[Points], Values]) -> Scorer:
-    return lambda points, groups: _means(losses(points), groups)
+    def terms(self, points: Points) -> tuple[Values, Values]:
+        """What each point adds to the numerator and to the denominator."""
+        losses = self.losses(points)
+        counts = np.isfinite(losses)
+        weights = np.where(counts, np.abs(points.actual), 0) if self.share else counts.astype(float)
+        return np.where(counts, losses, 0), weights
 
+    def of_sums(self, total: Values, weight: Values) -> Values:
+        return np.sqrt(_over(total, weight)) if self.root else _over(total, weight)
 
-def _by_window(losses: Callable[[Points], Values], share: bool = False) -> Scorer:
-    """The mean over a window's points of all series, averaged over the windows.
-
-    As a `share`, a window has Σ loss / Σ |actual|.
-    """
-
-    def scorer(points: Points, groups: Codes) -> Values:
-        loss, windows = losses(points), points.window.max() + 1
+    def __call__(self, points: Points, groups: Codes) -> Values:
+        if not self.per_window:
+            return self.of_sums(*(_sums(each, groups) for each in self.terms(points)))
+        windows = points.window.max() + 1
         cells, distinct = pd.factorize(groups * windows + points.window)
-        means = _means(loss, cells)
-        if share:
-            load = np.where(np.isfinite(loss), np.abs(points.actual), np.nan)
-            means = _over(means, _means(load, cells))
-        return _means(means, distinct // windows)
+        means = self.of_sums(*(_sums(each, cells) for each in self.terms(points)))
+        scored, owners = np.isfinite(means), distinct // windows
+        return _over(_sums(np.where(scored, means, 0), owners), _sums(scored, owners))
 
-    return scorer
+
+def _sums(values: ArrayLike, groups: Codes) -> Values:
+    return np.asarray(np.bincount(groups, values), dtype=float)
 
 
 def _over(values: Values, divisor: Values) -> Values:
@@ -120,16 +127,32 @@ def _peak_errors(points: Points) -> Values:
     if not len(scored):
         return losses
     scored = scored[np.argsort(-points.window[scored], kind="stable")]
-    names = ("series", "time", "actual", "forecast")
-    frame = pd.DataFrame({name: getattr(points, name)[scored] for name in names}, index=scored)
-    # Overlapping windows forecast a day several times: from the latest origins, and so on back.
-    age = frame.groupby(["series", "time"], sort=False).cumcount()
-    days = frame.groupby(["series", frame["time"].dt.floor("D"), age], sort=False)
-    sizes = days.size().to_numpy()
-    errors = percentage_errors(days["actual"].max().to_numpy(), days["forecast"].max().to_numpy())
+    days = _forecast_days(points.series[scored], points.time[scored])
+    actual, sizes = points.actual[scored], np.bincount(days)
+    peaks, forecast_peaks = np.full((2, len(sizes)), -np.inf)
+    np.maximum.at(peaks, days, actual)
+    np.maximum.at(forecast_peaks, days, points.forecast[scored])
     whole = sizes >= max(2, WHOLE_DAY * sizes.max())
-    losses[days["actual"].idxmax().to_numpy()[whole]] = errors[whole]
+    (at_peak,) = np.nonzero((actual == peaks[days]) & whole[days])
+    firsts = at_peak[np.unique(days[at_peak], return_index=True)[1]]
+    losses[scored[firsts]] = percentage_errors(peaks[whole], forecast_peaks[whole])
     return losses
+
+
+def _forecast_days(series: Codes, times: Times) -> Codes:
+    """A number for each day of each series, from points that begin with the latest window.
+
+    Overlapping windows forecast a day several times: from the latest origins, and so on back.
+    """
+    seconds = (times - times.min().astype("datetime64[D]")) // np.timedelta64(1, "s")
+    instants = series * (seconds.max() // _DAY + 1) * _DAY + seconds
+    order = np.argsort(instants, kind="stable")
+    instants, places = instants[order], np.arange(len(order))
+    age = places - np.maximum.accumulate(places * (np.diff(instants, prepend=-1) > 0))
+    day = np.cumsum(np.diff(instants // _DAY, prepend=0) > 0)
+    days = np.empty_like(places)
+    days[order] = day * (age.max() + 1) + age
+    return days
 
 
 def _pinballs(points: Points) -> Values:
@@ -138,34 +161,43 @@ def _pinballs(points: Points) -> Values:
     return pinball(points.actual[:, None], points.quantiles, np.array(points.levels)).mean(axis=1)
 
 
-_MSE = _mean_of(lambda p: _squares(p.error))
 _NONZERO = "actual values that are not zero"
 _HOURS, _QUANTILES = "sub-daily data, with those hours in the windows", "task.quantiles"
 METRIC_TABLE = {
     metric.name: metric
     for metric in (
-        Metric("mape", "MAPE, %", _mean_of(_percentages), needs=_NONZERO),
-        Metric("mae", "MAE", _mean_of(lambda p: np.abs(p.error))),
-        Metric("mse", "MSE", _MSE),
-        Metric("rmse", "RMSE", lambda p, groups: np.sqrt(_MSE(p, groups))),
+        Metric("mape", "MAPE, %", MeanLoss(_percentages), needs=_NONZERO),
+        Metric("mae", "MAE", MeanLoss(lambda p: np.abs(p.error))),
+        Metric("mse", "MSE", MeanLoss(lambda p: _squares(p.error))),
+        Metric("rmse", "RMSE", MeanLoss(lambda p: _squares(p.error), root=True)),
         Metric(
             "mase",
             "MASE",
-            _mean_of(lambda p: _over(np.abs(p.error), p.scale)),
+            MeanLoss(lambda p: _over(np.abs(p.error), p.scale)),
             needs="earlier values that vary",
         ),
-        Metric("wape", "WAPE", _by_window(lambda p: np.abs(p.error), share=True), needs=_NONZERO),
-        Metric("smape", "sMAPE, %", _mean_of(_symmetric_percentages)),
-        Metric("bias", "Bias", _mean_of(lambda p: p.error), signed=True),
-        Metric("peak_error", "Daily peak error, %", _mean_of(_peak_errors), needs="sub-daily data"),
         Metric(
-            "base_mape", "Base MAPE, %", _mean_of(lambda p: _percentages_in(p, False)), needs=_HOURS
+            "wape",
+            "WAPE",
+            MeanLoss(lambda p: np.abs(p.error), per_window=True, share=True),
+            needs=_NONZERO,
+        ),
+        Metric("smape", "sMAPE, %", MeanLoss(_symmetric_percentages)),
+        Metric("bias", "Bias", MeanLoss(lambda p: p.error), signed=True),
+        Metric("peak_error", "Daily peak error, %", MeanLoss(_peak_errors), needs="sub-daily data"),
+        Metric(
+            "base_mape", "Base MAPE, %", MeanLoss(lambda p: _percentages_in(p, False)), needs=_HOURS
         ),
         Metric(
-            "peak_mape", "Peak MAPE, %", _mean_of(lambda p: _percentages_in(p, True)), needs=_HOURS
+            "peak_mape", "Peak MAPE, %", MeanLoss(lambda p: _percentages_in(p, True)), needs=_HOURS
         ),
-        Metric("pinball", "Pinball loss", _by_window(_pinballs), needs=_QUANTILES),
-        Metric("wql", "WQL", _by_window(lambda p: 2 * _pinballs(p), share=True), needs=_QUANTILES),
+        Metric("pinball", "Pinball loss", MeanLoss(_pinballs, per_window=True), needs=_QUANTILES),
+        Metric(
+            "wql",
+            "WQL",
+            MeanLoss(lambda p: 2 * _pinballs(p), per_window=True, share=True),
+            needs=_QUANTILES,
+        ),
     )
 }
 
@@ -216,12 +248,6 @@ def _own_metric(name: str, function: MetricFunction, key: str) -> Metric:
 def default_metric(target: Values) -> str:
     """MAPE, unless a series of [series, time] changes sign: near zero, percentages mean nothing."""
     return "mae" if ((target > 0).any(axis=-1) & (target < 0).any(axis=-1)).any() else "mape"
-
-
-def all_scores(points: Points) -> dict[str, float]:
-    """`METRICS`, then the other metrics of the table that these points have."""
-    values = {name: metric(points) for name, metric in METRIC_TABLE.items()}
-    return {name: each for name, each in values.items() if name in METRICS or math.isfinite(each)}
 
 
 def scores(actual: Values, forecast: Values, scale: Values, axis: Axes = None) -> dict[str, Values]:

@@ -13,24 +13,29 @@ from beban.data.forecast_files import forecast_digest
 from beban.runs.folder import read_run_config
 from beban.runs.provenance import source_digests, source_files
 
+SCORES_ONLY = "+scores"
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError)
 _FORMER_DEFAULTS = {"backprop": {"activation": "logistic"}}
 
 
 def identity(config: Mapping[str, Any], fingerprint: str) -> str:
-    """A digest of the data and of every setting that bears on the result."""
-    return digest(without_defaults(config), fingerprint, forecast_digest(config.get("model", {})))
+    """A digest of the data and of every setting that bears on the result; and what is kept."""
+    own = digest(without_defaults(config), fingerprint, forecast_digest(config.get("model", {})))
+    return own + SCORES_ONLY * (config.get("keep") == "scores")
 
 
 def identities_of_run(path: Path, record: Mapping[str, Any]) -> set[str]:
-    """A finished run's identity, then and under today's defaults."""
+    """A finished run's identity, then and under today's defaults.
+
+    A run that kept everything also stands for the same job with keep=scores.
+    """
     found = {str(record.get("identity"))}
     with suppress(*_UNREADABLE):
         config = read_run_config(path)
         if forecast_digest(config["model"]) == record.get("forecast_digest"):
             for reading in (config, _without_former_defaults(config, record["model"])):
                 found.add(identity(reading, record["fingerprint"]))
-    return found
+    return found | {each.removesuffix(SCORES_ONLY) + SCORES_ONLY for each in found}
 
 
 def checkpoint_mark(config: Mapping[str, Any], fingerprint: str) -> str:
@@ -43,7 +48,10 @@ def continues(checkpoints: Path, mark: str, config: Mapping[str, Any], fingerpri
     with suppress(*_UNREADABLE):
         then = read_run_config(checkpoints)
         marks = checkpoint_mark(config, fingerprint), _mark_of_format_2(then, fingerprint)
-        return mark in marks and identity(then, "") == identity(config, "")
+        return (
+            mark in marks
+            and len({identity({**each, "keep": "all"}, "") for each in (then, config)}) == 1
+        )
     return False
 
 

@@ -24,8 +24,9 @@ from beban.support.errors import BebanError, collected_warnings, suggestion, war
 from beban.support.logger import PrefixedLogger
 
 _COMPUTE_KEYS = ("device", "memory_mb", "deterministic")
-KEYS = ("data", "model", "task", "search", "paper", "seed", *_COMPUTE_KEYS, "out")
+KEYS = ("data", "model", "task", "search", "paper", "seed", *_COMPUTE_KEYS, "keep", "out")
 SCORED, FINAL = "scored/", "training/"  # TensorBoard's prefixes for the backtest's fit and the last
+MAX_BANDED_POINTS = 1_000_000  # with keep=scores. The bands of more would be most of the work
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,16 @@ class Job:
     compute: Compute
     left_out: tuple[str, ...] = ()  # series too short for the windows
     notes: tuple[str, ...] = ()
+
+    @property
+    def scores_only(self) -> bool:
+        return self.config.get("keep") == "scores"
+
+    @property
+    def banded(self) -> bool:
+        """Whether the backtest's bands are made and scored."""
+        points = len(self.panel.names) * self.plan.windows * self.plan.horizon
+        return not self.scores_only or bool(self.plan.quantiles) or points <= MAX_BANDED_POINTS
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
@@ -61,6 +72,7 @@ class Job:
             panel, plan, left_out = planned(task, panel, method, not (search.wanted or paper))
         if paper and not plan.windows:
             raise BebanError("An experiment is scored out of sample, so task.windows cannot be 0.")
+        _check_keep(config.get("keep", "all"), plan, paper)
         return cls(
             dict(config), panel, method, seed, plan, search, paper, compute, left_out, tuple(notes)
         )
@@ -72,7 +84,7 @@ class Outcome:
     search: SearchResult | None
     backtest: Backtest | None
     baselines: dict[str, Backtest]
-    model: Model
+    model: Model | None  # None with keep=scores
     forecast: pd.DataFrame | None  # None where the known future is not given
     paper: PaperReport | None
 
@@ -87,7 +99,9 @@ def run_job(job: Job) -> Outcome:
     if plan.windows:
         with use_context(logger=PrefixedLogger(run_context().logger, SCORED)):
             backtest = run_backtest(panel, trial, plan, compute)
-        baselines = naive_backtests(panel, plan, compute)
+        baselines = naive_backtests(panel, plan, compute, both=job.banded)
+    if job.scores_only:
+        return Outcome(trial, search, backtest, baselines, model=None, forecast=None, paper=None)
     with use_context(logger=PrefixedLogger(run_context().logger, FINAL)):
         model = fit_model(panel, trial, plan, compute, backtest, job.left_out)
     try:
@@ -104,15 +118,28 @@ def run_job(job: Job) -> Outcome:
     return Outcome(trial, search, backtest, baselines, model, forecast, paper)
 
 
-def naive_backtests(panel: Panel, plan: BacktestPlan, compute: Compute) -> dict[str, Backtest]:
-    """The last value and, where the data holds a season before the windows, the last season."""
+def naive_backtests(
+    panel: Panel, plan: BacktestPlan, compute: Compute, both: bool = True
+) -> dict[str, Backtest]:
+    """The last season, where the data holds one before the windows; then the last value."""
     starts, stops = spans(panel)
     seasonal = 1 < panel.frequency.season <= (stops - starts).min() - plan.held_out
     once = replace(plan, refit=0)
     return {
         method.name: run_backtests(panel, [Trial(method, 0)], once, compute)[0]
-        for method in ([SeasonalNaive(), Naive()] if seasonal else [Naive()])
+        for method in [SeasonalNaive()] * bool(seasonal) + [Naive()] * (both or not seasonal)
     }
+
+
+def _check_keep(keep: object, plan: BacktestPlan, paper: Paper | None) -> None:
+    if keep not in ("all", "scores"):
+        raise BebanError(f"keep={keep} is neither all nor scores.")
+    if keep == "scores" and not plan.windows:
+        raise BebanError("With task.windows=0 there are no scores, so keep=scores keeps nothing.")
+    if keep == "scores" and paper:
+        raise BebanError(
+            "An experiment writes a paper's tables and figures. Leave out keep=scores."
+        )
 
 
 def _first_trial(job: Job) -> Trial:

@@ -1,7 +1,7 @@
 """Writing a run's outcome to its folder and to TensorBoard."""
 
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -11,12 +11,11 @@ from typing import Any
 import pandas as pd
 import torch
 
-from beban.core.method import Curve
 from beban.data.forecast_files import forecast_digest
 from beban.evaluation.backtest import Backtest
-from beban.evaluation.metrics import METRIC_TABLE, METRICS, default_metric
+from beban.evaluation.metrics import METRICS, default_metric
 from beban.evaluation.points import quantile_columns
-from beban.evaluation.search import SearchResult, candidate_name
+from beban.model import Model
 from beban.papers.contract import PaperReport
 from beban.plotting.charts import Chart
 from beban.plotting.plots import figure_files as figures
@@ -24,6 +23,8 @@ from beban.report import run_charts
 from beban.report.search_charts import search_charts
 from beban.runs.folder import CONFIG_FILE, RunFolder, config_text
 from beban.runs.job import FINAL, SCORED, Job, Outcome
+from beban.runs.run_events import Fits, log_result, logged_curves
+from beban.runs.search_files import write_search
 from beban.runs.summary import paper_text, summary_text
 from beban.runs.tensorboard import TensorBoardLogger
 from beban.runs.timed_csv import write_timed_csv
@@ -32,7 +33,6 @@ from beban.storage.paths import MODEL_FILE
 from beban.support.errors import plain_message
 from beban.support.files import atomic, safe_name, synced_together, write_csv, write_text
 
-Fits = Sequence[Mapping[str, Curve]]
 _LIBRARIES = ("beban", "torch", "numpy", "pandas", "hydra-core", "holidays", "statsforecast")
 
 
@@ -60,27 +60,29 @@ def _write_files(
     folder: RunFolder, logger: TensorBoardLogger, job: Job, outcome: Outcome, notes: list[str]
 ) -> dict[str, Any]:
     """Returns the metrics."""
-    backtest, final = outcome.backtest, [part.fitted.curves() for part in outcome.model.parts]
+    backtest, model = outcome.backtest, outcome.model
+    final = [part.fitted.curves() for part in model.parts] if model else []
     tables = {"forecast": outcome.forecast} if outcome.forecast is not None else {}
     if backtest:
-        tables |= _backtest_tables(backtest, next(iter(outcome.baselines.values())))
-        for metric in ("mape", "mae"):
-            logger.line(
-                f"step_error/{metric}", tables["by_step"]["step"], tables["by_step"][metric]
-            )
-        if (scored := _logged_curves(logger, SCORED, [backtest.curves])) is not None:
+        tables |= {"by_series": backtest.by_series, "by_step": backtest.by_step}
+        if job.scores_only:
+            tables["by_window"] = backtest.by_window
+        else:
+            tables |= _forecast_tables(backtest, next(iter(outcome.baselines.values())))
+        if (scored := logged_curves(logger, SCORED, [backtest.curves])) is not None:
             tables["scored_curves"] = scored
-    if (curves := _logged_curves(logger, FINAL, final)) is not None:
+    if (curves := logged_curves(logger, FINAL, final)) is not None:
         tables["curves"] = curves.drop(columns="kept")
     for name, frame in tables.items():
         write_timed_csv(folder.file(f"{name}.csv"), frame, job.panel.frequency)
-    notes = [*notes, *_save_model(folder, outcome)]
+    notes = [*notes, *(_save_model(folder, model) if model else ())]
     metrics = _metrics(job, outcome, notes)
     if outcome.search:
-        _write_search(folder, outcome.search, metrics)
+        write_search(folder, outcome.search, metrics)
     if outcome.paper:
         _write_paper(folder, logger, outcome.paper)
-    for name, content in figures(_charts(job, outcome, metrics, tables, final)).items():
+    charts = [] if job.scores_only else _charts(job, outcome, metrics, tables, final)
+    for name, content in figures(charts).items():
         with atomic(folder.file(name)) as scratch:
             scratch.write_bytes(content)
         if name.endswith(".png"):
@@ -88,34 +90,23 @@ def _write_files(
     summary = summary_text(job, outcome, notes)
     write_text(folder.file("summary.md"), summary)
     logger.text("summary", summary)
-    logger.result(_hparams(metrics), _final_scalars(outcome, metrics))
+    log_result(logger, job, outcome, metrics)
     return metrics
 
 
-def _backtest_tables(backtest: Backtest, baseline: Backtest) -> dict[str, pd.DataFrame]:
+def _forecast_tables(backtest: Backtest, baseline: Backtest) -> dict[str, pd.DataFrame]:
     if baseline.plan.quantiles:
         theirs = baseline.frame
         theirs = theirs[["forecast", *quantile_columns(theirs.columns).values()]]
     else:  # which spares its bands
         theirs = pd.DataFrame({"forecast": baseline.forecast[baseline.in_window]})
-    tables = {"backtest": backtest.frame, "baseline": theirs}
-    return tables | {"by_series": backtest.by_series, "by_step": backtest.by_step}
+    return {"backtest": backtest.frame, "baseline": theirs}
 
 
-def _logged_curves(logger: TensorBoardLogger, prefix: str, fits: Fits) -> pd.DataFrame | None:
-    """The curves as a table. TensorBoard gets the points that it was not given live."""
-    frames = []
-    for name, (steps, values) in run_charts.mean_lines(fits).items():
-        logger.line(prefix + name, steps.tolist(), values.tolist())
-        kept = pd.array([run_charts.kept_step(fits, name)] * len(steps), dtype="Int64")
-        frames.append(pd.DataFrame({"curve": name, "step": steps, "value": values, "kept": kept}))
-    return pd.concat(frames) if frames else None
-
-
-def _save_model(folder: RunFolder, outcome: Outcome) -> list[str]:
+def _save_model(folder: RunFolder, model: Model) -> list[str]:
     """A model that cannot be saved costs the run nothing else."""
     try:
-        archive.save(outcome.model, folder.file(MODEL_FILE))
+        archive.save(model, folder.file(MODEL_FILE))
     except Exception as error:
         cause = plain_message(error) or f"{type(error).__name__}: {error}"
         return [f"Warning: The model was not saved, so beban forecast cannot use this run. {cause}"]
@@ -136,7 +127,7 @@ def _charts(
     charts = [
         *run_charts.forecast_charts(job.panel, job.plan.horizon, frame, outcome.forecast),
         *run_charts.learning_charts(fits, title, metric),
-        *outcome.model.parts[0].fitted.charts(0),
+        *(outcome.model.parts[0].fitted.charts(0) if outcome.model else ()),
         *(outcome.paper.charts if outcome.paper else ()),
     ]
     if backtest:
@@ -153,18 +144,21 @@ def _charts(
 def _metrics(job: Job, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
     backtest, search, forecast = outcome.backtest, outcome.search, outcome.forecast
     incomplete = forecast is not None and forecast["forecast"].isna().any()
+    final_seconds = outcome.model and outcome.model.fit_seconds
     return {
         "status": "partial" if incomplete or (backtest and backtest.diverged) else "ok",
         "model": job.method.name,
         "data": _data_name(job.config["data"]),
         "target": job.panel.target_name,
-        **(backtest.scores if backtest else dict.fromkeys(METRICS)),
+        **_scores(job, backtest),
         "rank_by": default_metric(job.panel.target),
-        "fit_seconds": backtest.fit_seconds if backtest else outcome.model.fit_seconds,
-        "final_fit_seconds": outcome.model.fit_seconds,
+        "fit_seconds": backtest.fit_seconds if backtest else final_seconds,
+        "final_fit_seconds": final_seconds,
         "baselines": {name: result.point_scores for name, result in outcome.baselines.items()},
         "protocol": job.plan.record(),
         "backtest_rows": int(backtest.in_window.sum()) if backtest else 0,
+        "span": backtest and [str(time) for time in backtest.span],
+        "keep": "scores" if job.scores_only else "all",
         "frequency": str(job.panel.frequency),
         "series": len(job.panel.names),
         "left_out": list(job.left_out),
@@ -180,6 +174,12 @@ def _metrics(job: Job, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
     }
 
 
+def _scores(job: Job, backtest: Backtest | None) -> Mapping[str, float | None]:
+    if backtest is None:
+        return dict.fromkeys(METRICS)
+    return backtest.scores if job.banded else backtest.point_scores
+
+
 @cache
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
@@ -193,49 +193,6 @@ def _data_name(data: dict[str, Any]) -> str:
     return Path(data["path"]).name if data.get("path") else str(data.get("name"))
 
 
-def _hparams(metrics: dict[str, Any]) -> dict[str, Any]:
-    return {
-        **{key: metrics[key] for key in ("data", "model", "seed")},
-        **{f"task.{key}": value for key, value in metrics["protocol"].items()},
-        **{f"model.{key}": value for key, value in metrics["settings"].items()},
-    }
-
-
-def _final_scalars(outcome: Outcome, metrics: dict[str, Any]) -> dict[str, float]:
-    scalars = {"time/fit_seconds": metrics["fit_seconds"]}
-    if outcome.backtest:
-        names = [name for name in metrics if name in METRIC_TABLE or name.startswith("coverage_")]
-        scalars |= {f"score/{name}": metrics[name] for name in names}
-    return scalars | _test_score(metrics)
-
-
-def _test_score(metrics: dict[str, Any]) -> dict[str, float]:
-    """HParams shows its columns in the order of their tags, and `hp/` sorts before the others."""
-    name = metrics["rank_by"]
-    return {f"hp/test_{name}": metrics[name]} if metrics["backtest_rows"] else {}
-
-
-def _write_search(folder: RunFolder, result: SearchResult, metrics: dict[str, Any]) -> None:
-    """`search.csv`, and a TensorBoard run for each candidate, averaged over its seeds."""
-    write_csv(folder.file("search.csv"), result.table)
-    parent, repeats, taken = folder.file("search"), result.search.repeats, set()
-    means = result.table[result.scores].groupby(result.table.index // repeats).mean()
-    for number, settings in enumerate(result.candidates):
-        name = safe_name(candidate_name(settings))
-        logger = TensorBoardLogger(parent / (f"{name}_{number}" if name in taken else name))
-        taken.add(name)
-        _logged_curves(logger, FINAL, result.curves[number * repeats : (number + 1) * repeats])
-        method, scores = result.trials[number * repeats].method, means.loc[number]
-        leading = {f"hp/search_{result.metric.name}": scores[result.metric.name]}
-        # TensorBoard shows no score for the top folder of --logdir that no run below it has.
-        leading |= _test_score(metrics) if number == result.best // repeats else {}
-        logger.result(
-            {"data": metrics["data"], "model": method.name}
-            | {f"model.{key}": value for key, value in method.to_keys().items()},
-            {f"validation/{name}": score for name, score in scores.items()} | leading,
-        )
-
-
 def _write_paper(folder: RunFolder, logger: TensorBoardLogger, report: PaperReport) -> None:
     text = paper_text(report)
     write_text(folder.file("paper.md"), text)
@@ -243,4 +200,4 @@ def _write_paper(folder: RunFolder, logger: TensorBoardLogger, report: PaperRepo
     for table in report.tables:
         write_csv(folder.file(f"paper_{safe_name(table.name)}.csv"), table.frame)
     for name, curves in report.curves.items():
-        _logged_curves(TensorBoardLogger(folder.file("paper") / safe_name(name)), FINAL, [curves])
+        logged_curves(TensorBoardLogger(folder.file("paper") / safe_name(name)), FINAL, [curves])

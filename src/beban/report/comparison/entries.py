@@ -43,16 +43,23 @@ class Entry:
         return float(self.scores(name).std(ddof=1)) if len(self.runs) > 1 else math.nan
 
     def errors(self, by: str, metric: str) -> pd.Series:
-        """The mean over seeds."""
+        """The mean over seeds. Empty unless all of them kept it."""
+        if not all(by in run.errors for run in self.runs):
+            return pd.Series([], dtype=float)
         tables = [run.errors[by][metric] for run in self.runs]
         return pd.Series(np.mean(tables, axis=0), index=tables[0].index)
+
+    @property
+    def drawn(self) -> Run | None:
+        """The first seed that kept its forecasts."""
+        return next((run for run in self.runs if run.has_forecasts), None)
 
 
 def entries_of(runs: Sequence[Run], labels: Mapping[Run, RunLabel]) -> list[Entry]:
     """Gather the runs of one task that differ only in their seed."""
     rows: dict[tuple[str, bool, int], list[Run]] = {}
     results: dict[tuple[str, int], list[float]] = {}
-    for run in sorted(runs, key=lambda run: run.metrics["seed"]):
+    for run in sorted(runs, key=lambda run: (run.metrics["seed"], not run.has_forecasts)):
         identity = labels[run].identity
         seen = results.setdefault((identity, run.metrics["seed"]), [])
         if tied(run.scores["mae"], seen).any():

@@ -1,6 +1,7 @@
 """A comparison's figures: each task's scores beside its forecasts, and the skill across tasks."""
 
 import io
+import textwrap
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -144,8 +145,13 @@ def _draw_scores(axes: Axes, ranking: Ranking, colours: Colours) -> None:
 def _draw_forecasts(axes: Axes, ranking: Ranking, colours: Colours) -> None:
     series = ranking.entries[0].errors("series", "mae").index[0]
     points = max(60, min(7 * ranking.record["protocol"]["horizon"], 336))
-    for place, entry in enumerate(ranking.ranked[:MAX_LINES]):
-        line = forecast_lines(entry.runs[0], [series], points)[0]
+    drawn = [(entry, entry.drawn) for entry in ranking.ranked if entry.drawn]
+    if not drawn:
+        axes.text(0.5, 0.5, textwrap.fill(ranking.undrawn, 50), ha="center", va="center")
+        axes.set_axis_off()
+        return
+    for place, (entry, run) in enumerate(drawn[:MAX_LINES]):
+        line = forecast_lines(run, [series], points)[0]
         marker = "." if len(line) <= 12 else ""
         if not place:
             axes.plot(line["time"], line["actual"], INK, lw=1.6, marker=marker, label="actual")

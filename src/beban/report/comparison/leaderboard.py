@@ -23,6 +23,7 @@ from beban.forecasting.prediction import LEVELS
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.labels import written
 from beban.report.comparison.suites import PublishedScore
+from beban.support.errors import listed
 from beban.support.text import counted, one_line
 
 MAX_PAIRED = 200  # entries tested pair by pair; any more are tested against the best alone
@@ -49,6 +50,14 @@ class Ranking:
     @property
     def ranked(self) -> list[Entry]:
         return [entry for entry in self.entries if entry.whole]
+
+    @property
+    def undrawn(self) -> str:
+        """Why some rows' forecasts are in no figure."""
+        labels = [entry.label for entry in self.entries if not entry.drawn]
+        who = "every row" if len(labels) == len(self.entries) else listed(labels)
+        cause = f"The forecasts of {who} cannot be drawn, as keep=scores kept none."
+        return f"{cause} Run with keep=all to see them." * bool(labels)
 
     @property
     def series_left_out(self) -> list[str]:

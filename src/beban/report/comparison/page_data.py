@@ -75,7 +75,9 @@ def _errors(ranking: Ranking, entries: Sequence[Entry]) -> dict[str, Any]:
     """Each breakdown that has more than one value. Series go from the best entry's worst."""
     breakdowns, metric = {}, ranking.metric
     for by in ("step", "hour", "month", "window", "series"):
-        first = entries[0].errors(by, metric.name)
+        kept = (entry.errors(by, metric.name) for entry in entries)
+        if (first := next((each for each in kept if each.notna().any()), None)) is None:
+            continue
         keys = first.index
         if by == "series":
             keys = metric.loss(first).sort_values(ascending=False).index[:MAX_SERIES]
@@ -89,30 +91,34 @@ def _errors(ranking: Ranking, entries: Sequence[Entry]) -> dict[str, Any]:
 def _forecasts(
     ranking: Ranking, entries: Sequence[Entry], budget: int
 ) -> tuple[list[dict[str, Any]], str]:
+    runs = [(row, entry.drawn) for row, entry in enumerate(entries) if entry.drawn]
+    if not runs:
+        return [], ""
     names = list(entries[0].errors("series", "mae").index)
-    length = len(forecast_lines(entries[0].runs[0], names[:1], 1 << 40)[0])
+    length = len(forecast_lines(runs[0][1], names[:1], 1 << 40)[0])
     series = min(len(names), MAX_SERIES)
     fixed = 5  # arrays of each series: its times (twice as wide), actuals and one band
-    lines = min(len(entries), max(_MIN_LINES, budget // (series * length) - fixed))
+    lines = min(len(runs), max(_MIN_LINES, budget // (series * length) - fixed))
     points = min(length, max(100, budget // (lines + fixed)))
     series = max(1, min(series, budget // (points * (lines + fixed))))
     banded = lines if series * points * (3 * lines + fixed) <= budget else 1
     fanned = max(1, budget // (_FAN_SHARE * 6 * series * min(points, MAX_FAN_POINTS)))
     shown: list[dict[str, Any]] = []
-    for place, entry in enumerate(entries[:lines]):
-        for row, line in enumerate(forecast_lines(entry.runs[0], names[:series], points)):
+    for place, (entry, run) in enumerate(runs[:lines]):
+        for row, line in enumerate(forecast_lines(run, names[:series], points)):
             if not place:
                 seconds = line["time"].to_numpy("datetime64[s]").astype(np.int64)
                 own = {"time": _packed(seconds, "<f8"), "actual": _packed(line["actual"])}
                 shown.append({"name": one_line(names[row]), **own})
-                shown[row] |= {"lines": [], "bands": [], "fans": []}
-            shown[row]["lines"].append(_packed(line["forecast"]))
+                shown[row] |= {"lines": {}, "bands": {}, "fans": {}}  # by entry
+            shown[row]["lines"][entry] = _packed(line["forecast"])
             if place < banded:
-                shown[row]["bands"].append([_packed(line[end]) for end in ("lo_80", "hi_80")])
+                shown[row]["bands"][entry] = [_packed(line[end]) for end in ("lo_80", "hi_80")]
             if place < fanned:
-                shown[row]["fans"].append(_fan(line.tail(MAX_FAN_POINTS)))
+                shown[row]["fans"][entry] = _fan(line.tail(MAX_FAN_POINTS))
+    drawable = sum(bool(entry.drawn) for entry in ranking.entries)
     cuts = [
-        (lines < len(ranking.entries), f"the best {lines} of {len(ranking.entries)} rows"),
+        (lines < drawable, f"the best {lines} of {drawable} rows"),
         (series < len(names), f"the first {series} of {len(names):,} series"),
         (points < length, f"the last {points:,} of {length:,} times"),
         (banded < lines, "the best row's band only"),

@@ -84,6 +84,7 @@ class Comparison:
         shown = self.rankings[:MAX_PRINTED_RANKINGS]
         tables = [leaderboard_table(each, brief=True, tested=False) for each in shown]
         parts = [markdown_of(table, MAX_PRINTED_ROWS) for table in tables]
+        parts += map(escaped, list(dict.fromkeys(filter(None, (r.undrawn for r in shown))))[:3])
         if len(self.rankings) > 1:
             counts = f"{len(shown)} of {len(self.rankings)}"
             parts.append(f"Runs on other data or windows are ranked apart: {counts} shown.")

@@ -42,6 +42,10 @@ class Run:
         search = self.metrics["search"]
         return float(self.metrics["fit_seconds"] + (search["fit_seconds"] if search else 0))
 
+    @property
+    def has_forecasts(self) -> bool:
+        return self.metrics.get("keep") != "scores"
+
     def table(self, name: str) -> pd.DataFrame | None:
         return _read_table(self.path / f"{name}.csv")
 
@@ -55,37 +59,66 @@ def read_run(
     ranking_by: Sequence[Metric] = (),
 ) -> Run:
     """`ranking_by` has the metrics that may rank it, besides MAPE and MAE."""
-    frame, protocol = read_backtest(path), metrics["protocol"]
-    expected = metrics["series"] * protocol["windows"] * protocol["horizon"]
-    if len(frame) != metrics.get("backtest_rows", expected):
-        raise ValueError("backtest.csv has lost or gained rows")
     wanted = {each.name: each for each in (METRIC_TABLE["mape"], METRIC_TABLE["mae"], *ranking_by)}
-    scale = _mase_divisors(path) if "mase" in wanted else {}
-    points = Points.from_frame(frame, scale)
-    # A user's function may have changed since the run, so its record is not believed.
-    scores = {
+    read = _from_scores if metrics.get("keep") == "scores" else _from_backtest
+    return Run(name, path, metrics, config, task, **read(path, metrics, wanted))
+
+
+def _recorded_scores(metrics: dict[str, Any]) -> dict[str, float]:
+    """A user's function may have changed since the run, so its record is not believed."""
+    return {
         key: value
         for key, value in _numbers(metrics).items()
         if key in METRIC_TABLE or key.startswith(("coverage_", "pinball_"))
     }
+
+
+def _from_scores(path: Path, metrics: dict[str, Any], wanted: dict[str, Metric]) -> dict[str, Any]:
+    """The fields of a run that was made with keep=scores."""
+    protocol, errors = metrics["protocol"], {}
+    rows = {"window": protocol["windows"], "step": protocol["horizon"], "series": metrics["series"]}
+    for by, count in rows.items():
+        table = _read_table(path / f"by_{by}.csv", texts=["series"])
+        if table is None or len(table) != count:
+            raise ValueError(f"by_{by}.csv should have {count:,} rows")
+        errors[by] = table.set_index(by).reindex(columns=list(wanted)).astype(float)
+    errors["window"].index -= 1
+    errors["series"].index = errors["series"].index.map(original_text)
+    return {
+        "scores": dict.fromkeys([*METRIC_TABLE, *wanted], math.nan) | _recorded_scores(metrics),
+        "baseline": _recorded_baseline(metrics),
+        "errors": errors,
+        "span": tuple(map(pd.Timestamp, metrics["span"])),
+        "levels": tuple(protocol.get("quantiles", ())),
+        "below": {},
+        "changes_sign": metrics["rank_by"] == "mae",
+    }
+
+
+def _from_backtest(
+    path: Path, metrics: dict[str, Any], wanted: dict[str, Metric]
+) -> dict[str, Any]:
+    """The fields of a run that has its forecasts."""
+    frame, protocol = read_backtest(path), metrics["protocol"]
+    expected = metrics["series"] * protocol["windows"] * protocol["horizon"]
+    if len(frame) != metrics.get("backtest_rows", expected):
+        raise ValueError("backtest.csv has lost or gained rows")
+    scale = _mase_divisors(path) if "mase" in wanted else {}
+    points = Points.from_frame(frame, scale)
+    scores = _recorded_scores(metrics)
     scores |= {
         key: each(points) for key, each in (METRIC_TABLE | wanted).items() if key not in scores
     }
     ends = frame.groupby("series", observed=True)["actual"].agg(["min", "max"]).to_numpy()
-    return Run(
-        name=name,
-        path=path,
-        metrics=metrics,
-        config=config,
-        task=task,
-        scores=scores,
-        baseline=_baseline(path, metrics, frame, scale, list(wanted.values())),
-        errors=_breakdowns(frame, points, list(wanted.values())),
-        span=(frame["time"].min(), frame["time"].max()),
-        levels=points.levels,
-        below=_shares_below(frame),
-        changes_sign=metrics.get("rank_by", default_metric(ends)) == "mae",
-    )
+    return {
+        "scores": scores,
+        "baseline": _baseline(path, metrics, frame, scale, list(wanted.values())),
+        "errors": _breakdowns(frame, points, list(wanted.values())),
+        "span": (frame["time"].min(), frame["time"].max()),
+        "levels": points.levels,
+        "below": _shares_below(frame),
+        "changes_sign": metrics.get("rank_by", default_metric(ends)) == "mae",
+    }
 
 
 def read_backtest(path: Path) -> pd.DataFrame:
@@ -142,6 +175,12 @@ def _breakdowns(
     return errors
 
 
+def _recorded_baseline(record: dict[str, Any]) -> tuple[str, dict[str, float]]:
+    """Seasonal naive, or the last value where the data has no season."""
+    name = "seasonal_naive" if "seasonal_naive" in record["baselines"] else "naive"
+    return name, _recorded_scores(record["baselines"][name])
+
+
 def _baseline(
     path: Path,
     record: dict[str, Any],
@@ -149,10 +188,7 @@ def _baseline(
     scale: dict[str, float],
     metrics: Sequence[Metric],
 ) -> tuple[str, dict[str, float]]:
-    """Seasonal naive, or the last value where the data has no season."""
-    name = "seasonal_naive" if "seasonal_naive" in record["baselines"] else "naive"
-    recorded = _numbers(record["baselines"][name])
-    scores = {key: value for key, value in recorded.items() if key in METRIC_TABLE}
+    name, scores = _recorded_baseline(record)
     lacking = [metric for metric in metrics if metric.name not in scores]
     if lacking and (forecasts := _read_table(path / "baseline.csv")) is not None:
         own = frame[["series", "origin", "time", "actual"]].join(forecasts)

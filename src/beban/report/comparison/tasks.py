@@ -31,6 +31,8 @@ def rankings_of(runs: Sequence[Run], metric: Metric | None = None) -> tuple[list
                 by_levels[run.levels if chosen.name in _OF_QUANTILES else None].append(run)
             else:
                 needs = f", which needs {chosen.needs}" if chosen.needs else ""
+                if chosen.name not in METRIC_TABLE and not run.has_forecasts:
+                    needs = ": keep=scores keeps only the built-in metrics. Run it with keep=all"
                 left_out.append((run.name, f"It has no {chosen.name}{needs}."))
         tasks += [(named, chosen, reason, own) for own in by_levels.values()]
     groups = [group for *_, group in tasks]

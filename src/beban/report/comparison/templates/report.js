@@ -74,6 +74,7 @@ function overTime(x, data) {
 }
 
 function forecastChart(article, data) {
+  if (!data.forecasts.length) return () => {};
   const chart = new Chart(article.querySelector(".forecasts figure"));
   const choice = article.querySelector("select.series");
   for (const { name } of data.forecasts) element("option", choice, { textContent: name });
@@ -128,6 +129,7 @@ function errorCharts(article, data) {
 
 function quantileCharts(article, data) {
   const section = article.querySelector(".quantiles");
+  if (!data.forecasts.length) return () => (section.hidden = true);
   const [fan, calibration] = [...section.querySelectorAll("figure")].map((figure) => new Chart(figure));
   const choice = article.querySelector("select.series");
   let ticked = [];
