@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from beban.api import SearchReport, backtest, compare, fit, search
-    from beban.core.registry import build_method
+    from beban.core.method import build_method
     from beban.data.loading import read_data
     from beban.data.panel import Panel
     from beban.evaluation.backtest import Backtest
@@ -32,27 +32,20 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without torch.
 _HOMES = {
-    "Backtest": "evaluation.backtest",
-    "BebanError": "support.errors",
-    "BebanWarning": "support.errors",
-    "Comparison": "report.comparison.result",
-    "Model": "model",
-    "Panel": "data.panel",
-    "SearchReport": "api",
-    "backtest": "api",
-    "build_method": "core.registry",
-    "compare": "api",
-    "fit": "api",
-    "load": "model",
-    "read_data": "data.loading",
-    "search": "api",
+    "api": ("SearchReport", "backtest", "compare", "fit", "search"),
+    "core.method": ("build_method",),
+    "data.loading": ("Panel", "read_data"),
+    "model": ("Backtest", "Model", "load"),
+    "report.comparison.result": ("Comparison",),
+    "support.errors": ("BebanError", "BebanWarning"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'beban' has no attribute {name!r}")
-    return getattr(import_module(f"beban.{_HOMES[name]}"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"beban.{module}"), name)
+    raise AttributeError(f"module 'beban' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from beban.config.compute import Compute
-from beban.core.method import Method
-from beban.core.registry import build_method
+from beban.core.method import Method, build_method
 from beban.data.loading import read_data
 from beban.data.panel import Panel
 from beban.evaluation.backtest import Backtest, run_backtest
@@ -57,7 +56,9 @@ def backtest(
         raise BebanError("A backtest needs one or more windows.")
     trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
     result = run_backtest(panel, trial, plan, Compute(device=device))
-    return BacktestRun(**_fields_of(result), panel=panel, trial=trial)
+    return BacktestRun(
+        **{x.name: getattr(result, x.name) for x in fields(result)}, panel=panel, trial=trial
+    )
 
 
 def fit(
@@ -132,7 +133,7 @@ def search(
     keys.check(method)
     trial = keys.first_trial(method, Seeded(seed=seed).seed, panel, plan)
     found = run_search(panel, trial, keys, plan, Compute(device=device))
-    return SearchReport(**_fields_of(found))
+    return SearchReport(**{x.name: getattr(found, x.name) for x in fields(found)})
 
 
 def compare(
@@ -176,10 +177,6 @@ def _named(runs: Any, label: str | None = None) -> Iterator[tuple[str | None, An
     else:
         wanted = "backtests" if label else "backtests or folders of runs"
         raise BebanError(f"compare takes {wanted}, not a {type(runs).__name__}.")
-
-
-def _fields_of(result: Backtest | SearchResult) -> dict[str, Any]:
-    return {each.name: getattr(result, each.name) for each in fields(result)}
 
 
 def _planned(

@@ -22,11 +22,7 @@ from beban.evaluation import charts
 from beban.evaluation.backtest import Backtest
 from beban.forecasting.calibration import baseline_errors, own_errors, with_later_errors
 from beban.forecasting.error_model import PastErrors
-from beban.forecasting.finalize import (
-    band_offsets,
-    finalize,
-    never_negative,
-)
+from beban.forecasting.finalize import band_offsets, finalize, never_negative
 from beban.forecasting.fit_cache import require_memory, timed_fits
 from beban.forecasting.matching import check_new, conformed, under_names
 from beban.forecasting.plan import BacktestPlan, in_first_month, require_before_10000, window_times

@@ -40,7 +40,7 @@ def read_with_decisions(path, **keys):
 def reads_again(path, panel, decisions):
     """With every inferred key given, the file must give the same panel."""
     given = {key: value for key, value in decisions.keys.to_keys().items() if key != "path"}
-    again = read_with_decisions(path, **given | decisions.inferred_keys())[0]
+    again = read_with_decisions(path, **given | inferred_keys(decisions))[0]
     assert (fingerprint(again), again.target_name) == (fingerprint(panel), panel.target_name)
 
 
@@ -113,3 +113,12 @@ def holds(panel, frequency, start, values):
 
 def noted(panel, *parts):
     return any(all(part in note for part in parts) for note in panel.notes)
+
+
+def inferred_keys(decisions):
+    """The keys that repeat a reading. One on which sheets or columns differ is left out."""
+    values = {}
+    for decision in decisions:
+        if decision.key:
+            values.setdefault(decision.key, set()).add(decision.value)
+    return {key: found.pop() for key, found in values.items() if len(found) == 1}

@@ -13,6 +13,8 @@ import yaml
 
 from beban.support.errors import BebanError, suggestion
 
+# The loader in C, where there is one, saves a noticeable part of a short command.
+LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _user_folders: ContextVar[tuple[Path, ...]] = ContextVar("config_folders", default=())
 
 
@@ -32,9 +34,7 @@ def config_names(group: str) -> list[str]:
 
 def read_config(group: str, name: str) -> dict[str, Any]:
     """The file as it is written."""
-    # The loader in C, where there is one, saves a noticeable part of a short command.
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-    return dict(yaml.load(_text(group, name), loader) or {})
+    return dict(yaml.load(_text(group, name), LOADER) or {})
 
 
 def composed_config(group: str, name: str, choices: Mapping[str, Any] = {}) -> dict[str, Any]:

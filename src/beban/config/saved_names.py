@@ -10,6 +10,8 @@ from typing import Any
 
 import yaml
 
+from beban.config.configs import LOADER
+
 PREFIX = "beban:"
 
 
@@ -46,9 +48,7 @@ def with_permanent_targets(config: Any) -> Any:
 @cache
 def _table() -> dict[str, list[str]]:
     text = (files("beban.config") / "saved_names.yaml").read_text(encoding="utf-8")
-    # The loader in C, where there is one, saves a noticeable part of a short command.
-    rows = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    return {PREFIX + name: row for name, row in rows.items()}
+    return {PREFIX + name: row for name, row in yaml.load(text, LOADER).items()}
 
 
 @cache

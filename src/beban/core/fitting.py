@@ -1,6 +1,5 @@
 """What is done for every method around its own learning: checks, transforms and batching."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,7 +15,7 @@ from beban.core.guards.covariates import (
 )
 from beban.core.guards.envelope import Envelope
 from beban.core.history import History, Outline
-from beban.core.method import Curve, Forecaster, Method, Needs, Trial
+from beban.core.method import Curve, Forecaster, Method, Needs, Trial, batches_of
 from beban.core.transform import Transform, difference_lags
 from beban.data.panel import Panel, spans
 from beban.plotting.charts import Chart
@@ -201,14 +200,8 @@ class Fitted(Forecaster):
 
 def fit_trials(trials: Sequence[Trial], history: History) -> list[Fitted]:
     """Fit every trial on every row, in as few batches as the method allows."""
-    batches: dict[str, list[int]] = defaultdict(list)
-    for position, (method, _) in enumerate(trials):
-        shared = {
-            key: value for key, value in method.to_keys().items() if key not in method.batched
-        }
-        batches[repr((type(method), shared))].append(position)
     fitted: dict[int, Fitted] = {}
-    for positions in batches.values():
+    for positions in batches_of([method for method, _ in trials]):
         batch = _fit_batch([trials[position] for position in positions], history)
         fitted.update(zip(positions, batch, strict=True))
     return [fitted[position] for position in range(len(trials))]

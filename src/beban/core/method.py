@@ -7,10 +7,11 @@ into a forecaster. Checks, transforms, chunking and saving are done for it: see 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from torch import Tensor, nn
 
+from beban.config.configs import composed_config, merged
 from beban.config.settings import Settings
 from beban.core.guards.missing import ForecastWindows, report_divergence
 from beban.core.history import History, Outline
@@ -105,7 +106,6 @@ class Method(Settings, ABC):
     pooled: ClassVar[bool] = False
     refits: ClassVar[bool] = False  # the default of task.refit
     random: ClassVar[bool] = False  # whether the seed matters
-    learns_quantiles: ClassVar[bool] = False  # whether its forecaster has `quantiles`
     any_range: ClassVar[bool] = False  # whether it holds far outside the range it learned on
     verbatim: ClassVar[bool] = False  # whether its forecasts stand with no floor and no checks
     batched: ClassVar[tuple[str, ...]] = ()  # settings that may differ within `learn_many`
@@ -152,6 +152,11 @@ class Method(Settings, ABC):
         return [method.learn(history, seed) for method, seed in trials]
 
 
+class BatchedMethod(Method):  # which defines `learn_many`
+    def learn(self, history: History, seed: int) -> Forecaster:
+        return self.learn_many([(self, seed)], history)[0]
+
+
 class Trial(NamedTuple):
     method: Method
     seed: int
@@ -164,3 +169,8 @@ def batches_of(methods: Sequence[Method]) -> list[list[int]]:
         shared = [value for key, value in method.to_keys().items() if key not in method.batched]
         batches.setdefault(repr((type(method), shared)), []).append(place)
     return list(batches.values())
+
+
+def build_method(name: str, /, **settings: Any) -> Method:
+    """The method of `conf/model/NAME.yaml`, with `settings` in place of its defaults."""
+    return Method.from_target(merged(composed_config("model", name), settings))

@@ -9,7 +9,7 @@ from beban.support.errors import listed, warn
 NEARLY_AS_LONG = 0.75  # of the longest series
 
 
-def fewest_to_learn(frequency: Frequency) -> int:
+def min_rows_to_learn(frequency: Frequency) -> int:
     """Four weeks, or two years and at least eight values: what the models' defaults need."""
     return 4 * frequency.season if frequency.per_day else max(8, 2 * frequency.season)
 
@@ -21,7 +21,7 @@ def without_short_series(panel: Panel, held_out: int) -> tuple[Panel, tuple[str,
     the longest stays: then the data as a whole is short, and each model says what it needs.
     """
     starts, stops = spans(panel)
-    rows, needed = stops - starts, fewest_to_learn(panel.frequency) + held_out
+    rows, needed = stops - starts, min_rows_to_learn(panel.frequency) + held_out
     short = (rows < needed) & (rows < NEARLY_AS_LONG * rows.max())
     if not short.any():
         return panel, ()

@@ -21,11 +21,7 @@ from beban.evaluation.metrics import band_scores
 from beban.evaluation.points import Points
 from beban.forecasting.calibration import actuals, baseline_errors, own_errors
 from beban.forecasting.error_model import PastErrors
-from beban.forecasting.finalize import (
-    FinalForecast,
-    finalize,
-    never_negative,
-)
+from beban.forecasting.finalize import FinalForecast, finalize, never_negative
 from beban.forecasting.plan import BacktestPlan, in_first_month, window_times
 from beban.forecasting.prediction import Prediction
 from beban.forecasting.replay import roll, store

@@ -244,11 +244,8 @@ def band_scores(actual: Values, edges: Values) -> dict[str, float]:
     """Coverage in percent, and the mean pinball loss of the two edges, where there is a band."""
     scores = {}
     for position, level in enumerate(LEVELS):
-        low, high, tail = (
-            edges[..., 2 * position],
-            edges[..., 2 * position + 1],
-            (100 - level) / 200,
-        )
+        low, high = edges[..., 2 * position], edges[..., 2 * position + 1]
+        tail = (100 - level) / 200
         excess = np.maximum(low - actual, actual - high)
         losses = pinball(actual, low, tail) + pinball(actual, high, 1 - tail)
         covered = np.where(np.isnan(excess), np.nan, 100.0 * (excess <= 0))

@@ -45,8 +45,8 @@ class PastErrors:
         return self._taken(np.asarray(rows), slice(None))
 
     def followed_by(self, origins: Times, forecast: Values, actual: Values) -> Self:
-        pairs = zip(self._arrays, (origins, forecast, actual), strict=True)
-        origins, forecast, actual = (np.concatenate(pair, axis=1) for pair in pairs)
+        origins = np.hstack([self.origins, origins])
+        forecast, actual = np.hstack([self.forecast, forecast]), np.hstack([self.actual, actual])
         return replace(self, origins=origins, forecast=forecast, actual=actual)
 
     def ages(self, origin: np.datetime64) -> NDArray[np.int64]:
@@ -65,10 +65,6 @@ class PastErrors:
         arrived = np.arange(self.gap, steps) < ages[start:stop, None]
         actual = np.where(arrived, kept.actual, np.nan)
         return replace(kept, actual=actual, borrowed=max(0, self.borrowed - start))
-
-    @property
-    def _arrays(self) -> tuple[Times, Values, Values]:
-        return self.origins, self.forecast, self.actual
 
     def _taken(self, rows: NDArray[np.intp] | slice, windows: slice) -> Self:
         forecast, actual = self.forecast[rows, windows], self.actual[rows, windows]

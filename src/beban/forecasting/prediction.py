@@ -1,6 +1,6 @@
 """A model's forecast, before it is finished."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 from beban.support.arrays import Values
@@ -20,13 +20,10 @@ class Prediction:
     forecast: Values
     learned: Values | None = None  # [..., level], the method's own quantiles
     scenarios: Values | None = None  # [..., point], quantiles of the forecasts under scenarios
-    oracle_forecast: Values | None = (
-        None  # beside scenarios, the forecast under the true covariates
-    )
+    oracle_forecast: Values | None = None  # beside scenarios, under the true covariates
 
     def arrays(self) -> dict[str, Values]:
-        pairs = ((each.name, getattr(self, each.name)) for each in fields(self))
-        return {name: values for name, values in pairs if values is not None}
+        return {name: values for name, values in vars(self).items() if values is not None}
 
     def __getitem__(self, index: object) -> Self:
         return type(self)(**{name: values[index] for name, values in self.arrays().items()})  # type: ignore[call-overload]

@@ -52,15 +52,8 @@ class ScenarioArchive:
                 periods = (days * frequency.season / 7 / day).round() * day
         offsets = np.unique(periods.round().astype(np.int64))
         values = _past_values(panel, plan.scenarios)
-        return cls(
-            plan.scenarios,
-            panel.names,
-            frequency,
-            panel.start,
-            values,
-            offsets,
-            plan.scenario_anchor,
-        )
+        archive = cls(plan.scenarios, panel.names, frequency, panel.start, values, offsets)
+        return replace(archive, anchored=plan.scenario_anchor)
 
     def latest(self, panel: Panel) -> Self:
         """The archive, cut to what a forecast from the end of `panel` reads."""
@@ -73,10 +66,8 @@ class ScenarioArchive:
         """The archive with newer data's values, which need not reach back a year themselves."""
         if not set(self.names) <= set(panel.known):
             return self
-        new, at = (
-            _past_values(panel, self.names),
-            int(self.frequency.periods(self.start, panel.start)),
-        )
+        new = _past_values(panel, self.names)
+        at = int(self.frequency.periods(self.start, panel.start))
         before, after = max(0, -at), max(0, at + new.shape[1] - self.values.shape[1])
         values = np.pad(self.values, ((0, 0), (before, after), (0, 0)), constant_values=np.nan)
         where = self._rows(panel.names), slice(at + before, at + before + new.shape[1])

@@ -43,10 +43,7 @@ class Rules:
         counts = self.counts[rows]
         used = slice(int(counts.max()))
         return type(self)(
-            self.centres[rows, used],
-            self.sigmas[rows],
-            self.consequents[rows, used],
-            counts,
+            self.centres[rows, used], self.sigmas[rows], self.consequents[rows, used], counts
         )
 
     def strengths(self, inputs: Tensor) -> Tensor:

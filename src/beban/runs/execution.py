@@ -42,10 +42,6 @@ def execute(job: Job, folder: RunFolder) -> tuple[Outcome, list[str]]:
         if isinstance(error, BebanError) and warned:  # they often hold the cause
             error.args = ("\n".join([*warned, str(error)]),)
         with suppress(OSError):  # on a full disk, the first error is the one to tell
-            record_failure(folder, error)
+            folder.record({"status": "failed", "error": plain_message(error) or repr(error)})
         raise
     return outcome, notes
-
-
-def record_failure(folder: RunFolder, error: Exception) -> None:
-    folder.record({"status": "failed", "error": plain_message(error) or repr(error)})

@@ -1,20 +1,16 @@
 """Markdown for model summaries and tables."""
 
+import html
 import math
 import re
 from collections.abc import Iterable, Sequence
 
-from beban.support.console import printable
+from beban.support.text import one_line
 
 
 def escaped(text: str) -> str:
     """Text that Markdown shows as it is, on one line."""
-    text = (
-        printable(" ".join(text.split()))
-        .replace("&", "&amp;")
-        .replace("<", "&lt;")
-        .replace(">", "&gt;")
-    )
+    text = html.escape(one_line(text), quote=False)
     return re.sub(r"([\\`*|\[\]]|\b_|_\b)", r"\\\1", text)
 
 

@@ -17,7 +17,29 @@ from beban.swarm.population import PerMember, Population, Space, pick
 RANKS_AT_ONCE = 8  # bounds the table of distances when a large q spreads the guides widely
 
 
-class AntColony(Population):
+class WithAnts(Population):
+    def _add_ants(self, ants: int, locality: PerMember, deviation: PerMember) -> None:
+        size, q = self.points.shape[2], self.per_member(locality)[:, 0]
+        rank = torch.arange(size, dtype=q.dtype, device=q.device)
+        cumulative = (-0.5 * (rank / (q * size)) ** 2).exp().cumsum(dim=1)
+        self.wheel = cumulative / cumulative[:, -1:]  # [member, rank]
+        self.deviation = self.per_member(deviation)
+        self.spins = self.draws.stream("uniform", ants)
+        self.noise = self.draws.stream("normal", self.points.shape[1], ants)
+
+    def _sample_ants(self, ranked: Tensor) -> Tensor:
+        guides = torch.searchsorted(self.wheel, self.spins())
+        # With the usual q a handful of ranks guide every ant, and only those need a σ.
+        leaders = ranked[..., : int(guides.max()) + 1]
+        distances = [
+            (ranked[:, :, None] - some[..., None]).abs_().sum(dim=3)
+            for some in leaders.split(RANKS_AT_ONCE, dim=2)
+        ]
+        sigma = self.deviation * torch.cat(distances, dim=2) / (ranked.shape[2] - 1)
+        return pick(ranked, guides).addcmul_(pick(sigma, guides), self.noise())
+
+
+class AntColony(WithAnts):
     def __init__(
         self,
         space: Space,
@@ -27,13 +49,10 @@ class AntColony(Population):
         deviation: PerMember = 1.0,
     ) -> None:
         super().__init__(space, size)
-        self.wheel = roulette_wheel(self.per_member(locality), size)
-        self.deviation = self.per_member(deviation)
-        self.spins = self.draws.stream("uniform", ants)
-        self.noise = self.draws.stream("normal", self.points.shape[1], ants)
+        self._add_ants(ants, locality, deviation)
 
     def propose(self) -> Tensor:
-        return sample_ants(self.points, self.wheel, self.deviation, self.spins(), self.noise())
+        return self._sample_ants(self.points)
 
     def absorb(self, points: Tensor, costs: Tensor) -> None:
         if self.told:
@@ -42,25 +61,3 @@ class AntColony(Population):
         size = self.costs.shape[1]
         costs, order = costs.sort(dim=1, stable=True)
         self.points, self.costs = pick(points, order[:, :size]), costs[:, :size]
-
-
-def roulette_wheel(locality: Tensor, size: int) -> Tensor:
-    """The cumulative probability of each rank, [member, rank]."""
-    rank = torch.arange(size, dtype=locality.dtype, device=locality.device)
-    cumulative = (-0.5 * (rank / (locality[:, 0] * size)) ** 2).exp().cumsum(dim=1)
-    return cumulative / cumulative[:, -1:]
-
-
-def sample_ants(
-    ranked: Tensor, wheel: Tensor, deviation: Tensor, spins: Tensor, noise: Tensor
-) -> Tensor:
-    """Ants around `ranked` points, from uniform `spins` [member, ant] and normal `noise`."""
-    guides = torch.searchsorted(wheel, spins)
-    # With the usual q a handful of ranks guide every ant, and only those need a σ.
-    leaders = ranked[..., : int(guides.max()) + 1]
-    distances = [
-        (ranked[:, :, None] - some[..., None]).abs_().sum(dim=3)
-        for some in leaders.split(RANKS_AT_ONCE, dim=2)
-    ]
-    sigma = deviation * torch.cat(distances, dim=2) / (ranked.shape[2] - 1)
-    return pick(ranked, guides).addcmul_(pick(sigma, guides), noise)

@@ -7,12 +7,12 @@ An ant that beats the worst particle takes its place, and may become that place'
 import torch
 from torch import Tensor
 
-from beban.swarm.ants import roulette_wheel, sample_ants
+from beban.swarm.ants import WithAnts
 from beban.swarm.particles import ParticleSwarm
 from beban.swarm.population import PerMember, Space, across, pick
 
 
-class HybridSwarm(ParticleSwarm):
+class HybridSwarm(ParticleSwarm, WithAnts):
     phases = 2
 
     def __init__(
@@ -28,10 +28,7 @@ class HybridSwarm(ParticleSwarm):
         deviation: PerMember = 1.0,
     ) -> None:
         super().__init__(space, size, inertia, cognitive, social, max_speed)
-        self.wheel = roulette_wheel(self.per_member(locality), size)
-        self.deviation = self.per_member(deviation)
-        self.spins = self.draws.stream("uniform", ants)
-        self.noise = self.draws.stream("normal", self.points.shape[1], ants)
+        self._add_ants(ants, locality, deviation)
         self.order = torch.zeros_like(self.costs, dtype=torch.int64)  # particles, best first
 
     @property
@@ -43,7 +40,7 @@ class HybridSwarm(ParticleSwarm):
             return super().propose()
         self.order = self.costs.argsort(dim=1, stable=True)
         ranked = pick(self.points, self.order)
-        return sample_ants(ranked, self.wheel, self.deviation, self.spins(), self.noise())
+        return self._sample_ants(ranked)
 
     def absorb(self, points: Tensor, costs: Tensor) -> None:
         if self.ants_turn:

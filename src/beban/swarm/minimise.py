@@ -45,10 +45,7 @@ class Minimum:
 
 @torch.no_grad()
 def minimise(
-    cost: Cost,
-    swarm: Population,
-    iterations: int,
-    patience: int | Sequence[int] | None = None,
+    cost: Cost, swarm: Population, iterations: int, patience: int | Sequence[int] | None = None
 ) -> Minimum:
     """Run a new swarm for `iterations`, or until `patience` of them bring no improvement.
 

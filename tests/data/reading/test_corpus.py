@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from data.samples import holds, read_with_decisions, reads_again
+from data.samples import holds, inferred_keys, read_with_decisions, reads_again
 
 from beban import BebanError
 from beban.data.findings import WARNING
@@ -81,4 +81,4 @@ def test_a_key_on_which_sheets_differ_is_not_inferred():
     decisions = read_with_decisions(CORPUS / "plain.csv")[2]
     twice = Decisions(decisions.keys, list(decisions))
     twice.settle("header", (2, 2), Rule.WORDS_ABOVE_NUMBERS)
-    assert decisions.inferred_keys().keys() - twice.inferred_keys().keys() == {"header"}
+    assert inferred_keys(decisions).keys() - inferred_keys(twice).keys() == {"header"}

@@ -94,11 +94,3 @@ class Decisions:
 
     def notes(self) -> list[str]:
         return list(dict.fromkeys(decision.note for decision in self if decision.note))
-
-    def inferred_keys(self) -> dict[str, Any]:
-        """The keys that repeat this reading. One on which sheets or columns differ is left out."""
-        values: dict[str, set[Any]] = {}
-        for decision in self:
-            if decision.key:
-                values.setdefault(decision.key, set()).add(decision.value)
-        return {key: found.pop() for key, found in values.items() if len(found) == 1}

@@ -14,8 +14,7 @@ from torch import Tensor, nn
 
 from beban.core.fitting import Fitted, fit_trials
 from beban.core.history import History, Outline
-from beban.core.method import Curve, Forecaster, Method, Needs, Trial
-from beban.core.registry import build_method
+from beban.core.method import Curve, Forecaster, Method, Needs, Trial, build_method
 from beban.methods.combined.combination import Combination
 from beban.nn.trainer import Steps
 from beban.support.settings import Whole

@@ -18,8 +18,7 @@ from torch import Tensor
 
 from beban.core.fitting import Fitted, fit_trials, needs_of
 from beban.core.history import History, Outline
-from beban.core.method import Forecaster, Method, Needs, Trial
-from beban.core.registry import build_method
+from beban.core.method import BatchedMethod, Forecaster, Method, Needs, Trial, build_method
 from beban.forecasting.plan import BacktestPlan
 from beban.forecasting.replay import roll
 from beban.methods.combined.blend import BlendForecaster
@@ -35,7 +34,7 @@ Entry = str | dict[str, Any]  # a model's name, or its `name` and settings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Combination(Method):
+class Combination(BatchedMethod):
     name = "combination"
     any_range = True  # each model warns for itself
 
@@ -122,9 +121,6 @@ class Combination(Method):
             models=tuple(entry if new == old else _entry_of(new) for entry, old, new in entries),
             windows=0 if self.blend == "recent" else self.windows,
         )
-
-    def learn(self, history: History, seed: int) -> Forecaster:
-        return self.learn_many([(self, seed)], history)[0]
 
     @classmethod
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:

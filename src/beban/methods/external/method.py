@@ -27,7 +27,7 @@ _TIME_KEYS = ("date_order", "stamps", "timezone")
 @dataclass(frozen=True, kw_only=True)
 class External(Method):
     name = "external"
-    any_range = learns_quantiles = verbatim = True
+    any_range = verbatim = True
 
     path: str | None = None
     column: str | None = None

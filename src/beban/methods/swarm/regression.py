@@ -16,7 +16,7 @@ from torch import Tensor
 from beban.core.features.lags import DriverMethod, LagFeatures
 from beban.core.features.linear import equation
 from beban.core.history import History, Outline
-from beban.core.method import Curve, Forecaster, Needs
+from beban.core.method import BatchedMethod, Curve, Forecaster, Needs
 from beban.methods.swarm.space import (
     Coordinates,
     CostName,
@@ -44,7 +44,7 @@ RATES = ("inertia", "cognitive", "social", "max_speed", "locality", "deviation")
 
 
 @dataclass(frozen=True, kw_only=True)
-class SwarmRegression(DriverMethod):
+class SwarmRegression(BatchedMethod, DriverMethod):
     random = True
     batched = ("patience", *RATES)
     swarm: ClassVar[Callable[..., Population]]
@@ -81,9 +81,6 @@ class SwarmRegression(DriverMethod):
                 f"{MAX_COEFFICIENTS}. Give fewer model.lags or model.covariates."
             )
         return design.needs(patterns=count, width=8 * count)
-
-    def learn(self, history: History, seed: int) -> Forecaster:
-        return self.learn_many([(self, seed)], history)[0]
 
     @classmethod
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:

@@ -8,15 +8,12 @@ from typing import Annotated
 from pydantic import Field
 from torch import nn
 
-from beban.nn.activations import ScaledTanh
+from beban.nn import activations
 from beban.support.errors import BebanError, suggestion
 
 Width = Annotated[int, Field(ge=1, le=8192)]
 Depth = Annotated[int, Field(ge=1, le=64)]
-ACTIVATIONS = {
-    **{"relu": nn.ReLU, "gelu": nn.GELU, "silu": nn.SiLU, "elu": nn.ELU},
-    **{"tanh": nn.Tanh, "scaled_tanh": ScaledTanh, "logistic": nn.Sigmoid},
-}
+ACTIVATIONS = activations.ACTIVATIONS | {"elu": nn.ELU, "tanh": nn.Tanh, "logistic": nn.Sigmoid}
 
 
 def activation_of(choice: str | nn.Module) -> nn.Module:

@@ -89,7 +89,7 @@ class Ranking:
         return 1.0 if tied(loss, to_beat) else float(loss / to_beat)
 
     @property
-    def fewest_windows(self) -> int:
+    def min_windows(self) -> int:
         return MIN_SPANS * self._overlap
 
     @property

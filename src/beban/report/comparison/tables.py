@@ -165,7 +165,7 @@ def _legend(ranking: Ranking, columns: Sequence[TextColumn], tested: bool) -> st
         (len(levels) > 1, "The rows have different quantiles, so their losses do not compare."),
         ("p" in headings, "p is from a Diebold-Mariano test against the best, Holm-adjusted."),
         ("p" in headings and tested, DEPARTURES),
-        (untested, f"A Diebold-Mariano test needs {ranking.fewest_windows} windows or more."),
+        (untested, f"A Diebold-Mariano test needs {ranking.min_windows} windows or more."),
         ("In 80%" in headings, "In 80% and In 95% are the shares of actuals inside those bands."),
         ("Pinball 80%" in headings, "Pinball 80% is the loss of that band's edges."),
         ((table["status"] != "ok").any(), "Partial runs lack some forecasts, and are not ranked."),

@@ -26,11 +26,8 @@ def claimed_sweep(path: Path) -> Iterator[None]:
     """Hold a folder that is new, empty, or a sweep's."""
     if path.is_file():
         raise BebanError(f"out={path} is a file. Name a new folder.")
-    if (
-        path.is_dir()
-        and not is_sweep(path)
-        and {each.name for each in path.iterdir()} - {LOCK_FILE}
-    ):
+    held = {each.name for each in path.glob("*")} - {LOCK_FILE}
+    if held and not is_sweep(path):
         raise BebanError(
             f"{path} holds something other than a sweep, and nothing is overwritten. "
             "Choose another out."

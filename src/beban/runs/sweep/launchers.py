@@ -201,9 +201,8 @@ class _Ray(_Pool):
     def _connected(self, worker: Worker) -> Iterator[Worker]:
         with open_dict(self.settings.ray.remote):
             self.settings.ray.remote.setdefault("max_retries", 0)
-        options = {
-            key: value for key, value in _plain(self.settings.ray.init).items() if value is not None
-        }
+        given: Any = OmegaConf.to_container(self.settings.ray.init, resolve=True)
+        options = {key: value for key, value in given.items() if value is not None}
         if "address" not in options and os.environ.get("RAY_ADDRESS"):
             options["address"] = os.environ["RAY_ADDRESS"]
         with ray_session(options):
@@ -271,11 +270,6 @@ def _returns_of(owner: object, name: str) -> Iterator[list[Any]]:
 
     with patch.object(owner, name, noting):
         yield returned
-
-
-def _plain(config: DictConfig) -> dict[str, Any]:
-    plain: Any = OmegaConf.to_container(config, resolve=True)
-    return dict(plain)
 
 
 def _cores() -> int:

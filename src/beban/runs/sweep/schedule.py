@@ -57,10 +57,8 @@ def unfinished_jobs(plan: SweepPlan, out: Path, tally: Tally) -> list[PlannedJob
         print("If TensorBoard is running, restart it, or it will go on showing them.")
     if tally.results:
         print(f"{len(tally.results)} of {len(jobs)} jobs are finished already, and are skipped.")
-        skipped = (job for job in jobs if job.name in tally.results)
-        print_notes(
-            stale_warnings([(job, tally.results[job.name], wanted[job.name]) for job in skipped])
-        )
+        skipped = [(x, tally.results[x.name], wanted[x.name]) for x in jobs if x.name in tally]
+        print_notes(stale_warnings(skipped))
     for job in jobs:
         if isinstance(job.config, BebanError):
             tally.fail(job, str(job.config))

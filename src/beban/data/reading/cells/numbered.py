@@ -16,7 +16,7 @@ _HOUR_WORDS = "|".join(sorted(HOURS))
 _SLOT = re.compile(
     rf"(?:(?:{_HOUR_WORDS}|he|hh|hour ending|jam ke|j|p|sp|period|periode|t|v|x|m|d|day|tgl)"
     r"\.?[ _-]?)?(\d{1,4}(?:[.,]\d+)?) ?"
-    rf"([abx*]|\(?dst\)?|wib|wita|wit|{_HOUR_WORDS}|[{HOUR_SIGNS}])?",
+    rf"([abx*]|\(?dst\)?|wib|wita|wit|{_HOUR_WORDS}|[{HOUR_SIGNS}])?"
 )
 PERIODS_A_DAY = (24, 48, 96, 144, 288)
 MAX_CELLS = 0.8  # the share of a column that must have a form for it to be the column's

@@ -20,7 +20,7 @@ from torch import Tensor
 
 from beban.core.features.lags import LagFeatures, LaggedMethod
 from beban.core.history import History, Outline
-from beban.core.method import Forecaster, Needs
+from beban.core.method import BatchedMethod, Forecaster, Needs
 from beban.fuzzy.sugeno import Rules
 from beban.methods.fuzzy.subclust import periods as subclust_periods
 from beban.methods.fuzzy.subclust import report as subclust_report
@@ -41,7 +41,7 @@ Weeks = Annotated[int, Field(ge=1, le=520)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Subclust(LaggedMethod):
+class Subclust(BatchedMethod, LaggedMethod):
     name = "subclust"
     refits = True
     batched = ("influence_range",)
@@ -99,9 +99,6 @@ class Subclust(LaggedMethod):
         ):
             return fewer
         return fewer + replace(self, by_weekday=False).simpler_variants(outline)
-
-    def learn(self, history: History, seed: int) -> Forecaster:
-        return self.learn_many([(self, seed)], history)[0]
 
     @classmethod
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:

@@ -16,7 +16,7 @@ from torch.optim import Optimizer
 from beban.core.features.lags import LagFeatures
 from beban.core.features.scaling import Scaler
 from beban.core.history import History, Outline
-from beban.core.method import Forecaster, Needs
+from beban.core.method import BatchedMethod, Forecaster, Needs
 from beban.core.validation import ValidationWindows
 from beban.methods.neural.perceptron.network import NetworkForecaster, member_means
 from beban.methods.neural.perceptron.scorer import SnapshotScorer
@@ -48,7 +48,7 @@ AUTO_DECAY = 12.0  # on Σ w², beside Σ error²: so more patterns weaken it
 
 
 @dataclass(frozen=True, kw_only=True)
-class Network(NetworkSettings):
+class Network(BatchedMethod, NetworkSettings):
     random = True
 
     @classmethod
@@ -64,9 +64,6 @@ class Network(NetworkSettings):
     def needs(self, outline: Outline) -> Needs:
         width = self.member_count(outline) * (3 * self.hidden + 8)
         return self.design(outline).needs(MIN_PATTERNS, width=width)
-
-    def learn(self, history: History, seed: int) -> Forecaster:
-        return self.learn_many([(self, seed)], history)[0]
 
     @classmethod
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:

@@ -44,7 +44,6 @@ MAX_MAPPED = 50_000  # parameters of a member, beyond which one batch is no fast
 class Neural(Method):
     pooled = True
     random = True
-    learns_quantiles = True
 
     name: Annotated[str, Field(min_length=1)] = "neural"  # type: ignore[misc]
     network: Config = field(default_factory=lambda: {"_target_": "beban:MLP"}, hash=False)
