@@ -55,8 +55,8 @@ class PastErrors:
                 for own, point in ((self.learned, self.forecast), (learned, forecast))
             ]
             learned = np.concatenate(parts, axis=1)
-        pairs = zip(self._arrays, (origins, forecast, actual), strict=True)
-        origins, forecast, actual = (np.concatenate(pair, axis=1) for pair in pairs)
+        origins = np.hstack([self.origins, origins])
+        forecast, actual = np.hstack([self.forecast, forecast]), np.hstack([self.actual, actual])
         return replace(self, origins=origins, forecast=forecast, actual=actual, learned=learned)
 
     def ages(self, origin: np.datetime64) -> NDArray[np.int64]:
@@ -75,10 +75,6 @@ class PastErrors:
         arrived = np.arange(self.gap, steps) < ages[start:stop, None]
         actual = np.where(arrived, kept.actual, np.nan)
         return replace(kept, actual=actual, borrowed=max(0, self.borrowed - start))
-
-    @property
-    def _arrays(self) -> tuple[Times, Values, Values]:
-        return self.origins, self.forecast, self.actual
 
     def _taken(self, rows: NDArray[np.intp] | slice, windows: slice) -> Self:
         origins = self.origins[rows, windows]

@@ -1,6 +1,6 @@
 """A model's forecast, before it is finished."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 from beban.core.method import BAND_EDGES as BAND_EDGES
@@ -16,13 +16,10 @@ class Prediction:
     # [..., edge and level]: the method's own BAND_EDGES, then its quantiles. NaN where it has none.
     learned: Values | None = None
     scenarios: Values | None = None  # [..., point], quantiles of the forecasts under scenarios
-    oracle_forecast: Values | None = (
-        None  # beside scenarios, the forecast under the true covariates
-    )
+    oracle_forecast: Values | None = None  # beside scenarios, under the true covariates
 
     def arrays(self) -> dict[str, Values]:
-        pairs = ((each.name, getattr(self, each.name)) for each in fields(self))
-        return {name: values for name, values in pairs if values is not None}
+        return {name: values for name, values in vars(self).items() if values is not None}
 
     def __getitem__(self, index: object) -> Self:
         return type(self)(**{name: values[index] for name, values in self.arrays().items()})  # type: ignore[call-overload]

@@ -37,7 +37,6 @@ Config = dict[str, Any]
 class Neural(Method):
     pooled = True
     random = True
-    learns_quantiles = True
 
     name: Annotated[str, Field(min_length=1)] = "neural"  # type: ignore[misc]
     network: Config = field(default_factory=lambda: {"_target_": "beban:MLP"}, hash=False)
