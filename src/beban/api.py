@@ -56,7 +56,8 @@ def backtest(
     if not plan.windows:
         raise BebanError("A backtest needs one or more windows.")
     trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
-    result = run_backtest(panel, trial, plan, Compute(device=device))
+    with (compute := Compute(device=device)).settings():
+        result = run_backtest(panel, trial, plan, compute)
     return BacktestRun(**_fields_of(result), panel=panel, trial=trial)
 
 
@@ -79,7 +80,8 @@ def fit(
     task |= {"quantiles": quantiles, "scenarios": scenarios}
     panel, method, plan, left_out = _planned(data, method, task)
     trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
-    return fit_model(panel, trial, plan, Compute(device=device), left_out=left_out)
+    with (compute := Compute(device=device)).settings():
+        return fit_model(panel, trial, plan, compute, left_out=left_out)
 
 
 class SearchReport(SearchResult):
@@ -131,7 +133,8 @@ def search(
     panel, method, plan, _ = _planned(data, method, task)
     keys.check(method)
     trial = keys.first_trial(method, Seeded(seed=seed).seed, panel, plan)
-    found = run_search(panel, trial, keys, plan, Compute(device=device))
+    with (compute := Compute(device=device)).settings():
+        found = run_search(panel, trial, keys, plan, compute)
     return SearchReport(**_fields_of(found))
 
 

@@ -10,7 +10,7 @@ from typing import ClassVar
 import torch
 
 from beban.config.settings import Settings
-from beban.support.context import use_context
+from beban.support.context import run_context, use_context
 from beban.support.errors import BebanError
 from beban.support.settings import Count
 
@@ -50,7 +50,9 @@ class Compute(Settings):
     @contextmanager
     def settings(self) -> Iterator[None]:
         """The memory budget and torch's own switches, for the length of some work."""
-        with use_context(memory_mb=self.memory_mb), ExitStack() as stack:
+        with ExitStack() as stack:
+            lasting = run_context().lasting or stack
+            stack.enter_context(use_context(memory_mb=self.memory_mb, lasting=lasting))
             if self.device.startswith("cuda:"):
                 # What a user's module makes with a bare "cuda" goes to the same GPU.
                 stack.enter_context(torch.cuda.device(self.torch_device()))

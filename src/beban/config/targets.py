@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from beban.config.saved_names import own_class
 from beban.support.errors import BebanError, suggestion
+from beban.support.user_code import method_owner
 
 _RESERVED = ("_target_", "_partial_", "_args_", "_recursive_", "_convert_")
 
@@ -79,8 +80,7 @@ class Factory:
 
     @property
     def name(self) -> str:
-        owner = self.target.__self__ if inspect.ismethod(self.target) else self.target
-        return str(getattr(owner, "__name__", self.target))
+        return str(getattr(method_owner(self.target), "__name__", self.target))
 
     def makes(self, kind: type | tuple[type, ...]) -> bool:
         return inspect.isclass(self.target) and issubclass(self.target, kind)

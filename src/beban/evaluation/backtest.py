@@ -33,7 +33,7 @@ from beban.forecasting.roll import roll, store
 from beban.forecasting.scenarios import ScenarioArchive
 from beban.support.arrays import Values
 from beban.support.chunks import SMALL, chunks
-from beban.support.context import muted
+from beban.support.context import muted, run_context, use_context
 from beban.support.errors import BebanError
 from beban.support.markdown import table
 
@@ -213,8 +213,9 @@ def run_backtests(
     row_of = {name: row for row, name in enumerate(panel.names)}
     arrays: list[dict[str, Values]] = [{} for _ in trials]
     seconds, curves = 0.0, None
+    stage = "search" if run_context().stage == "search" else "backtest"
     for history in histories:
-        with compute.settings(), muted(when=curves):
+        with compute.settings(), muted(when=curves), use_context(stage=stage):
             rolled = roll(history, trials, plan, archive, wanted)
         seconds, curves = seconds + rolled.fit_seconds / len(trials), curves or rolled.curves
         rows = np.array([row_of[name] for name in history.names])

@@ -14,7 +14,7 @@ from beban.core.method import Method, Needs, Trial
 from beban.forecasting.fit_key import fit_key
 from beban.forecasting.fitting_ahead import fit_ahead, waiting_fit
 from beban.storage import archive
-from beban.support.context import run_context
+from beban.support.context import run_context, use_context
 from beban.support.errors import BebanError, collected_warnings, warn
 from beban.support.user_code import named_modules
 
@@ -61,7 +61,10 @@ def require_memory(method: Method, needs: Needs, length: int) -> None:
 
 def _fitted(trials: Sequence[Trial], history: History) -> tuple[list[Fitted], float]:
     started = time.perf_counter()
-    return fit_trials(trials, history), seconds_since(started, history.device)
+    earlier: list[float] = []
+    with use_context(resumed_seconds=earlier):
+        fits = fit_trials(trials, history)
+    return fits, seconds_since(started, history.device) + sum(earlier)
 
 
 def _read(path: Path, trials: Sequence[Trial], device: torch.device) -> Any:

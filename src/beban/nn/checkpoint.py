@@ -7,6 +7,7 @@ from typing import Any
 import torch
 
 from beban.storage import archive
+from beban.support.context import run_context
 from beban.support.errors import BebanError, warn
 
 
@@ -15,7 +16,8 @@ class Checkpoint:
 
     def __init__(self, path: Path | None, seconds: float | None) -> None:
         self._path = None if seconds is None else path
-        self._seconds, self._saved_at = seconds or 0, time.monotonic()
+        self._seconds = seconds or 0
+        self._saved_at = self._started = time.monotonic()
 
     @property
     def kept(self) -> bool:
@@ -29,11 +31,17 @@ class Checkpoint:
         assert self._path is not None
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            archive.save(state, self._path)
+            archive.save(state | {"seconds": time.monotonic() - self._started}, self._path)
         except (OSError, archive.NotSavable) as error:
             warn(f"Training goes on without checkpoints. {error}")
             self._path = None
         self._saved_at = time.monotonic()
+
+    def count_earlier_time(self, state: dict[str, Any]) -> None:
+        """A fit's seconds include those before it was resumed."""
+        self._started -= (seconds := state.get("seconds", 0.0))
+        if (earlier := run_context().resumed_seconds) is not None:
+            earlier.append(seconds)
 
     def load(self) -> dict[str, Any] | None:
         if self._path is None or not self._path.exists():

@@ -1,5 +1,7 @@
 """What the processes of one training do together. With one process, there is nothing to do."""
 
+import re
+import traceback
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
@@ -10,12 +12,18 @@ from torch import distributed as dist
 from torch.nn.parallel import DistributedDataParallel
 
 from beban.nn.seeding import member_seed, seed_all
+from beban.support.errors import plain_message
 
 Value = TypeVar("Value")
 
 
 class PeerFailed(Exception):
     """Another process raised an error, and every process has left the training."""
+
+
+def is_lost_connection(error: BaseException) -> bool:
+    """torch has no error of its own for a process that ended in the middle of a collective."""
+    return isinstance(error, RuntimeError) and bool(re.search("gloo|nccl", str(error), re.I))
 
 
 class Ranks:
@@ -40,7 +48,7 @@ class Ranks:
     def start_step(self, step: int) -> None:
         pass
 
-    def together(self, record: Any) -> AbstractContextManager[None]:
+    def together(self, record: Any = None) -> AbstractContextManager[None]:
         """Around callbacks: if one process raises or halts the `record`, they all do."""
         return nullcontext()
 
@@ -86,17 +94,21 @@ class DistributedRanks(Ranks):
             seed_all(member_seed(member_seed(self.seed, step), self.rank), self.device)
 
     @contextmanager
-    def together(self, record: Any) -> Iterator[None]:
+    def together(self, record: Any = None) -> Iterator[None]:
         try:
             yield
-        except Exception:
+        except Exception as error:
             self._any(True, False)
+            self.gathered(plain_message(error) or traceback.format_exc())
             self.parted_cleanly = True
             raise
-        failed, record.halted = self._any(False, record.halted)
+        failed, halted = self._any(False, bool(record and record.halted))
         if failed:
+            rank, why = next(each for each in enumerate(self.gathered("")) if each[1])
             self.parted_cleanly = True
-            raise PeerFailed
+            raise PeerFailed(f"Process {rank} of this training failed. {why}")
+        if halted:
+            record.halted = True
 
     def _any(self, *flags: bool) -> list[bool]:
         values = torch.tensor(flags, dtype=torch.int32)

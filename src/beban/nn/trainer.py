@@ -64,7 +64,7 @@ class Trainer:
         self.learners, self.objective, self.config = learners, objective, config
         self.steps, self.device, self.ranks = config.steps, learners[0].device, ranks or Ranks()
         self._context = context = run_context()
-        self.origin = origin
+        self.stage, self.origin = context.stage, origin
         usual = min(100, max(5, self.steps // 50))
         usual = usual if config.epochs is None else config.epoch_steps(len(objective))
         self.every = usual if config.validate_every == "auto" else config.validate_every
@@ -84,7 +84,10 @@ class Trainer:
     def fit(self, validate_first: bool = False) -> TrainRecord:
         """Leaves the best weights in the networks. With `validate_first`, those may turn out to be
         the starting ones."""
-        with torch.enable_grad(), progress("Training", self.steps) as advance, _plain_failures():
+        bar = (
+            progress("Training", self.steps) if self.rank == 0 else nullcontext(lambda *_, **__: 0)
+        )
+        with torch.enable_grad(), bar as advance, _plain_failures():
             own = EarlyStopping(), CurveLogging(self._context.logger, advance)
             callbacks = (*own, *self.callbacks, *self._context.callbacks)
             self._hooks = {x: [getattr(c, x) for c in callbacks if hasattr(c, x)] for x in HOOKS}
@@ -285,6 +288,7 @@ class Trainer:
         for each, saved in zip(self._stateful_callbacks(), state.get("callbacks", ()), strict=True):
             each.load_state_dict(saved)
         set_random_state(state["random"], self.device)
+        self._checkpoint.count_earlier_time(state)
         if self.rank == 0 and not self.finished:
             print_notes([f"Training resumes at step {self.step:,} of {self.steps:,}."])
         return True

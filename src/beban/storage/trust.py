@@ -13,7 +13,7 @@ from beban.config.saved_names import PREFIX, own_class
 from beban.config.settings import Settings
 from beban.support.context import run_context
 from beban.support.errors import BebanError
-from beban.support.user_code import is_within
+from beban.support.user_code import is_within, method_owner
 
 
 def trusted_class(name: str, trusted: Sequence[str], called: bool) -> Any:
@@ -44,7 +44,7 @@ def trusted_class(name: str, trusted: Sequence[str], called: bool) -> Any:
             "Start from the folder that holds it, or put that on PYTHONPATH."
         ) from None
     # Not whatever the trusted module happens to import.
-    if getattr(kind, "__module__", None) != module:
+    if getattr(method_owner(kind), "__module__", None) != module:
         raise BebanError(f"The saved model holds {module}.{path}, which {module} does not define.")
     return kind
 

@@ -1,7 +1,7 @@
 """What a run lends to the fits inside it. Outside a run, nothing is logged or kept."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +16,9 @@ class RunContext:
     checkpoints: Path | None = None  # a folder that outlives a killed run
     callbacks: tuple[Any, ...] = ()  # for the general trainer
     memory_mb: int = 1024
+    stage: str = "final"  # what a fit is for; or "backtest", "calibration" or "search"
+    lasting: ExitStack | None = None  # closed when the job ends, as are a training's processes
+    resumed_seconds: list[float] | None = None  # that each training took before it was resumed
     trusted: tuple[str, ...] = ()  # outside modules that a saved model may import
 
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
+from types import MethodType
 from typing import Any
 
 from beban.support.errors import BebanError
@@ -31,8 +32,22 @@ def mappings(config: Any) -> Iterator[Mapping[str, Any]]:
 def named_modules(config: Any) -> list[str]:
     """The modules that hold a config's targets and metrics."""
     named = (node.get(key) for node in mappings(config) for key in ("_target_", "metric"))
-    modules = (x.__module__ if callable(x) else str(x).rpartition(".")[0] for x in named)
-    return list(filter(None, modules))
+    return list(filter(None, map(_module_of, named)))
+
+
+def _module_of(target: Any) -> str | None:
+    """A target may be a class method, as in module.Class.method."""
+    if callable(target):
+        return getattr(method_owner(target), "__module__", None)
+    module = str(target).rpartition(".")[0]
+    outer = module.rpartition(".")[0]
+    is_class = outer and not module.startswith(("beban.", "torch.")) and not _file_of(module)
+    return outer if is_class and _file_of(outer) else module
+
+
+def method_owner(target: Any) -> Any:
+    """The class of a class method, which may have inherited it. Anything else is its own."""
+    return target.__self__ if isinstance(target, MethodType) else target
 
 
 def code_files(modules: Iterable[str], follow: bool = True) -> dict[str, Path]:

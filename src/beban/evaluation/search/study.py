@@ -140,7 +140,7 @@ class _SearchLoop:
         )
         started = time.perf_counter()
         try:
-            with muted(), use_context(**pruning):
+            with muted(), use_context(stage="search", **pruning):
                 backtests = run_backtests(self.panel, trials, self.plan, self.compute, self.skip)
         except Pruned as pruned:
             seconds = (time.perf_counter() - started) / len(trials)
