@@ -85,7 +85,9 @@ class Trainer:
         """Leaves the best weights in the networks. With `validate_first`, those may turn out to be
         the starting ones."""
         bar = (
-            progress("Training", self.steps) if self.rank == 0 else nullcontext(lambda *_, **__: 0)
+            progress("Training", self.steps)
+            if self.rank == 0
+            else nullcontext(lambda *_, **__: None)
         )
         with torch.enable_grad(), bar as advance, _plain_failures():
             own = EarlyStopping(), CurveLogging(self._context.logger, advance)
