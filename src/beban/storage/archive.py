@@ -85,7 +85,7 @@ def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
         key = f"array{len(arrays)}"
         if isinstance(value, torch.Tensor):
             wide = value.float() if value.dtype == torch.bfloat16 else value  # NumPy lacks it
-            arrays[key] = wide.numpy(force=True)
+            arrays[key] = wide.detach().cpu().resolve_conj().numpy()
             return {"tensor": key}
         if value.dtype.hasobject:
             raise NotSavable("The model holds an array of objects, which cannot be saved.")
