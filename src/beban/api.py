@@ -55,10 +55,9 @@ def backtest(
     if not plan.windows:
         raise BebanError("A backtest needs one or more windows.")
     trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
-    result = run_backtest(panel, trial, plan, Compute(device=device))
-    return BacktestRun(
-        **{x.name: getattr(result, x.name) for x in fields(result)}, panel=panel, trial=trial
-    )
+    with (compute := Compute(device=device)).settings():
+        result = run_backtest(panel, trial, plan, compute)
+    return BacktestRun(**_fields_of(result), panel=panel, trial=trial)
 
 
 def fit(
@@ -80,7 +79,8 @@ def fit(
     task |= {"quantiles": quantiles, "scenarios": scenarios}
     panel, method, plan, left_out = _planned(data, method, task)
     trial = Search().first_trial(method, Seeded(seed=seed).seed, panel, plan)
-    return fit_model(panel, trial, plan, Compute(device=device), left_out=left_out)
+    with (compute := Compute(device=device)).settings():
+        return fit_model(panel, trial, plan, compute, left_out=left_out)
 
 
 class SearchReport(SearchResult):
@@ -132,8 +132,9 @@ def search(
     panel, method, plan, _ = _planned(data, method, task)
     keys.check(method)
     trial = keys.first_trial(method, Seeded(seed=seed).seed, panel, plan)
-    found = run_search(panel, trial, keys, plan, Compute(device=device))
-    return SearchReport(**{x.name: getattr(found, x.name) for x in fields(found)})
+    with (compute := Compute(device=device)).settings():
+        found = run_search(panel, trial, keys, plan, compute)
+    return SearchReport(**_fields_of(found))
 
 
 def compare(
@@ -177,6 +178,10 @@ def _named(runs: Any, label: str | None = None) -> Iterator[tuple[str | None, An
     else:
         wanted = "backtests" if label else "backtests or folders of runs"
         raise BebanError(f"compare takes {wanted}, not a {type(runs).__name__}.")
+
+
+def _fields_of(result: Backtest | SearchResult) -> dict[str, Any]:
+    return {each.name: getattr(result, each.name) for each in fields(result)}
 
 
 def _planned(
