@@ -74,6 +74,8 @@ class Model:
     target_name: str | None = field(default=None, repr=False)
     left_out: tuple[str, ...] = field(default=(), repr=False)  # series too short to fit
     fit_seconds: float = field(default=0.0, repr=False)
+    # Whether a method's own quantiles shape its bands. In format 2, past errors alone did.
+    own_bands: bool = field(default=False, repr=False)
 
     def predict(self, data: Panel | pd.DataFrame | None = None) -> pd.DataFrame:
         """Forecast from the end of `data`, by default the data that the model was fitted on.
@@ -195,11 +197,17 @@ class Model:
         ]
         floored = never_negative(torch.cat([seen, history.target], dim=1).cpu().numpy())[:, -1:]
         floored &= True if self.floored is None else self.floored[series, None]
+        final = finalize(prediction, origins, errors, levels, floored, fitted_at)
+        if prediction.learned is not None and not self.own_bands:
+            plain = replace(prediction, learned=None)
+            final = replace(
+                final, edges=finalize(plain, origins, errors, (), floored, fitted_at).edges
+            )
         columns = {
             "series": np.asarray(history.names, dtype=object).repeat(self.horizon),
             "time": times.ravel(),
             "step": np.tile(np.arange(1, self.horizon + 1), len(rows)),
-            **finalize(prediction, origins, errors, levels, floored, fitted_at).columns(),
+            **final.columns(),
         }
         return pd.DataFrame(columns, index=series.repeat(self.horizon))[wanted.ravel()]
 
@@ -262,6 +270,7 @@ def fit_model(
         target_name=panel.target_name,
         left_out=left_out,
         fit_seconds=seconds,
+        own_bands=True,
     )
 
 

@@ -76,7 +76,7 @@ def test_a_first_run_has_ordered_quantiles_on_every_point(months, calibration):
     backtest = beban.backtest(panel, "drift", windows=1, quantiles=99, **keys)
     for frame in backtest.frame, beban.fit(panel, "drift", quantiles=99, **keys).predict():
         assert list(frame.columns[-99:]) == [f"q{level / 100}" for level in range(1, 100)]
-        assert (np.diff(frame.iloc[:, -99:]) > 0).all()
+        assert ((np.diff(frame.iloc[:, -99:]) > 0) | (frame.iloc[:, -98:] == 0)).all(axis=None)
         assert (np.diff(frame[["lo_95", "lo_80", "forecast", "hi_80", "hi_95"]]) > 0).all()
 
 

@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -132,3 +132,47 @@ def test_bands_of_another_shape_are_refused():
 
     with pytest.raises(beban.BebanError, match="`bands` must give the shape"):
         beban.backtest(noise(), Short())
+
+
+def test_a_saved_model_goes_on_correcting_its_quantiles_on_newer_data(tmp_path):
+    calm, rough = noise(series=30), noise(series=30, length=240, sigma=4)
+    rough.target[:, :120] = calm.target
+    beban.fit(calm, Gaussian(conformal=True), horizon=4).save(tmp_path / "model.npz")
+    model = beban.load(tmp_path / "model.npz", trusted=[__name__])
+    then, now = (model.predict(data).eval("hi_80 - forecast").mean() for data in (None, rough))
+    assert now > 2 * then
+
+
+def test_later_values_leave_earlier_conformal_bands_alone():
+    panels = noise(), noise()
+    panels[1].target[:, 100:] += 2
+    first, second = (
+        beban.backtest(each, Gaussian(conformal=True), horizon=4, step=1, windows=30).frame
+        for each in panels
+    )
+    early = first["origin"] <= "2018-04-01"
+    assert early.any() and first[early][EDGES].equals(second[early][EDGES])
+    assert not first[EDGES].equals(second[EDGES])
+
+
+@pytest.mark.parametrize("levels", [99, [0.5], [0.3, 0.5, 0.97], [0.99]])
+@pytest.mark.parametrize("conformal", [False, True])
+def test_crossing_outputs_become_one_distribution_about_the_forecast(levels, conformal):
+    class Crossing(Gaussian):
+        def quantiles(self, history, rows):
+            values = super().quantiles(history, rows)
+            shake = torch.randn(values.shape[1:], generator=torch.Generator().manual_seed(0))
+            return values + shake * (torch.tensor(history.outline.quantiles) != 0.5)
+
+    for frame in both(noise(), Crossing(edges=0, conformal=conformal), quantiles=levels):
+        at = BAND_EDGES | {name: float(name[1:]) for name in frame if name.startswith("q")}
+        assert (np.diff(frame[sorted(at, key=at.get)]) >= 0).all()
+        assert "q0.5" not in at or (frame["q0.5"] == frame["forecast"]).all()
+        assert "q0.1" not in at or np.allclose(frame["q0.1"], frame["lo_80"])
+
+
+def test_a_model_of_format_2_keeps_the_bands_of_its_errors():
+    model = beban.fit(noise(), Gaussian(sigma=9, edges=0), quantiles=[0.1, 0.9])
+    plain = beban.fit(noise(), Gaussian(edges=0)).predict()
+    old = replace(model, own_bands=False).predict()
+    assert np.allclose(old[EDGES], plain[EDGES]) and np.allclose(old["q0.9"], 111.534)

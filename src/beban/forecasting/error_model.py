@@ -5,7 +5,8 @@
 The level is the forecast's size, or the usual load at that time of day where that explains the
 errors better. The volatility is a moving mean of the latest windows' errors. What is left, z,
 is alike for all steps and windows, so they share its quantiles. This is filtered historical
-simulation, with the spread taken to be symmetric about the forecast.
+simulation, with the spread taken to be symmetric about the forecast. On data coarser than daily,
+the errors of a bad year are scaled down first.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +25,9 @@ MEMORY_DAYS = 28
 ENOUGH_WINDOWS = 4  # of a model's own, to do without the baseline's errors
 HALF_LIFE = 3.0  # of the volatility, in horizons; in days, where a horizon is shorter
 STEADINESS = 0.7  # the weight, in the same unit, that holds the volatility to its long-run mean
+MIN_SPELL = 12  # periods, or a year's if those are more, whose errors are judged together
+MAX_SPELL = 1.5  # times the usual errors, that a spell counts for once it has passed
+MAX_LATEST = 2.0  # the same for the latest spell, which may yet last
 LEVEL_FLOOR = 0.25  # of a series' mean size: errors do not vanish where the forecast does
 IDLE = 0.05  # of a series' mean size: a slot below it, as a solar plant's night, gives no z
 
@@ -42,9 +46,13 @@ class PastErrors:
     whole_windows: bool = False
     # As `Prediction.learned`. Kept only for a method that asks to have them corrected.
     learned: Values | None = None
+    borrowers: NDArray[np.bool_] | None = None  # [series], whose windows are borrowed; None for all
+    damps_spells: bool = False  # False only in a model of format 2, whose bands stay as they were
 
     def series(self, rows: ArrayLike) -> Self:
-        return self._taken(np.asarray(rows), slice(None))
+        rows = np.asarray(rows)
+        borrowers = None if self.borrowers is None else self.borrowers[rows]
+        return replace(self._taken(rows, slice(None)), borrowers=borrowers)
 
     def followed_by(
         self, origins: Times, forecast: Values, actual: Values, learned: Values | None = None
@@ -69,12 +77,16 @@ class PastErrors:
         stop = int((ages > (steps - 1 if self.whole_windows else self.gap)).sum())
         recent = int((ages[:stop] <= MEMORY_DAYS * self.frequency.per_day).sum())
         start = max(0, stop - max(MEMORY, recent))
-        if (ages[self.borrowed :] >= steps).sum() >= ENOUGH_WINDOWS:
+        enough = (ages[self.borrowed :] >= steps).sum() >= ENOUGH_WINDOWS
+        if enough and self.borrowers is None:
             start = max(start, self.borrowed)
         kept = self._taken(slice(None), slice(start, stop))
         arrived = np.arange(self.gap, steps) < ages[start:stop, None]
         actual = np.where(arrived, kept.actual, np.nan)
-        return replace(kept, actual=actual, borrowed=max(0, self.borrowed - start))
+        borrowed = max(0, self.borrowed - start)
+        if enough and self.borrowers is not None:
+            actual[self.borrowers, :borrowed] = np.nan
+        return replace(kept, actual=actual, borrowed=borrowed)
 
     def _taken(self, rows: NDArray[np.intp] | slice, windows: slice) -> Self:
         origins = self.origins[rows, windows]
@@ -117,6 +129,10 @@ class Spread:
         unit = max(horizon, frequency.per_day)
         shares = np.minimum(1, -np.diff(ages, prepend=ages[:1] + unit) / unit)
         windows = (np.isfinite(signed).any(axis=2) * shares).sum(axis=1)
+        # Of days, the memory holds a few weeks. Of months, it would hold a bad year for decades.
+        if errors.damps_spells and not frequency.per_day and len(ages):
+            sizes = np.abs(signed) / _step_profile(np.abs(signed), gap, windows)[:, None]
+            signed *= _damping(sizes, ages, shares, max(MIN_SPELL, frequency.season))[..., None]
         by_step = _step_profile(np.abs(signed), gap, windows)
         signed = signed / by_step[:, None]
         volatility = _volatility(np.abs(signed), ages, shares, gap, unit)
@@ -245,6 +261,30 @@ def _step_profile(errors: Values, gap: int, windows: Values) -> Values:
     latest = np.maximum.accumulate(np.isfinite(profile) * np.arange(len(steps)), axis=1)
     profile = np.take_along_axis(profile, latest, 1) * np.sqrt(steps / steps[latest])
     return np.where(np.isnan(profile), 1, profile)
+
+
+def _damping(errors: Values, ages: NDArray[np.int64], shares: Values, spell: int) -> Values:
+    """[series, window]: the factor that takes a bad spell's errors down to MAX_SPELL usual ones.
+
+    Usual is the median spell, or the mean of those after it if that is more: errors that have
+    not come down again are the new normal. The latest spell is set against the one before it.
+    """
+    horizon, apart = errors.shape[2], ages[:, None] - ages
+    sums, weights = np.nansum(errors, axis=2) * shares, np.isfinite(errors).sum(axis=2) * shares
+
+    def mean_over(windows: NDArray[np.bool_]) -> Values:
+        return np.asarray(sums @ windows.T / (weights @ windows.T))
+
+    sizes = mean_over(2 * np.abs(apart) <= max(0, spell - horizon))
+    order = sizes.argsort(axis=1)
+    running = np.take_along_axis(weights, order, 1).cumsum(axis=1)
+    middle = (running >= running[:, -1:] / 2).argmax(axis=1, keepdims=True)
+    median = np.take_along_axis(sizes, np.take_along_axis(order, middle, 1), 1)
+    spells = apart / max(spell, horizon)
+    after, before = mean_over(spells >= 1), mean_over((spells <= -1) & (spells > -2))
+    passed, latest = MAX_SPELL * np.maximum(median, after), MAX_LATEST * np.fmax(median, before)
+    most = np.where(np.isnan(after), latest, passed)
+    return np.where(most > 0, np.fmin(1, most / sizes), 1)
 
 
 def _volatility(

@@ -32,11 +32,13 @@ def replay(
     learned: Tensor,
     windows: tuple[Indices, Indices],
     made: Tensor | None = None,
+    outputs: tuple[int, ...] = (),
 ) -> Tensor:
     """[window, step], for `windows` of a row and how far before its origin. NaN where one fails.
 
     `learned` is `predict`'s rows. A window that several rows share, as they do in a backtest, is
     forecast once; and not at all if it is among the rows' own forecasts, `made` [row, step].
+    `outputs` are any axes that `predict` gives after the step.
     """
     length, steps, now = history.length, history.outline.steps, origin_periods(history)
     leaders = latest_rows(history, learned, max(1, history.outline.frequency.per_day))
@@ -44,7 +46,7 @@ def replay(
     own = leaders * 2 * length + behind
     keys, place = np.unique(own[windows[0]] + windows[1], return_inverse=True)
     rows, back = np.divmod(keys, 2 * length)
-    forecasts = history.target.new_full((len(keys), steps), torch.nan)
+    forecasts = history.target.new_full((len(keys), steps, *outputs), torch.nan)
     gaps = history.known_columns(needs.known).isnan().any(dim=2)
     lacking = ~gaps[_periods(history, rows, back)].any(dim=1).cpu().numpy()
     for row in np.flatnonzero(np.isin(own, keys)).tolist():
