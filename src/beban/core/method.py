@@ -176,6 +176,10 @@ class Method(Settings, ABC):
         """A quicker form of the method, whose errors stand for its own in the first bands."""
         return self
 
+    def with_validation(self, periods: int) -> Self:
+        """The method, validating on so many of the latest periods, if it can be told to."""
+        return self
+
     def check_backtest(self, windows: ForecastWindows) -> None:
         """Say why forecasts are missing, and refuse a backtest that has none to score."""
         none = bool((windows.missing == windows.wanted).all())

@@ -19,11 +19,13 @@ def planned(
     Unless the method is `final`, as it is not before a search, its own needs are not checked.
     """
     panel, plan, left_out = task.applied(panel, method.refits)
+    method = method.with_validation(plan.split[1]) if plan.split else method
     if not final or _lacking(method, panel, plan) <= 0:
         return panel, plan, left_out
     starts, stops = spans(panel)
     length = int((stops - starts).min())
-    fewer = (replace(plan, windows=count) for count in _fewer(plan, length))
+    counts = [] if task.split else _fewer(plan, length)
+    fewer = (replace(plan, windows=count) for count in counts)
     fitting = next((each for each in fewer if _lacking(method, panel, each) <= 0), None)
     if task.windows is None and fitting and fitting.windows:
         warn(
@@ -32,7 +34,7 @@ def planned(
             f"task.windows={fitting.windows}."
         )
         return panel, fitting, left_out
-    cures = ["give more data"]
+    cures = ["lengthen the first span of task.split" if task.split else "give more data"]
     if fitting and (fitting.windows or (task.step is None and task.refit is None)):
         alone = "" if fitting.windows else " to forecast without a backtest"
         cures.append(f"set task.windows={fitting.windows}{alone}")

@@ -9,6 +9,7 @@ from beban.config.settings import Settings
 from beban.data.frequency import Frequency
 from beban.data.panel import Panel, require_unbroken, spans
 from beban.data.selection import without_short_series
+from beban.evaluation.split import Split, SplitSetting
 from beban.forecasting.plan import MAX_POINTS, BacktestPlan, require_before_10000
 from beban.support.errors import BebanError, suggestion
 from beban.support.settings import Count, Whole
@@ -35,6 +36,8 @@ class Task(Settings):
     windows: Whole | None = None
     step: Count | None = None
     gap: Whole = 0
+    split: SplitSetting | None = None
+    standardise: StrictBool = False
     refit: StrictBool | Count | None = None
     quantiles: Count | tuple[Level, ...] | None = None
     scenarios: tuple[str, ...] | str | None = ()
@@ -46,7 +49,9 @@ class Task(Settings):
     def plan(self, panel: Panel, refits: bool = False) -> BacktestPlan:
         """The default windows depend on the data alone, so that models can be compared."""
         if self.windows == 0:
-            self.refuse_changed("step", "refit", because="with task.windows=0")
+            self.refuse_changed(
+                "step", "refit", "split", "standardise", because="with task.windows=0"
+            )
         for key in ("step", "refit"):
             if (getattr(self, key) or 0) > MAX_POINTS:
                 raise BebanError(
@@ -63,8 +68,12 @@ class Task(Settings):
             horizon = self.horizon or frequency.default_horizon
             step = self.step or horizon
             most = min(MAX_DEFAULT_WINDOWS, _default_span(frequency) // step)
-        windows = self.windows
-        if windows is None:
+        if split := self._split(panel):
+            step, refits = self.step or 1, False
+            windows = split.windows(self.gap + horizon, step)
+        elif self.windows is not None:
+            windows = self.windows
+        else:
             windows = windows_within(length, self.gap + horizon, step, most)
             # Leave a season to learn from, where the data holds one beside a window.
             if (spare := length - frequency.season - self.gap - horizon) >= 0:
@@ -82,6 +91,8 @@ class Task(Settings):
             scenario_anchor=self.scenario_anchor,
             calibration=self.calibration,
             months=months,
+            split=tuple(split or ()),
+            standardise=self.standardise,
         )
         plan.require_within_limits(len(panel.names))
         require_before_10000(frequency, last, plan.steps)
@@ -91,9 +102,21 @@ class Task(Settings):
         self, panel: Panel, refits: bool = False
     ) -> tuple[Panel, BacktestPlan, tuple[str, ...]]:
         """The series that are long enough, their plan, and the names of the others."""
+        if split := self._split(panel):
+            plan = self.plan(panel)
+            panel = split.cut(panel, plan.held_out)
+            require_unbroken(panel)
+            return panel, plan, ()
         panel, left_out = without_short_series(panel, self.plan(panel).held_out)
         require_unbroken(panel)
         return panel, self.plan(panel, refits), left_out
+
+    def _split(self, panel: Panel) -> Split | None:
+        if self.split is None:
+            return None
+        if self.windows != 0:
+            self.refuse_changed("windows", because="with task.split, which sets the windows")
+        return Split.of(self.split, int(spans(panel)[1].max()))
 
     def _levels(self) -> tuple[float, ...]:
         given = self.quantiles or ()
@@ -119,7 +142,7 @@ class Task(Settings):
         return tuple(dict.fromkeys(names))
 
     def _require_months(self, panel: Panel) -> None:
-        self.refuse_changed("step", because="with task.horizon=month")
+        self.refuse_changed("step", "split", because="with task.horizon=month")
         if not panel.frequency.per_day:
             raise BebanError(
                 f"task.horizon=month is for daily or finer data, and this is {panel.frequency}. "

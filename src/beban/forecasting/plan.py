@@ -33,6 +33,8 @@ class BacktestPlan:
     # Where windows are calendar months: the data's frequency, and the last time that is scored.
     # `horizon` is then 31 days, of which a shorter month uses the first.
     months: tuple[Frequency, np.datetime64] | None = None
+    split: tuple[int, ...] = ()  # the periods of training, validation and test, where given
+    standardise: bool = False  # whether each series is scored in its training span's deviations
 
     @property
     def steps(self) -> int:
@@ -63,14 +65,17 @@ class BacktestPlan:
         keys: dict[str, Any] = {n: getattr(self, n) for n in ("horizon", "windows", "step", "gap")}
         keys["refit"] = self.refit if self.refit > 1 else bool(self.refit)
         more = {"quantiles": list(self.quantiles), "scenarios": list(self.scenarios)}
-        return keys | {n: v for n, v in (more | {"months": bool(self.months)}).items() if v}
+        flags = {"months": bool(self.months), "standardise": self.standardise}
+        more["split"] = list(self.split)
+        return keys | {n: v for n, v in (more | flags).items() if v}
 
     def __str__(self) -> str:
         ahead = "one step" if self.steps == 1 else f"{self.gap + 1} to {self.steps} steps"
         ahead = "a calendar month" if self.months else ahead
         refit = {0: "fitted once", 1: "refitted for each"}.get(self.refit)
         windows = "1 window" if self.windows == 1 else f"{self.windows} windows"
-        return f"{ahead} ahead, {windows}, {refit or f'refitted every {self.refit}'}"
+        units = ", scored on standardised values" * self.standardise
+        return f"{ahead} ahead, {windows}, {refit or f'refitted every {self.refit}'}{units}"
 
     def require_within_limits(self, series: int, trials: int = 1) -> None:
         if self.steps > MAX_STEPS:
@@ -81,9 +86,10 @@ class BacktestPlan:
         each = max(1, len(self.quantiles), SCENARIO_POINTS * bool(self.scenarios))
         if (points := trials * series * max(1, self.windows) * self.steps * each) > MAX_POINTS:
             counted = ", counting each quantile and scenario" if each > 1 else ""
+            fewer = "Raise task.step, lower" if self.split else "Lower task.windows or"
             raise BebanError(
                 f"The run would make {points:,} forecasts{counted}, and the limit is "
-                f"{MAX_POINTS:,}. Lower task.windows or task.horizon, or take fewer series or "
+                f"{MAX_POINTS:,}. {fewer} task.horizon, or take fewer series or "
                 "candidates."
             )
 

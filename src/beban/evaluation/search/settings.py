@@ -129,15 +129,21 @@ class Search(Settings):
         return [Trial(method, seed) for method in methods for seed in seeds]
 
     def plan(self, panel: Panel, test: BacktestPlan) -> BacktestPlan:
-        """Windows like the test's, and as many, within a third of the earlier data."""
+        """Windows like the test's, and as many, within a third of the earlier data.
+
+        With `task.split`, they fill its validation span.
+        """
         starts, stops = spans(panel)
         most = test.windows or Task(horizon=test.horizon, gap=test.gap).plan(panel).windows
         length = int((stops - starts).min()) - test.held_out
-        windows = self.windows or windows_within(length, test.steps, test.step, most)
-        return replace(test, windows=windows)
+        windows = windows_within(length, test.steps, test.step, most)
+        if test.split and test.split[1]:
+            windows = (test.split[1] - test.steps) // test.step + 1
+        return replace(test, windows=self.windows or windows)
 
     def first_trial(self, method: Method, seed: int, panel: Panel, test: BacktestPlan) -> Trial:
         """The method that candidates are made from, suited to the data that they learn from."""
+        method = method.with_validation(test.split[1]) if test.split else method
         if "lags" in self.keys:
             return Trial(method, seed)
         held_out = test.held_out + (self.plan(panel, test).held_out if self.wanted else 0)

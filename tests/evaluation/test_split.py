@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from builders import panel_of, seasonal
+
+import beban
+from beban.evaluation.search import Search
+from beban.evaluation.task import Task
+
+VALUES = seasonal(203, series=2)
+PANEL = panel_of(VALUES)
+
+
+def periods_before(times):
+    return (np.asarray(times, "datetime64[M]") - np.datetime64("2010-01")).astype(int) + 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "origins"),
+    [
+        ({"split": [100, 30, 40]}, range(130, 165)),
+        ({"split": [100, 30, 40], "step": 10}, [130, 140, 150, 160]),
+        ({"split": [100, 0, 40], "gap": 2}, range(100, 133)),
+        ({"split": [0.7, 0.1, 0.2]}, range(163, 198)),
+    ],
+)
+def test_the_origins_start_where_the_test_span_does_and_stay_within_it(keys, origins):
+    result = beban.backtest(PANEL, "ols", horizon=6, **keys)
+    assert list(periods_before(result.origins[0])) == list(origins)
+    assert not result.plan.refit
+
+
+def test_a_search_is_scored_on_the_validation_span():
+    panel, plan, _ = Task(horizon=6, split=(100, 20, 60)).applied(PANEL)
+    assert Search().plan(panel, plan).held_out == 20
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"split": [100, 30]}, "training, validation and test"),
+        ({"split": [0.7, 0.2, 0.2]}, "add up to 1"),
+        ({"split": [200, 30, 40]}, "needs 270 periods, and the data has 203"),
+        ({"split": [0, 30, 40]}, "nothing to train on"),
+        ({"split": [100, 30, 5]}, "test span of task.split has 5"),
+        ({"split": [100, 5, 30]}, "validation span of task.split has 5"),
+        ({"split": [100, 30, 40], "windows": 3}, "task.windows has no effect"),
+    ],
+)
+def test_a_split_that_cannot_be_met_is_refused(keys, message):
+    with pytest.raises(beban.BebanError, match=message):
+        beban.backtest(PANEL, "naive", horizon=6, **keys)
+
+
+def test_a_series_that_ends_early_is_named():
+    values = VALUES.copy()
+    values[1, 160:] = np.nan
+    with pytest.raises(beban.BebanError, match="unlike s1"):
+        beban.backtest(panel_of(values), "naive", horizon=6, split=[100, 30, 40])
