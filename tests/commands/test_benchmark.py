@@ -83,6 +83,15 @@ def test_a_failure_is_still_a_failure_and_changed_tasks_have_no_published_scores
     assert (year["published"], year["not_applicable"]) == ([], {})
 
 
+def test_a_tasks_settings_go_to_their_model_and_yield_to_the_command(planned):
+    own = "    settings: {mlp: model.optimizer.lr=0.05 model.network.width=7}\n    published:"
+    Path("conf/suite/mine.yaml").write_text(SUITE.replace("    published:", own))
+    jobs = planned("model=mlp,lstm", "model.network.width=9")
+    mlp, lstm = jobs["mlp"]["model"], jobs["lstm"]["model"]
+    assert (mlp["optimizer"]["lr"], mlp["network"]["width"]) == (0.05, 9)
+    assert lstm["optimizer"]["lr"] != 0.05
+
+
 def test_a_key_goes_to_the_models_that_have_it(planned):
     jobs = planned("model=naive,rprop", "model.hidden=2,3", "model.transform=log")
     assert list(jobs) == ["naive", "rprop,model.hidden=2", "rprop,model.hidden=3"]

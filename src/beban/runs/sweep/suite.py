@@ -33,6 +33,7 @@ class SuiteTask(_Entry):
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]*$")]
     overrides: Overrides
     metric: str | None = None
+    settings: dict[str, Overrides] = {}  # by model, such as its authors chose for this task
     rivals: tuple[Overrides, ...] = ()  # each a further job, on this task alone
     published: tuple[Publication, ...] = ()
 

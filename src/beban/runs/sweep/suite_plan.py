@@ -54,6 +54,7 @@ def _jobs_of(
         raise BebanError(f"The task {task.name} chooses a model. List that under its rivals.")
     for model, mine in own.items():
         fixed = [axis[0] for axis in _applicable(composer, model, given)]
+        fixed += map(quoted, task.settings.get(model.partition("=")[2], ()))
         for swept, values in _combinations(mine):
             yield (label, model, *swept), _last_of_each_key([model, *fixed, *values])
     common = [axis for key, axis in axes.items() if key in _OF_THE_RUN or changes_the_tasks(axis)]
