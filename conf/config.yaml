@@ -9,6 +9,8 @@ task:
   windows: null # by the data's frequency and length; 0 forecasts only
   step: null # the horizon
   gap: 0
+  split: null # [training,validation,test] in periods or shares: one fit, then every origin of the test
+  standardise: false # score each series in standard deviations of its training span
   refit: null # false, true or every N windows; null suits the model
   quantiles: null # levels such as [0.1,0.5,0.9], or a count such as 99
   scenarios: [] # known covariates whose future is taken from earlier years
