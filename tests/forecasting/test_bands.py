@@ -174,3 +174,33 @@ def test_learned_quantiles_are_used_and_put_in_order():
     )
     losses = np.where(misses > 0, [0.2, 0.8], [-0.8, -0.2]) * misses
     assert backtest.scores["pinball"] == pytest.approx(losses.mean())
+
+
+@pytest.mark.parametrize(
+    ("given", "levels"),
+    [
+        (np.linspace(0.1, 0.9, 9), np.arange(1, 10) / 10),
+        (np.linspace(0.1, 0.9, 9, dtype=np.float32), np.arange(1, 10) / 10),
+        (torch.linspace(0.1, 0.9, 5).tolist(), [0.1, 0.3, 0.5, 0.7, 0.9]),
+        ([0.1 + 0.2, 0.3, 1 / 3], [0.3, 1 / 3]),
+        (0.9, [0.9]),
+        (np.int64(3), [0.25, 0.5, 0.75]),
+    ],
+)
+def test_levels_have_plain_column_names(given, levels):
+    frame = beban.fit(panel_of(seasonal(60)), "naive", quantiles=given).predict()
+    assert list(frame.filter(regex="^q")) == [f"q{level}" for level in levels]
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ([10, 50, 90], r"For percentiles, give \[0.1,0.5,0.9\]"),
+        (np.linspace(0, 1, 3), r"=\[0,0.5,1\] has levels that are not between 0 and 1. Give"),
+        (2.5, "Give levels such as"),
+        ("all", "Give levels such as"),
+    ],
+)
+def test_other_levels_are_refused_with_a_cure(given, words):
+    with pytest.raises(beban.BebanError, match=words):
+        beban.fit(panel_of(seasonal(60)), "naive", quantiles=given)

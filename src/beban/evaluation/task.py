@@ -1,7 +1,9 @@
 """What is to be forecast, and from which origins."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from numbers import Real
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, StrictBool
 
@@ -16,6 +18,7 @@ from beban.support.settings import Count, Whole
 
 MAX_DEFAULT_WINDOWS = 60
 MAX_QUANTILES = 999
+_QUANTILES_HINT = "Give levels such as [0.1,0.5,0.9], or their number: 9 means 0.1 to 0.9."
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Level = Annotated[float, Field(gt=0, lt=1)]
@@ -45,6 +48,10 @@ class Task(Settings):
     scenario_days: Annotated[int, Field(ge=0, le=60)] = 7
     scenario_anchor: StrictBool = True
     calibration: StrictBool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "quantiles", _as_levels(self.quantiles))
+        super().__post_init__()
 
     def plan(self, panel: Panel, refits: bool = False) -> BacktestPlan:
         """The default windows depend on the data alone, so that models can be compared."""
@@ -126,7 +133,7 @@ class Task(Settings):
             )
         if isinstance(given, int):
             return tuple(round(rank / (given + 1), 6) for rank in range(1, given + 1))
-        return tuple(sorted(set(given)))
+        return tuple(sorted(set(map(_without_rounding_error, given))))
 
     def _scenarios(self, panel: Panel) -> tuple[str, ...]:
         names = (self.scenarios,) if isinstance(self.scenarios, str) else self.scenarios or ()
@@ -152,6 +159,34 @@ class Task(Settings):
             raise BebanError(
                 "task.horizon=month needs series that end together. Cut them with data.end."
             )
+
+
+def _as_levels(given: Any) -> Any:
+    """One level as a list of it. What is neither a count nor levels is refused in plain words."""
+    if isinstance(given, Real) and 0 < float(given) < 1:
+        return (given,)
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        whole = isinstance(given, Real) and float(given) >= 1 and float(given) % 1 == 0
+        if given is None or whole or str(given).isdigit():
+            return given
+        raise BebanError(f"task.quantiles={given} is not valid. {_QUANTILES_HINT}")
+    levels = list(given)
+    numbers = [float(level) for level in levels if isinstance(level, Real)]
+    if not all(0 < level < 1 for level in numbers):
+        written = ",".join(f"{level:g}" for level in numbers)
+        shares = ",".join(f"{level / 100:g}" for level in numbers)
+        percent = all(0 < level < 100 for level in numbers) and min(numbers) >= 0.5
+        cure = f"For percentiles, give [{shares}]." if percent else _QUANTILES_HINT
+        raise BebanError(
+            f"task.quantiles=[{written}] has levels that are not between 0 and 1. {cure}"
+        )
+    return levels
+
+
+def _without_rounding_error(level: float) -> float:
+    """0.3 for the 0.30000000000000004 of `np.linspace`, or the 0.30000001 of float32."""
+    rounded = round(level, 6)
+    return rounded if abs(rounded - level) < 1e-7 * level and rounded < 1 else level
 
 
 def windows_within(length: int, steps: int, step: int, most: int) -> int:
