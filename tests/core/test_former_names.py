@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from beban.core.method import Method
 from beban.methods.baselines.naive import RepeatForecaster
 from beban.methods.statistical.ols import Ols
 
@@ -31,3 +32,13 @@ def test_an_override_under_either_name_answers_to_both():
     assert Former().simpler_variants(None) == [Former()]
     assert Later().lighter() == Later(lags=2, transform="log")
     assert Primed.with_cached_state(None, 1, 2) == (1, 2)
+
+
+def test_a_base_that_overrides_nothing_hides_no_other_bases_hook():
+    class Plain(Method):
+        pass
+
+    class Both(Plain, Former):
+        pass
+
+    assert Both.cheaper_variant is Former.lighter

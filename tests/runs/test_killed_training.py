@@ -55,7 +55,7 @@ def attempt(out, step=None, saving=None):
 
 attempt("whole")
 attempt("killed", step=8)
-attempt("killed", saving=("fit-", 5))
+attempt("killed", saving=("training_", 5))
 attempt("killed", step=23)
 attempt("killed", step=12)
 attempt("killed", saving=("metrics.json", 1))

@@ -58,8 +58,9 @@ class Distribution(NamedTuple):
 def _alias_hook(kind: type, name: str, former: str) -> None:
     """Make both names of a hook lead to its nearest override, under whichever name that is."""
     owner = next(vars(each) for each in kind.__mro__ if {name, former} & vars(each).keys())
-    for alias in (name, former):
-        setattr(kind, alias, owner.get(name, owner.get(former)))
+    if owner.get(name) is not owner.get(former):  # or a copy here would hide a later base's
+        for alias in (name, former):
+            setattr(kind, alias, owner.get(name, owner.get(former)))
 
 
 class Forecaster(ABC):
