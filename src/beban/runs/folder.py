@@ -30,6 +30,10 @@ _EMPTY_EVENTS = 64  # bytes, within which an event file holds only its version
 SOFT_LOCK_SECONDS = 60
 
 
+class DamagedFile(BebanError):
+    """A run's record or config that cannot be read."""
+
+
 def new_folder(label: str, parent: Path = Path("outputs")) -> Path:
     """Make a folder that no other launch has, even in the same second."""
     stem = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{safe_name(label)}"
@@ -53,7 +57,7 @@ def read_metrics(path: Path) -> dict[str, Any] | None:
         metrics = json.loads(file.read_text(encoding="utf-8"))
         newer, _ = metrics["format"] > FORMAT, metrics["status"]
     except (ValueError, KeyError, TypeError):
-        raise BebanError(f"{file} is damaged, or was not written by beban.") from None
+        raise DamagedFile(f"{file} is damaged, or was not written by beban.") from None
     if newer:
         raise BebanError(f"{path} was written by a later beban than this one. Upgrade beban.")
     return dict(metrics)
@@ -72,7 +76,7 @@ def read_run_config(path: Path) -> dict[str, Any]:
         config = dict(yaml.safe_load(file.read_text(encoding="utf-8")))
         return dict(_with_texts(config, lambda text: re.sub(r"(\\*)\1\\\$\{", r"\1${", text)))
     except (ValueError, TypeError, RecursionError, yaml.YAMLError):
-        raise BebanError(f"{file} is damaged, or was not written by beban.") from None
+        raise DamagedFile(f"{file} is damaged, or was not written by beban.") from None
 
 
 def _with_texts(value: Any, change: Callable[[str], str]) -> Any:

@@ -82,6 +82,21 @@ def test_a_repeat_skips_what_is_finished_and_redoes_the_rest(out, performed):
     assert board_runs(out) == ["data.path=late.csv", "data.path=load.csv", "model=drift"]
 
 
+@pytest.mark.parametrize(
+    ("name", "kept"),
+    [("backtest.csv", 0), ("backtest.csv", 0.99), ("metrics.json", 0.5), ("model.npz", 0.5)],
+)
+def test_a_job_whose_file_was_cut_short_is_redone_once(out, performed, name, kept):
+    assert sweep("model=naive,drift") == 0
+    file = out / "model=naive" / name
+    file.write_bytes(cut := file.read_bytes()[: int(kept * file.stat().st_size)])
+    (out / "model=drift/model.npz").unlink()  # which is no damage
+    assert sweep("model=naive,drift") == sweep("model=naive,drift") == 0
+    assert performed == ["naive", "drift", "naive"]
+    assert board_runs(out) == ["model=drift", "model=naive"]
+    assert [path.read_bytes() for path in out.glob(f".superseded/*/{name}*")] == [cut]
+
+
 @pytest.mark.parametrize("change", ["config", "data"])
 def test_a_changed_job_is_redone_and_its_old_result_kept_aside(out, performed, change, capsys):
     jobs = ["model=naive,drift"]

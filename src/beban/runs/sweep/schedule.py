@@ -10,6 +10,7 @@ from pathlib import Path
 from beban.runs.folder import CONFIG_FILE, claimed, discard_unfinished, is_begun, is_finished
 from beban.runs.hydra.compose import literal_text, path_text
 from beban.runs.identity import identities_of_run, identity
+from beban.runs.sweep.damage import set_aside_if_damaged
 from beban.runs.sweep.folder import SUPERSEDED, bring_back, record_in, results_in, set_aside
 from beban.runs.sweep.launchers import Launcher, WorkerDied, launcher_for
 from beban.runs.sweep.plan import PlannedJob, SweepPlan
@@ -30,6 +31,11 @@ def unfinished_jobs(plan: SweepPlan, out: Path, tally: Tally) -> list[PlannedJob
     """Match the jobs with earlier results, and clear the way for those that have none."""
     # A job that was cut short goes last, in case it is what brought the sweep down.
     jobs = sorted(plan.jobs, key=lambda job: _was_running(out / job.name))
+    if damaged := [job.name for job in jobs if set_aside_if_damaged(out / job.name)]:
+        print(
+            f"Files of {listed(damaged, 3)} are damaged, and are made again. The old ones are in:"
+        )
+        print(out / SUPERSEDED)
     wanted = _identities(jobs) if results_in(out) or results_in(out / SUPERSEDED) else {}
     outdated = [
         job.name
