@@ -129,3 +129,21 @@ def test_scenarios_stand_in_for_a_future_that_is_not_given():
 def test_mistakes_are_named(call, keys, message):
     with pytest.raises(beban.BebanError, match=message):
         call(PANEL, "naive", **keys)
+
+
+def test_a_model_takes_fewer_windows_as_on_the_command_line():
+    panel = beban.read_data("us_monthly", start="2008-07")
+    method = beban.build_method("ols", lags=22)
+    with pytest.warns(beban.BebanWarning, match="so it is scored on 15"):
+        assert beban.backtest(panel, method, horizon=1).frame["origin"].nunique() == 15
+
+
+def test_a_metric_that_rewards_a_high_value_is_warned_of():
+    def r2(actual, forecast):
+        return 1 - ((actual - forecast) ** 2).mean() / actual.var()
+
+    panel = beban.read_data("us_monthly", start="2003-01")
+    with pytest.warns(beban.BebanWarning, match="perfect forecast"):
+        beban.search(panel, "ols", grid={"lags": [1, 12]}, metric=r2)
+    found = beban.search(panel, "ols", grid={"lags": [1, 12]}, metric=lambda *x: 1 - r2(*x))
+    assert found.settings == {"lags": 12}

@@ -16,6 +16,7 @@ from beban.data.loading import read_data
 from beban.data.panel import Panel
 from beban.evaluation.backtest import Backtest, run_backtest
 from beban.evaluation.metrics import MetricFunction
+from beban.evaluation.planning import planned
 from beban.evaluation.search import Search, SearchResult, run_search
 from beban.evaluation.task import Seeded, Task
 from beban.forecasting.plan import BacktestPlan
@@ -129,7 +130,7 @@ def search(
         windows=validation_windows,
         metric=metric,
     )
-    panel, method, plan, _ = _planned(data, method, task)
+    panel, method, plan, _ = _planned(data, method, task, final=False)
     keys.check(method)
     trial = keys.first_trial(method, Seeded(seed=seed).seed, panel, plan)
     with (compute := Compute(device=device)).settings():
@@ -185,10 +186,10 @@ def _fields_of(result: Backtest | SearchResult) -> dict[str, Any]:
 
 
 def _planned(
-    data: Panel | pd.DataFrame, method: Method | str, task: Mapping[str, Any]
+    data: Panel | pd.DataFrame, method: Method | str, task: Mapping[str, Any], final: bool = True
 ) -> tuple[Panel, Method, BacktestPlan, tuple[str, ...]]:
     """The data, the method, their plan, and the names of the series that are too short."""
     method = method if isinstance(method, Method) else build_method(method)
     panel = data if isinstance(data, Panel) else read_data(data)
-    panel, plan, left_out = Task.from_keys(task).applied(panel, method.refits)
+    panel, plan, left_out = planned(Task.from_keys(task), panel, method, final)
     return panel, method, plan, left_out

@@ -78,6 +78,7 @@ def test_a_model_that_reads_no_covariate_needs_no_earlier_year():
 
 
 @pytest.mark.parametrize(("days", "gap"), [(181, 0), (181, 16), (170, 0)])
+@pytest.mark.filterwarnings("ignore:.*follows the target:beban.BebanWarning")  # it has no noise
 def test_months_are_windows(days, gap):
     heat = np.random.default_rng(0).normal(size=24 * days)
     panel = panel_of(50 + 2 * heat, HOURLY, known={"heat": heat})

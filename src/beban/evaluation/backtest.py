@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from beban.config.compute import Compute
 from beban.core.fitting import needs_of, require_length
 from beban.core.guards.missing import ForecastWindows
-from beban.core.history import History
+from beban.core.history import History, Outline
 from beban.core.method import Curve, Trial
 from beban.data.frequency import Frequency, Times
 from beban.data.panel import Panel, require_unbroken, spans, split_by_end
 from beban.evaluation import charts, metrics
+from beban.evaluation.leaks import warn_of_leaks
 from beban.evaluation.metrics import band_scores
 from beban.evaluation.points import Points
 from beban.evaluation.score_tables import ScoreTables
@@ -239,6 +240,8 @@ def run_backtest(panel: Panel, trial: Trial, plan: BacktestPlan, compute: Comput
     if not np.isfinite(result.actual).any():
         raise BebanError("Every value in the test windows was filled in. Raise task.windows.")
     trial.method.check_backtest(result.windows)
+    read = needs_of(trial.method, Outline.of(panel, plan.steps, plan.quantiles)).known
+    warn_of_leaks(panel, [name for name in read if name not in plan.scenarios], plan.steps)
     earlier = own_errors(panel, trial, result.plan, compute)
     return replace(result, earlier=earlier) if earlier else result
 

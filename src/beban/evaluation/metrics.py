@@ -1,7 +1,9 @@
 """Scores. A new one is an entry in `METRIC_TABLE`, and can then drive a search or rank runs."""
 
 import math
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
@@ -14,7 +16,7 @@ from beban.data.frequency import Times
 from beban.evaluation.points import Codes, Points
 from beban.forecasting.prediction import LEVELS
 from beban.support.arrays import Axes, Values, mean_of_finite
-from beban.support.errors import BebanError, suggestion
+from beban.support.errors import BebanError, suggestion, warn
 
 MetricFunction = Callable[[Values, Values], float]  # a user's own: (actual, forecast)
 Scorer = Callable[[Points, Codes], Values]  # a score for each group, given each point's group
@@ -237,8 +239,19 @@ def _own_metric(name: str, function: MetricFunction, key: str) -> Metric:
 
     def scorer(points: Points, groups: Codes) -> Values:
         members = np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
-        scored = (each[np.isfinite(points.error[each])] for each in members)
-        return np.array([score(points.actual[each], points.forecast[each]) for each in scored])
+        scored = [each[np.isfinite(points.error[each])] for each in members]
+        scores = np.array([score(points.actual[each], points.forecast[each]) for each in scored])
+        if len(scores) == 1 and perfect(points.actual[scored[0]]) > scores[0]:
+            warn(
+                f"A perfect forecast would get a higher {key}={name}, and the lowest counts as the "
+                "best. Return a loss, such as 1 - R² in place of R²."
+            )
+        return scores
+
+    def perfect(actual: Values) -> float:
+        with suppress(BebanError), warnings.catch_warnings(action="ignore"):  # it may divide by 0
+            return score(actual, actual.copy())
+        return math.nan
 
     if not callable(function):
         raise BebanError(f"{key}={name} is not a function. Name one: f(actual, forecast).")

@@ -39,6 +39,7 @@ def test_equals_the_dense_regression():
     ("frequency", "length"),
     [(Frequency(minutes=5), 9000), (DAILY, 400), (MONTHLY, 40), (ANNUAL, 15)],
 )
+@pytest.mark.filterwarnings("ignore:.*follows the target:beban.BebanWarning")  # it has no noise
 def test_recovers_a_trend_and_a_cubic_at_any_frequency(frequency, length):
     temperature, _ = weather(length, 50)
     load = 500 + 0.1 * np.arange(length) + 0.01 * temperature**3 - temperature
