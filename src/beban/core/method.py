@@ -13,17 +13,11 @@ from torch import Tensor, nn
 
 from beban.config.configs import composed_config, merged
 from beban.config.settings import Settings
+from beban.core.bands import BAND_EDGES as BAND_EDGES
 from beban.core.guards.missing import ForecastWindows, report_divergence
 from beban.core.history import History, Outline
 from beban.core.transform import TransformSetting
 from beban.plotting.charts import Chart
-
-LEVELS = (80, 95)
-BAND_EDGES = {  # lo_80, hi_80, lo_95 and hi_95, each with its quantile's level
-    f"{side}_{level}": round(0.5 + sign * level / 200, 6)
-    for level in LEVELS
-    for side, sign in (("lo", -1), ("hi", 1))
-}
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
-from beban.core.method import BAND_EDGES as BAND_EDGES
-from beban.core.method import LEVELS as LEVELS
+from beban.core.bands import BAND_EDGES as BAND_EDGES
+from beban.core.bands import LEVELS as LEVELS
 from beban.support.arrays import Values
 
 
