@@ -20,7 +20,7 @@ Forecast electricity load, sales and energy demand.
   beban run [-m] [KEY=VALUE ...]    backtest, fit on all data, forecast and log; -m sweeps
   beban benchmark suite=NAME model=A,B [KEY=VALUE ...]
                                     sweep the models over a suite's tasks, and compare them
-  beban compare DIR... [metric=NAME] [out=DIR]
+  beban compare DIR... [metric=NAME] ['rows=[A,B]'] [reference=A] [out=DIR]
                                     a leaderboard and a report from the runs under DIR
   beban forecast RUN_DIR [data.path=FILE] ['trusted=[MODULE]'] [out=DIR]
                                     forecast from a saved model, without training

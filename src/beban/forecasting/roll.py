@@ -1,5 +1,7 @@
 """The one loop that fits and forecasts from rolling origins, for every method."""
 
+import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -11,6 +13,7 @@ from beban.core.fitting import Fitted, needs_of
 from beban.core.history import History, Indices
 from beban.core.method import Curve, Needs, Trial
 from beban.forecasting.fit_cache import require_memory, timed_fits
+from beban.forecasting.fit_curves import joined_curves, of_rows
 from beban.forecasting.look_ahead import joined, outside_modules, without_look_ahead
 from beban.forecasting.plan import BacktestPlan
 from beban.forecasting.prediction import Prediction
@@ -27,7 +30,9 @@ from beban.support.progress import progress
 class Rolled:
     predictions: list[Prediction]  # for each trial, [series, window, step]
     fit_seconds: float
-    curves: list[dict[str, Curve]]  # for each trial, from its first batch of fits
+    curves: list[dict[str, Curve]]  # for each trial, from the first origin's fit
+    parameters: list[int | None]  # for each trial, of the network that forecasts a series
+    forecast_seconds: float  # for one window of all series, as the mean over trials
 
 
 def roll(
@@ -50,7 +55,13 @@ def roll(
         predictions = joined(parts)
     else:
         predictions = roller(windows)
-    return Rolled(predictions, roller.seconds, [roller.curves[x] for x in range(len(trials))])
+    return Rolled(
+        predictions=predictions,
+        fit_seconds=roller.seconds,
+        curves=[joined_curves(parts) for parts in roller.curves],
+        parameters=roller.parameters,
+        forecast_seconds=roller.seconds_a_window,
+    )
 
 
 class _Roller:
@@ -72,8 +83,17 @@ class _Roller:
         self.every = min(plan.refit or plan.windows, plan.windows)
         self.checked = any(any(outside_modules(method)) for method in methods)
         self.kept: dict[tuple[int, ...], list[Fitted]] = {}  # the latest origin's, while checking
-        self.curves: dict[int, dict[str, Curve]] = {}
+        self.curves: list[list[dict[str, Curve]]] = [[] for _ in trials]
+        self.described = np.zeros((len(trials), len(history)), dtype=bool)  # whose curves are in
+        self.parameters: list[int | None] = [None] * len(trials)
         self.seconds = 0.0
+        # By the windows of a call. The check for look-ahead makes small calls beside the real ones.
+        self.forecasting: dict[int, list[float]] = defaultdict(list)
+
+    @property
+    def seconds_a_window(self) -> float:
+        windows = max(self.forecasting)
+        return float(np.mean(self.forecasting[windows])) / windows / len(self.trials)
 
     def __call__(self, windows: Indices) -> list[Prediction]:
         """For each trial, arrays [series, window, ...] of these windows, which must not fall."""
@@ -85,19 +105,23 @@ class _Roller:
         arrays: list[dict[str, Values]] = [{} for _ in self.trials]
         pooled = self.trials[0].method.pooled
         batches = list(_batches(len(arrays), len(history), len(starts), self.needs, pooled))
+        forecasting = 0.0
         with progress("Backtest", len(batches)) as advance:
             for chosen, series, fit_number in batches:
                 keep = self.checked and len(fitted_at) == 1
                 fits = self._fits(chosen, series, fitted_at[fit_number], keep)
                 rows, later = np.nonzero(np.arange(served.max()) < served[fit_number, None])
                 which, places = series[rows], starts[fit_number[rows]] + later
+                started = time.perf_counter()
                 for part, known in rewound(history, which, self.back[windows[places]], self.needs):
                     steps = None if self.wanted is None else self.wanted[windows[places[part]]]
                     for trial, fit in enumerate(fits, chosen.start):
                         predictor = Predictor(fit, self.plan.gap, self.archive)
                         where = which[part], places[part]
                         store(arrays[trial], shape, where, predictor(known, rows[part], steps))
+                forecasting += time.perf_counter() - started
                 advance(1)
+        self.forecasting[len(windows)].append(forecasting)
         return [Prediction(**each) for each in arrays]
 
     def _fits(self, chosen: slice, series: Indices, windows: Indices, keep: bool) -> list[Fitted]:
@@ -105,18 +129,30 @@ class _Roller:
         if keep and key in self.kept:
             return self.kept[key]
         training = self.history.rewind(series, self.back[windows], self.needs.training)
-        with muted(when=self.curves):
+        with muted(when=self.described.any()):
             unknown = with_future(training, self.plan.scenarios, np.nan)
             fits, seconds = timed_fits(self.trials[chosen], unknown)
         self.seconds += seconds
         for trial, fit in enumerate(fits, chosen.start):
-            if trial not in self.curves:
-                self.curves[trial] = fit.curves()
+            self._describe(trial, fit, series)
         if keep:
             for earlier in [each for each in self.kept if each[0] != key[0]]:
                 del self.kept[earlier]
             self.kept[key] = fits
         return fits
+
+    def _describe(self, trial: int, fit: Fitted, series: Indices) -> None:
+        """Keep the curves of each series' first fit, in whichever batch that is made."""
+        new = np.zeros(len(series), dtype=bool)
+        new[np.unique(series, return_index=True)[1]] = True
+        if not (new := new & ~self.described[trial, series]).any():
+            return
+        pooled = self.trials[trial].method.pooled
+        if not self.curves[trial] and (module := fit.module()) is not None:
+            count = sum(each.numel() for each in module.parameters())
+            self.parameters[trial] = count if pooled else count // len(series)
+        self.curves[trial].append(fit.curves() if pooled else of_rows(fit.curves(), new))
+        self.described[trial, series] = True
 
 
 def store(

@@ -15,12 +15,15 @@ INK = "#1c2128"
 
 @dataclass(frozen=True)
 class Trace:
-    """A label has one colour in every panel of a figure. Points are drawn beneath lines."""
+    """A label has one colour in every panel of a figure. Points are drawn beneath lines.
+
+    A rug marks its x along the top edge, and has no y.
+    """
 
     label: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "dashed", "points", "rings", "bars"] = "line"
+    style: Literal["line", "dashed", "points", "rings", "bars", "rug"] = "line"
     colour_of: str = ""  # a name whose colour it takes, in place of its label's
 
 
@@ -56,3 +59,4 @@ class Chart:
     bands: tuple[Band, ...] = ()
     marks: tuple[Mark, ...] = ()
     log_x: bool = False
+    x_range: tuple[float, float] | None = None  # that is in view, whatever the traces reach

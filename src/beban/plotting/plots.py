@@ -9,28 +9,34 @@ import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import (
     FixedFormatter,
     FixedLocator,
-    LogLocator,
     MaxNLocator,
-    NullLocator,
-    StrMethodFormatter,
 )
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from beban.plotting.charts import INK, Band, Chart, Trace
+from beban.plotting.charts import COLOURS, INK, Band, Chart, Trace
 from beban.plotting.legend import LINE_HEIGHT, Legend
-from beban.plotting.style import ShownFigure, colours_of, label_dates, styled
+from beban.plotting.style import (
+    DASHES,
+    PRINT_DPI,
+    ROUND,
+    ShownFigure,
+    colours_of,
+    label_dates,
+    label_logarithms,
+    styled,
+)
 from beban.plotting.ticks import draw_ticks, draw_title, tick_labels
 from beban.support.files import safe_name
 from beban.support.text import shortened
@@ -39,19 +45,42 @@ DPI = 130
 MAX_VECTOR_POINTS = 3000  # a larger cloud is an image inside the SVG
 # In inches: a lone panel spans a journal's page, and a digit of a tick's label is about this wide.
 _ALONE, _BESIDE, _AXES_HEIGHT, _DIGIT = 7.0, 4.6, 2.3, 0.08
-_ROUND = [1, 2, 5, 10]  # steps between ticks
 _SHADE = 0.16  # a band's opacity
 _AREA: dict = {"linewidth": 6, "solid_capstyle": "butt"}  # the key of a bar or a band
+_RUG: dict = {"linestyle": "", "markersize": 5, "markerfacecolor": "none"}
 _spare: dict[int, Figure] = {}  # by the number of panels
 
 
-def figure_files(charts: Iterable[Chart]) -> dict[str, bytes]:
-    """A PNG and an SVG for each figure that the charts name, by file name."""
+def figure_files(charts: Iterable[Chart], publication: bool = False) -> dict[str, bytes]:
+    """A PNG and an SVG for each figure that the charts name, by file name.
+
+    For `publication` there is also a PDF, the PNG is finer, and lines differ in grey too.
+    """
     return {
         f"{safe_name(name)}.{kind}": content
         for name, group in _by_figure(charts).items()
-        for kind, content in _rendered(group).items()
+        for kind, content in (_for_print(group) if publication else _rendered(group)).items()
     }
+
+
+def print_files(figure: Figure, kinds: Sequence[str] = ("png", "pdf")) -> dict[str, bytes]:
+    """By suffix. The same figure gives the same bytes."""
+    metadata = {"pdf": {"CreationDate": None, "Creator": None}, "svg": {"Date": None}}
+    with styled():
+        files = {"png": png_of(figure)}
+        figure.set_layout_engine(None)  # it is laid out by now
+        for kind in (kind for kind in kinds if kind != "png"):
+            figure.savefig(content := io.BytesIO(), format=kind, metadata=metadata[kind])
+            files[kind] = content.getvalue()
+    return files
+
+
+def _for_print(charts: Sequence[Chart]) -> dict[str, bytes]:
+    with styled():
+        figure = _blank(len(charts))
+        _fill(figure, charts, fixed=False, grey=True)
+    figure.set_dpi(PRINT_DPI)
+    return print_files(figure, ("png", "pdf", "svg"))
 
 
 def draw(charts: Sequence[Chart]) -> Figure:
@@ -119,13 +148,13 @@ def _empty(axes: Axes) -> None:
     axes.ignore_existing_data_limits = True
 
 
-def _fill(figure: Figure, charts: Sequence[Chart], fixed: bool) -> None:
+def _fill(figure: Figure, charts: Sequence[Chart], fixed: bool, grey: bool = False) -> None:
     columns = 1 if len(charts) == 1 else 2 if len(charts) <= 8 else 3
     width = _ALONE if len(charts) == 1 else _BESIDE
     colours = colours_of(_colour_name(trace) for chart in charts for trace in chart.traces)
     lefts, y_ticks, above, below = [], [], 0.0, 0.0
     for axes, chart in zip(figure.axes, charts, strict=True):
-        keys = _plot(axes, chart, colours)
+        keys = _plot(axes, chart, colours, grey)
         _scale(axes, chart, ticks=8 if len(charts) == 1 else 6)
         y_ticks.append(tick_labels(axes.yaxis))
         lefts.append(0.42 + _DIGIT * max(map(len, y_ticks[-1].values()), default=1))
@@ -150,10 +179,10 @@ def _fill(figure: Figure, charts: Sequence[Chart], fixed: bool) -> None:
             draw_ticks(axes, y_ticks[position])
 
 
-def _plot(axes: Axes, chart: Chart, colours: Mapping[str, str]) -> dict[str, dict]:
+def _plot(axes: Axes, chart: Chart, colours: Mapping[str, str], grey: bool) -> dict[str, dict]:
     """Returns the legend's keys."""
     keys, bars = {}, [trace for trace in chart.traces if trace.style == "bars"]
-    places = iter(range(len(bars)))
+    places, rugs = iter(range(len(bars))), cycle("vx+")
     look: dict
     for trace in chart.traces:
         y, colour = _numbers(trace.y), colours[_colour_name(trace)]
@@ -162,8 +191,15 @@ def _plot(axes: Axes, chart: Chart, colours: Mapping[str, str]) -> dict[str, dic
             x = np.arange(len(y)) + (next(places) + 0.5) * width - 0.4
             axes.bar(x, y, width, color=colour, label=trace.label)
             keys[trace.label] = _AREA | {"color": colour}
+        elif trace.style == "rug":
+            keys[trace.label] = look = _RUG | {"color": colour, "marker": next(rugs)}
+            x = _numbers(trace.x, _categories(chart))
+            top = axes.get_xaxis_transform()
+            axes.plot(x, np.full(len(x), 0.97), label=trace.label, transform=top, **look)
         else:
             keys[trace.label] = look = _look(trace, chart) | {"color": colour}
+            if grey and trace.style == "line" and colour != INK:
+                look["linestyle"] = DASHES[1 + COLOURS.index(colour) % (len(DASHES) - 1)]
             cloud = trace.style == "points" and len(y) > MAX_VECTOR_POINTS
             axes.plot(
                 _numbers(trace.x, _categories(chart)),
@@ -214,6 +250,9 @@ def _layers(band: Band, chart: Chart) -> int:
 
 def _scale(axes: Axes, chart: Chart, ticks: int) -> None:
     x = np.asarray(chart.traces[0].x if chart.traces else [])
+    if chart.x_range:
+        axes.update_datalim([(end, 0) for end in chart.x_range], updatey=False)
+    axes.set_ymargin(0.14 if any(trace.style == "rug" for trace in chart.traces) else 0.05)
     if names := _categories(chart):
         every = math.ceil(sum(min(len(name), 30) + 1 for name in names) / (9 * ticks))
         axes.xaxis.set_major_locator(FixedLocator(list(range(0, len(names), every))))
@@ -223,25 +262,14 @@ def _scale(axes: Axes, chart: Chart, ticks: int) -> None:
         label_dates(axes, ticks)
     elif chart.log_x:
         axes.set_xscale("log")
-        _label_logarithms(axes.xaxis, *axes.get_xlim())
+        label_logarithms(axes.xaxis, *axes.get_xlim())
     else:
         whole = x.dtype.kind in "iu"
-        axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=_ROUND, integer=whole, min_n_ticks=1))
+        axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=ROUND, integer=whole, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     if chart.log_y and any((_numbers(trace.y) > 0).any() for trace in chart.traces):
         axes.set_yscale("log")
-        _label_logarithms(axes.yaxis, *axes.get_ylim())
-
-
-def _label_logarithms(axis: Axis, low: float, high: float) -> None:
-    axis.set_major_locator(
-        MaxNLocator(5, steps=_ROUND)
-        if high < 5 * low
-        else LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=8)
-    )
-    axis.set_minor_locator(NullLocator())
-    # The default labels are mathematical text, which is switched off.
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        label_logarithms(axes.yaxis, *axes.get_ylim())
 
 
 def _label(axes: Axes, chart: Chart, room: float, fixed: bool) -> int:

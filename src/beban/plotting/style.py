@@ -10,10 +10,18 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from beban.plotting.charts import COLOURS, INK
+
+PRINT_DPI = 300
+ROUND = [1, 2, 5, 10]  # steps between ticks
+# What tells lines apart in grey, in the order of COLOURS.
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.2, 2.2)), (0, (8, 2)))
+MARKERS = "os^DvPX<>*"
 
 _STYLE: dict = {
     "axes.axisbelow": True,
@@ -85,3 +93,14 @@ def label_dates(axes: Axes, most: int = 8) -> None:
     axes.xaxis.set_major_formatter(
         ConciseDateFormatter(locator, formats=formats, zero_formats=at_starts, show_offset=False)
     )
+
+
+def label_logarithms(axis: Axis, low: float, high: float) -> None:
+    axis.set_major_locator(
+        MaxNLocator(5, steps=ROUND)
+        if high < 5 * low
+        else LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,), numticks=8)
+    )
+    axis.set_minor_locator(NullLocator())
+    # The default labels are mathematical text, which is switched off.
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -4,16 +4,20 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 import yaml
 
-from beban.evaluation.metrics import Metric, MetricFunction, resolve_metric
+from beban.evaluation.metrics import Metric
+from beban.report.comparison.choices import DEFAULTS, Choices, Metrics
 from beban.report.comparison.files import COMPARISON_FILES, FILES, publish
 from beban.report.comparison.result import Comparison
 from beban.report.comparison.runs import Run, read_run
+from beban.report.comparison.selection import selected
 from beban.report.comparison.suites import SUITE_FILE, NamedTask, tasks_by_job
 from beban.report.comparison.tasks import LeftOut, rankings_of
+from beban.report.comparison.traces import check_figure
 from beban.runs.folder import CONFIG_FILE, METRICS_FILE, is_begun, read_metrics
 from beban.support.errors import BebanError, listed, warn
 from beban.support.files import write_csv
@@ -25,10 +29,10 @@ EXTERNAL_CURE = "Score another tool's forecasts with beban run model=external mo
 
 
 def compare_folders(
-    folders: Sequence[Path], metric: str | MetricFunction | None = None, out: Path | None = None
+    folders: Sequence[Path], metric: Metrics = None, out: Path | None = None, **choices: Any
 ) -> Comparison:
     """Rank the runs under `folders`, and write the files if `out` is given."""
-    comparison = required_comparison(folders, metric)
+    comparison = required_comparison(folders, Choices.of(metric, **choices))
     for name, reason in comparison.left_out[:MAX_WARNINGS]:
         warn(f"Left out {name}: {reason}")
     if out:
@@ -36,14 +40,12 @@ def compare_folders(
     return comparison
 
 
-def required_comparison(
-    folders: Sequence[Path], metric: str | MetricFunction | None = None
-) -> Comparison:
+def required_comparison(folders: Sequence[Path], choices: Choices = DEFAULTS) -> Comparison:
     """One that has a ranking, or an error that says why there is none."""
     for folder in folders:
         if not folder.exists():
             raise BebanError(f"There is no folder {folder}. Name a run's out.")
-    comparison = read_comparison(folders, metric)
+    comparison = read_comparison(folders, choices)
     if not comparison.rankings:
         reasons = (f"{name}: {why}" for name, why in comparison.left_out[:3])
         raise BebanError(
@@ -52,15 +54,14 @@ def required_comparison(
     return comparison
 
 
-def read_comparison(
-    folders: Sequence[Path], metric: str | MetricFunction | None = None
-) -> Comparison:
+def read_comparison(folders: Sequence[Path], choices: Choices = DEFAULTS) -> Comparison:
     """It may have no ranking. Each of `folders` that holds no run is among those left out."""
-    chosen = None if metric is None else resolve_metric(metric)
     found = {folder: list(_run_folders(folder)) for folder in folders}
     paths = list(dict.fromkeys(path.resolve() for each in found.values() for path in each))
-    runs, unread = _read_runs(paths, chosen)
-    rankings, unscored = rankings_of(runs, chosen)
+    runs, unread = _read_runs(paths, choices.metrics)
+    rankings, unscored = rankings_of(runs, next(iter(choices.metrics), None))
+    rankings = selected(rankings, choices)
+    check_figure(rankings, choices.figure)
     empty = _without_runs([folder for folder in found if not found[folder]])
     return Comparison(rankings, [*empty, *unscored, *unread])
 
@@ -104,13 +105,13 @@ def _run_folders(top: Path) -> Iterator[Path]:
             yield path
 
 
-def _read_runs(paths: Sequence[Path], metric: Metric | None) -> tuple[list[Run], LeftOut]:
+def _read_runs(paths: Sequence[Path], metrics: Sequence[Metric]) -> tuple[list[Run], LeftOut]:
     if not paths:
         return [], []
     suites = {parent: tasks_by_job(parent) for parent in {path.parent for path in paths}}
     tasks = {path: suites[path.parent].get(path.name) for path in paths}
     of_suites = {task.metric for task in tasks.values() if task and task.metric}
-    ranking_by = [metric] if metric else list(of_suites)
+    ranking_by = list(metrics or of_suites)
     # Names start below the folder that the runs have in common.
     common = Path(os.path.commonpath(list(suites)))
     runs, left_out = [], []

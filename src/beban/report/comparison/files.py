@@ -9,6 +9,7 @@ from beban.support.user_code import file_digest
 COMPARISON_FILES = (
     *(f"leaderboard.{kind}" for kind in ("csv", "md", "tex", "png", "pdf")),
     *(f"overall.{kind}" for kind in ("csv", "tex", "png", "pdf")),
+    *(f"{name}.{kind}" for name in ("forecasts", "learning_curves") for kind in ("png", "pdf")),
     *("significance.csv", "published.csv", "report.html"),
 )
 FILES = (*COMPARISON_FILES, "sweep.csv")

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from beban.report.comparison.entries import Entry
-from beban.report.comparison.labels import differing, text_of
+from beban.report.comparison.labels import differing
 from beban.report.comparison.leaderboard import Ranking
 from beban.report.comparison.searches import SearchRecord
+from beban.report.comparison.settings import text_of
 
 MAX_MAPS = 6  # for one grid
 MAX_LEVELS = 24  # of one key

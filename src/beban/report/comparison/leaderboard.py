@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from beban.data.datasets.units import axis_label
 from beban.evaluation.metrics import METRIC_TABLE, METRICS, Metric
 from beban.evaluation.significance import (
     MIN_SPANS,
@@ -20,9 +21,11 @@ from beban.evaluation.significance import (
     without_rounding,
 )
 from beban.forecasting.prediction import LEVELS
+from beban.report.comparison.choices import DEFAULTS, Choices
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.labels import written
 from beban.report.comparison.suites import PublishedScore
+from beban.support.arrays import Values
 from beban.support.errors import listed
 from beban.support.text import counted, one_line
 
@@ -38,9 +41,10 @@ class Ranking:
     task: str  # that, with what it takes to tell it from every other ranking
     data: str  # its name, and what tells it from other data of that name
     metric: Metric  # what is ranked and tested
-    entries: list[Entry]  # best first, then the partial ones
+    entries: list[Entry]  # as `rows` has them; or best first, and then the partial ones
     published: tuple[PublishedScore, ...] = ()
     reason: str = ""  # why `metric` is not MAPE, if nobody asked for it
+    choices: Choices = DEFAULTS
 
     @property
     def record(self) -> dict[str, Any]:
@@ -48,8 +52,23 @@ class Ranking:
         return self.entries[0].runs[0].metrics
 
     @property
-    def ranked(self) -> list[Entry]:
+    def metrics(self) -> tuple[Metric, ...]:
+        """Those that were asked for, or else the one that ranks."""
+        return self.choices.metrics or (self.metric,)
+
+    @property
+    def whole(self) -> list[Entry]:
         return [entry for entry in self.entries if entry.whole]
+
+    @cached_property
+    def ranked(self) -> list[Entry]:
+        return best_first(self.whole, self.metric)
+
+    @property
+    def anchor(self) -> Entry | None:
+        """What the leaderboard tests against: the reference, or without one the best."""
+        name = self.choices.reference
+        return next((entry for entry in self.ranked if name in (None, entry.name)), None)
 
     @property
     def undrawn(self) -> str:
@@ -58,6 +77,20 @@ class Ranking:
         who = "every row" if len(labels) == len(self.entries) else listed(labels)
         cause = f"The forecasts of {who} cannot be drawn, as keep=scores kept none."
         return f"{cause} Run with keep=all to see them." * bool(labels)
+
+    @property
+    def series(self) -> list[str]:
+        return list(self.entries[0].errors("series", "mae").index)
+
+    @property
+    def span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        return self.entries[0].runs[0].span
+
+    @property
+    def axis_label(self) -> str:
+        """The target, with its unit where that is known."""
+        target, data = str(self.record.get("target", "")), self.entries[0].runs[0].config["data"]
+        return one_line(axis_label(target, data, self.choices.figure.unit))
 
     @property
     def series_left_out(self) -> list[str]:
@@ -71,9 +104,10 @@ class Ranking:
         apart = f" {counted(step, 'step')} apart" if step != horizon and windows > 1 else ""
         if protocol.get("months"):
             ahead, apart = "a month", ""
-        first, last = (f"{time:%Y-%m-%d}" for time in self.entries[0].runs[0].span)
+        first, last = (f"{time:%Y-%m-%d}" for time in self.span)
         series = f"{self.record['series']:,} {self.record['frequency']} series"
         text = f"{series}, {ahead} ahead, {counted(windows, 'window')}{apart}, {first} to {last}"
+        text += ", scored on standardised values" * bool(protocol.get("standardise"))
         unknown = " or ".join(protocol.get("scenarios") or ())
         return one_line(text + f", with no future {unknown}" * bool(unknown))
 
@@ -110,8 +144,8 @@ class Ranking:
     @cached_property
     def tests(self) -> pd.DataFrame:
         """Pairs of entries, the better first, by their mean loss in each window."""
-        ranked, metric = self.ranked, self.metric
-        losses = [metric.loss(entry.errors("window", metric.name).to_numpy()) for entry in ranked]
+        ranked = self.ranked
+        losses = [self._window_losses(entry) for entry in ranked]
         scores = without_rounding([self.loss(entry) for entry in ranked])
         pairs = [
             *combinations(range(min(len(ranked), MAX_PAIRED)), 2),
@@ -127,12 +161,29 @@ class Ranking:
         tests = pd.DataFrame(rows, columns=_TEST_COLUMNS[:-1])
         return tests.assign(p_holm=holm(tests["p_value"].to_numpy(dtype=float)))
 
+    def _window_losses(self, entry: Entry) -> Values:
+        return np.asarray(self.metric.loss(entry.errors("window", self.metric.name)))
+
+    def _p_values(self) -> dict[Entry, float]:
+        """Against the anchor, adjusted for these tests alone, as they are all that is shown."""
+        if not (anchor := self.anchor):
+            return {}
+        others, own = [e for e in self.ranked if e is not anchor], self._window_losses(anchor)
+        raw = [diebold_mariano(own, self._window_losses(e), self._overlap)[1] for e in others]
+        return dict(zip(others, holm(np.array(raw)), strict=True))
+
+    def _change(self, entry: Entry) -> float:
+        """In percent of the reference's loss."""
+        reference = self.anchor if self.choices.reference and entry.whole else None
+        if not (reference and (base := self.loss(reference))):
+            return math.nan
+        return 0.0 if tied(self.loss(entry), base) else 100 * (self.loss(entry) - base) / abs(base)
+
     @cached_property
     def table(self) -> pd.DataFrame:
-        against_best = self.tests[self.tests["first"] == self.entries[0].label]
-        p_values = dict(zip(against_best["second"], against_best["p_holm"], strict=True))
+        p_values = self._p_values()
         table = pd.DataFrame(
-            self._row(entry, p_values.get(entry.label, math.nan)) for entry in self.entries
+            self._row(entry, p_values.get(entry, math.nan)) for entry in self.entries
         )
         losses = [self.loss(entry) if entry.whole else math.nan for entry in self.entries]
         ranks = pd.Series(without_rounding(losses)).rank(method="min")
@@ -165,7 +216,18 @@ class Ranking:
             **{"score": entry.score(key), "score_std": entry.spread(key)},
             "left_out": ";".join(self.series_left_out),
         }
-        return row | {name: entry.score(name) for name in (*METRIC_TABLE, key) if name not in row}
+        asked = [metric.name for metric in self.metrics]
+        row |= {name: entry.score(name) for name in (*METRIC_TABLE, *asked) if name not in row}
+        row |= {"reference": self.choices.reference, "change_percent": self._change(entry)}
+        row |= {name: entry.recorded(name) for name in ("parameters", "forecast_seconds")}
+        row["look_ahead_checked"] = entry.checked
+        return row | {f"{each.name}_std": entry.spread(each.name) for each in self.choices.metrics}
+
+
+def best_first(entries: Sequence[Entry], metric: Metric) -> list[Entry]:
+    losses = without_rounding([metric.loss(entry.score(metric.name)) for entry in entries])
+    order = {e: (not e.whole, loss, e.label) for e, loss in zip(entries, losses, strict=True)}
+    return sorted(entries, key=order.__getitem__)
 
 
 def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

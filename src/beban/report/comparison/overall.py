@@ -8,6 +8,7 @@ A task that a model lacks counts as its last place, with the worst loss of any m
 baseline, so that failing on a hard task never pays.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from beban.evaluation.significance import without_rounding
+from beban.report.comparison.choices import Choices
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.labels import written
 from beban.report.comparison.leaderboard import Ranking
@@ -42,6 +44,28 @@ class Overall:
         }
         return pd.DataFrame(columns, index=sorted(self.entries), dtype=float)
 
+    def of_rows(self, column: str, rankings: Sequence[Ranking] = ()) -> pd.DataFrame:
+        """[row, task], a column of each task's leaderboard."""
+        columns = {
+            each.task: {
+                entry.name: value
+                for entry, value in zip(each.entries, each.table[column], strict=True)
+                if entry.whole
+            }
+            for each in rankings or self.rankings
+        }
+        return pd.DataFrame(columns, index=self.scores.index, dtype=float)
+
+    @property
+    def choices(self) -> Choices:
+        return self.rankings[0].choices
+
+    @cached_property
+    def checked(self) -> dict[str, bool]:
+        entries = [entry for each in self.rankings for entry in each.entries]
+        unchecked = {entry.name for entry in entries if not entry.checked}
+        return {name: name not in unchecked for name in self.entries}
+
     @cached_property
     def losses(self) -> pd.DataFrame:
         """`scores`, such that lower is better and ties are equal."""
@@ -59,7 +83,7 @@ class Overall:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """Best first, and then the rows that lack a task, which have no rank."""
+        """As `rows` has them; or best first, and then those that lack a task and have no rank."""
         names, lacking = self.scores.index, self.scores.isna()
         ratios = self.ratios.fillna(self.ratios.max().clip(lower=1)).clip(*RATIOS)
         skill, low, high = _skill(np.log(ratios.to_numpy(dtype=float)))
@@ -74,6 +98,9 @@ class Overall:
                 "win_rate": (len(names) - mean_rank) / (len(names) - 1 or np.nan),
                 "tasks": (~lacking).sum(axis=1),
                 "missing": [";".join(lacking.columns[row]) for row in lacking.to_numpy()],
+                "change_percent": self._change(),
+                **{key: self.of_rows(key).T.median() for key in ("parameters", "forecast_seconds")},
+                "look_ahead_checked": [self.checked[name] for name in names],
             },
             index=names,
         )
@@ -81,7 +108,16 @@ class Overall:
         whole = ~lacking.any(axis=1)
         table.insert(0, "rank", behind.where(whole).rank(method="min").astype("Int64"))
         order = np.lexsort((mean_rank, behind, ~whole))
-        return table.join(self.scores, rsuffix=" (task)").iloc[order].reset_index(drop=True)
+        if self.choices.rows:
+            order = names.get_indexer(pd.Index([row for row in self.choices.rows if row in names]))
+        spreads = self.of_rows("score_std").dropna(axis=1, how="all").add_suffix(" std")
+        table = table.join(spreads).join(self.scores, rsuffix=" (task)")
+        return table.iloc[order].reset_index(drop=True)
+
+    def _change(self) -> pd.Series:
+        """From the geometric mean of the ratios to the reference, in the tasks that it has."""
+        ratios = 1 + self.of_rows("change_percent").dropna(axis=1, how="all") / 100
+        return 100 * (np.exp(np.log(ratios.clip(*RATIOS)).mean(axis=1, skipna=False)) - 1)
 
 
 def _skill(logs: Values) -> tuple[Values, Values, Values]:

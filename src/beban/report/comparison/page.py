@@ -11,14 +11,16 @@ from markupsafe import Markup
 
 from beban.evaluation.significance import DEPARTURES
 from beban.plotting.charts import COLOURS
+from beban.report.comparison.cells import p_text
 from beban.report.comparison.entries import Entry
 from beban.report.comparison.heat_maps import search_grid, sweep_grids
 from beban.report.comparison.labels import written
 from beban.report.comparison.leaderboard import Ranking
 from beban.report.comparison.overall import Overall
+from beban.report.comparison.overall_tables import matrix_table, overall_table
 from beban.report.comparison.page_data import chart_data, search_data
 from beban.report.comparison.searches import SearchRecord
-from beban.report.comparison.tables import leaderboard_table, matrix_table, overall_table, p_text
+from beban.report.comparison.tables import leaderboard_table
 from beban.support.markdown import number
 
 # What keeps the page quick to open. The CSV files have everything.
@@ -74,6 +76,7 @@ def _overall(overall: Overall, colours: Mapping[str, str]) -> dict[str, Any]:
         "colours": [colours.get(name, "") for name in table["label"]],
         "bars": places.to_dict("records") if places.notna().all(axis=None) else [],
         "skill": skill.fillna(0).clip(-1, 1).round(2).to_numpy().tolist(),
+        "metrics": len(overall.rankings[0].metrics),
     }
 
 

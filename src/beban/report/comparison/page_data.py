@@ -30,8 +30,8 @@ def chart_data(
     curves = [learning_curves(entry) for entry in entries]
     data = {
         "metric": ranking.metric.title,
-        "target": one_line(str(ranking.record.get("target", ""))),
-        "labels": [entry.label for entry in entries],
+        "target": ranking.axis_label,
+        "labels": [entry.marked for entry in entries],
         "colours": [colours.get(entry.name) if entry.whole else None for entry in entries],
         "errors": _errors(ranking, entries),
         "curves": [own for own, _ in curves],
@@ -94,7 +94,7 @@ def _forecasts(
     runs = [(row, entry.drawn) for row, entry in enumerate(entries) if entry.drawn]
     if not runs:
         return [], ""
-    names = list(entries[0].errors("series", "mae").index)
+    names = ranking.series
     length = len(forecast_lines(runs[0][1], names[:1], 1 << 40)[0])
     series = min(len(names), MAX_SERIES)
     fixed = 5  # arrays of each series: its times (twice as wide), actuals and one band

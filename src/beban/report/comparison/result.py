@@ -10,10 +10,12 @@ import pandas as pd
 
 from beban.plotting.charts import COLOURS
 from beban.report.comparison.leaderboard import Ranking, stacked
-from beban.report.comparison.markup import TextTable, latex_of, markdown_of
+from beban.report.comparison.markup import latex_file, markdown_of
 from beban.report.comparison.overall import Overall
-from beban.report.comparison.tables import leaderboard_table, matrix_table, overall_table
+from beban.report.comparison.overall_tables import matrix_table, matrix_tables, overall_table
+from beban.report.comparison.tables import leaderboard_table
 from beban.report.comparison.tasks import LeftOut
+from beban.support.errors import BebanError, suggestion
 from beban.support.files import write_csv, write_text
 from beban.support.markdown import escaped
 
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_PRINTED_RANKINGS, MAX_PRINTED_ROWS = 8, 25
-_ACROSS = 52  # characters of tasks' columns that fit a page or a terminal, beside the names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,13 +60,18 @@ class Comparison:
         ]
         return pd.DataFrame(rows, columns=["task", "model", "metric", "value", "source"])
 
-    def plot(self) -> "Figure":
-        """The skill across tasks, or the leaderboard if there is one task."""
-        from beban.report.comparison.figure import leaderboard_figure, overall_figure
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of `leaderboard`, `overall`, `forecasts` and `learning_curves`.
 
-        if self.across and self.across.ratios.size:
-            return overall_figure(self.across, self.colours)
-        return leaderboard_figure(self.rankings, self.colours)
+        By default the skill across tasks, or the leaderboard if there is one task.
+        """
+        from beban.report.comparison.figure import figure_makers
+
+        makers = figure_makers(self.rankings, self.across, self.colours)
+        name = name or ("overall" if "overall" in makers else "leaderboard")
+        if name not in makers:
+            raise BebanError(f"These runs give no figure {name}. {suggestion(name, makers)}")
+        return makers[name]()
 
     @cached_property
     def across(self) -> Overall | None:
@@ -89,6 +95,8 @@ class Comparison:
             counts = f"{len(shown)} of {len(self.rankings)}"
             parts.append(f"Runs on other data or windows are ranked apart: {counts} shown.")
         if self.across:
+            if self.across.choices.paper_columns is not None:
+                parts.append(markdown_of(matrix_table(self.across), MAX_PRINTED_ROWS))
             parts.append(markdown_of(overall_table(self.across), MAX_PRINTED_ROWS))
         return "\n\n".join(parts)
 
@@ -110,13 +118,14 @@ class Comparison:
         write_csv(folder / "significance.csv", stacked([each.tests for each in self.rankings]))
         if len(self.published):
             write_csv(folder / "published.csv", self.published)
-        tables = [leaderboard_table(each) for each in self.rankings]
-        _write_latex(
-            folder / "leaderboard.tex", [leaderboard_table(r, True) for r in self.rankings]
-        )
+        brief = [leaderboard_table(each, brief=True) for each in self.rankings]
+        write_text(folder / "leaderboard.tex", latex_file(brief))
+        shaped = self.rankings[0].choices.paper_columns is not None
+        tables = brief if shaped else [leaderboard_table(each) for each in self.rankings]
         if across := self.across:
             write_csv(folder / "overall.csv", across.table)
-            _write_latex(folder / "overall.tex", [overall_table(across), *_matrices(across)])
+            matrices = matrix_tables(across)
+            write_text(folder / "overall.tex", latex_file([overall_table(across), *matrices]))
             tables = [overall_table(across), matrix_table(across), *tables]
         notes = (f"- Left out {escaped(name)}: {escaped(why)}" for name, why in self.left_out)
         markdown = "\n\n".join([*map(markdown_of, tables), "\n".join(notes)])
@@ -125,20 +134,3 @@ class Comparison:
             (folder / name).write_bytes(content)
         page = page_html(self.rankings, across, self.colours, self.left_out)
         write_text(folder / "report.html", page)
-
-
-def _matrices(overall: Overall) -> list[TextTable]:
-    """The matrix, in as many tables as it takes to fit a page."""
-    groups: list[list[Ranking]] = [[]]
-    for ranking in overall.rankings:
-        columns = matrix_table(overall, [*groups[-1], ranking]).columns[1:]
-        width = sum(max(map(len, [column.heading, *column.cells])) + 2 for column in columns)
-        if groups[-1] and width > _ACROSS:
-            groups.append([])
-        groups[-1].append(ranking)
-    return [matrix_table(overall, group) for group in groups]
-
-
-def _write_latex(path: Path, tables: list[TextTable]) -> None:
-    latex = "\n\n".join(map(latex_of, tables))
-    write_text(path, f"% Needs \\usepackage{{booktabs}}\n{latex}\n")

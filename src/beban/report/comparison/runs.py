@@ -3,18 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from beban.config.configs import config_folders, config_names
+from beban.config.saved_names import with_permanent_targets
 from beban.evaluation.metrics import METRIC_TABLE, Metric, default_metric
 from beban.evaluation.points import Points, quantile_columns
 from beban.forecasting.prediction import BAND_EDGES
 from beban.report.comparison.suites import NamedTask
-from beban.support.arrays import mean_of_finite
+from beban.support.arrays import Values, mean_of_finite
 from beban.support.files import original_text
+from beban.support.user_code import mappings
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,33 @@ class Run:
     @property
     def has_forecasts(self) -> bool:
         return self.metrics.get("keep") != "scores"
+
+    @cached_property
+    def outside_code(self) -> bool:
+        """Whether its model has a class that is neither beban's nor torch's."""
+        nodes = list(mappings(with_permanent_targets(self.config["model"])))
+        targets = (str(node["_target_"]) for node in nodes if "_target_" in node)
+        if any(not target.startswith(("beban:", "beban.", "torch.")) for target in targets):
+            return True
+        # A component may be a file in the user's own config folder.
+        listed = [each for node in nodes for each in node.get("models") or ()]
+        names = (
+            each.get("name") if isinstance(each, dict) else each
+            for each in listed
+            if isinstance(each, str) or (isinstance(each, dict) and "_target_" not in each)
+        )
+        with config_folders(()):
+            return any(name and name not in config_names("model") for name in names)
+
+    @property
+    def checked(self) -> bool:
+        """Whether its forecasts are known not to read later data."""
+        return self.metrics.get("look_ahead_checked") is True or not self.outside_code
+
+    @property
+    def hardware(self) -> tuple[object, ...]:
+        trainer = self.config["model"].get("trainer") or {}
+        return self.metrics.get("device"), trainer.get("devices", 1), bool(trainer.get("compile"))
 
     def table(self, name: str) -> pd.DataFrame | None:
         return _read_table(self.path / f"{name}.csv")
@@ -104,7 +135,8 @@ def _from_backtest(
     if len(frame) != metrics.get("backtest_rows", expected):
         raise ValueError("backtest.csv has lost or gained rows")
     scale = _mase_divisors(path) if "mase" in wanted else {}
-    points = Points.from_frame(frame, scale)
+    units = _units(path, frame) if protocol.get("standardise") else 1.0
+    points = _scored_points(frame, scale, units)
     scores = _recorded_scores(metrics)
     scores |= {
         key: each(points) for key, each in (METRIC_TABLE | wanted).items() if key not in scores
@@ -112,7 +144,7 @@ def _from_backtest(
     ends = frame.groupby("series", observed=True)["actual"].agg(["min", "max"]).to_numpy()
     return {
         "scores": scores,
-        "baseline": _baseline(path, metrics, frame, scale, list(wanted.values())),
+        "baseline": _baseline(path, metrics, frame, list(wanted.values()), scale, units),
         "errors": _breakdowns(frame, points, list(wanted.values())),
         "span": (frame["time"].min(), frame["time"].max()),
         "levels": points.levels,
@@ -162,6 +194,20 @@ def _mase_divisors(path: Path) -> dict[str, float]:
     return dict(zip(map(original_text, table["series"]), table["mae"] / table["mase"], strict=True))
 
 
+def _units(path: Path, frame: pd.DataFrame) -> Values:
+    """For each row of a backtest, what task.standardise divided its series by."""
+    table = _read_table(path / "by_series.csv", texts=["series"])
+    if table is None:
+        raise ValueError("there is no by_series.csv")
+    units = table["unit"].set_axis(table["series"].map(original_text))
+    return units[frame["series"].astype(object)].to_numpy(dtype=float)
+
+
+def _scored_points(frame: pd.DataFrame, scale: dict[str, float], units: Values | float) -> Points:
+    values = ["actual", "forecast", *quantile_columns(frame.columns).values()]
+    return Points.from_frame(frame.assign(**{name: frame[name] / units for name in values}), scale)
+
+
 def _breakdowns(
     frame: pd.DataFrame, points: Points, metrics: Sequence[Metric]
 ) -> dict[str, pd.DataFrame]:
@@ -185,15 +231,16 @@ def _baseline(
     path: Path,
     record: dict[str, Any],
     frame: pd.DataFrame,
-    scale: dict[str, float],
     metrics: Sequence[Metric],
+    scale: dict[str, float],
+    units: Values | float,
 ) -> tuple[str, dict[str, float]]:
     name, scores = _recorded_baseline(record)
     lacking = [metric for metric in metrics if metric.name not in scores]
     if lacking and (forecasts := _read_table(path / "baseline.csv")) is not None:
         own = frame[["series", "origin", "time", "actual"]].join(forecasts)
-        points = Points.from_frame(own, scale)
         if len(forecasts) == len(frame):
+            points = _scored_points(own, scale, units)
             scores |= {metric.name: metric(points) for metric in lacking}
     return name, scores
 

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from beban.evaluation.metrics import METRIC_TABLE, Metric
-from beban.evaluation.significance import without_rounding
-from beban.report.comparison.entries import Entry, entries_of
+from beban.report.comparison.entries import entries_of
 from beban.report.comparison.labels import differing, labels_of, written
-from beban.report.comparison.leaderboard import WINDOW_KEYS, Ranking
+from beban.report.comparison.leaderboard import WINDOW_KEYS, Ranking, best_first
 from beban.report.comparison.runs import Run
 from beban.report.comparison.suites import NamedTask
 from beban.support.text import one_line
@@ -46,7 +45,7 @@ def rankings_of(runs: Sequence[Run], metric: Metric | None = None) -> tuple[list
             task=name,
             data=data[group[0].metrics["fingerprint"]],
             metric=chosen,
-            entries=_best_first(entries_of(group, labels), chosen),
+            entries=best_first(entries_of(group, labels), chosen),
             published=named.published if named else (),
             reason=reason,
         )
@@ -72,6 +71,8 @@ def _test(run: Run) -> dict[str, Any]:
         "step": protocol["step"] if protocol["windows"] > 1 else protocol["horizon"],
         "gap": protocol["gap"],
         "scenarios": sorted(protocol.get("scenarios") or ()),
+        # The training span gives the units.
+        "standardise": bool(protocol.get("standardise")) and (protocol.get("split") or [True])[0],
         "series": run.metrics["series"],
     }
 
@@ -97,12 +98,6 @@ def _default_metric(runs: Sequence[Run]) -> tuple[Metric, str]:
     if not all(run.scores["mape"] >= 0 for run in deciding):
         return METRIC_TABLE["mae"], "every actual is zero"
     return METRIC_TABLE["mape"], ""
-
-
-def _best_first(entries: Sequence[Entry], metric: Metric) -> list[Entry]:
-    losses = without_rounding([metric.loss(entry.score(metric.name)) for entry in entries])
-    order = {e: (not e.whole, loss, e.label) for e, loss in zip(entries, losses, strict=True)}
-    return sorted(entries, key=order.__getitem__)
 
 
 def _task_names(stems: Sequence[str], examples: Sequence[Run]) -> list[str]:

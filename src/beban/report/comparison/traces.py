@@ -8,11 +8,33 @@ import numpy as np
 import pandas as pd
 
 from beban.evaluation.points import Points
+from beban.report.comparison.choices import FigureChoices
 from beban.report.comparison.entries import Entry
+from beban.report.comparison.leaderboard import Ranking
 from beban.report.comparison.runs import Run, range_columns, read_backtest
+from beban.support.errors import BebanError, listed, suggestion
 
 MAX_CURVE_POINTS = 400
 FAN = (0.5, 0.8, 0.95)  # the shares that a fan's bands hold, or the nearest that a run has
+
+
+def check_figure(rankings: Sequence[Ranking], figure: FigureChoices) -> None:
+    """Refuse a series or a span that no task has."""
+    names = [name for each in rankings for name in each.series]
+    for name in figure.series if rankings else ():
+        if name not in names:
+            known = list(dict.fromkeys(names))
+            raise BebanError(f"figure.series: there is no series {name}. {suggestion(name, known)}")
+    if rankings and not any(has_span(each, figure) for each in rankings):
+        spans = (f"{each.task} from {each.span[0]} to {each.span[1]}" for each in rankings)
+        raise BebanError(
+            f"No forecast lies between figure.start and figure.end. The tests run: {listed(spans)}."
+        )
+
+
+def has_span(ranking: Ranking, figure: FigureChoices) -> bool:
+    first, last = ranking.span
+    return (figure.start or first) <= last and (figure.end or last) >= first
 
 
 def forecast_lines(run: Run, series: Sequence[str], most_points: int) -> list[pd.DataFrame]:
