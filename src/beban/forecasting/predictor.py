@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from beban.core.continuation import origin_periods
 from beban.core.fitting import Fitted
 from beban.core.history import History, Indices
 from beban.core.method import BAND_EDGES, Distribution
@@ -47,7 +48,8 @@ class Predictor:
     def oracle_forecast(self, history: History, rows: Indices) -> Values:
         """The forecast under the true covariates; NaN for a row that lacks some."""
         future = history.known_columns(self.fit.needs.known)[:, history.length :]
-        given = np.flatnonzero(~future.isnan().flatten(1).any(dim=1).cpu().numpy())
+        whole = ~future.isnan().flatten(1).any(dim=1).cpu().numpy()
+        given = np.flatnonzero(self._for_whole_origins(history, whole))
         forecast = np.full((len(history), history.outline.steps - self.gap), np.nan)
         if len(given):
             forecast[given] = self._points(history.rewind(given, 0), rows[given])
@@ -57,17 +59,32 @@ class Predictor:
         steps, count = history.outline.steps, len(archive.offsets)
         numbers = (self.fit.needs.width + history.known.shape[2]) * (history.length + steps)
         result = np.empty((len(history), steps - self.gap, SCENARIO_POINTS))
-        for part in chunks(len(history), archive.numbers(steps)):
+        joint = self.fit.needs.joint
+        for part in chunks(
+            len(history), archive.numbers(steps), origins=history.origins if joint else None
+        ):
             some = history.rewind(np.r_[part], 0)
             futures, whole = archive.futures(some)
             forecasts = np.full((len(some), steps - self.gap, count), np.nan)
-            pairs = np.argwhere(whole)
-            for chunk in chunks(len(pairs), 2 * numbers):
+            pairs, together = np.argwhere(self._for_whole_origins(some, whole)), None
+            if joint:  # one scenario at one origin is one window
+                together = origin_periods(some)[pairs[:, 0]] * count + pairs[:, 1]
+                pairs, together = pairs[together.argsort(kind="stable")], np.sort(together)
+            for chunk in chunks(len(pairs), 2 * numbers, origins=together):
                 row, scenario = pairs[chunk].T
                 imagined = with_future(some.rewind(row, 0), archive.names, futures[row, scenario])
                 forecasts[row, :, scenario] = self._points(imagined, rows[part][row])
             result[part] = sorted_quantiles(np.sort(forecasts), midpoints(SCENARIO_POINTS))
         return result
+
+    def _for_whole_origins(self, history: History, usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """`usable` [row, ...]. A joint forecast can use only what all its origin's series can."""
+        if not self.fit.needs.joint:
+            return usable
+        origins, origin = np.unique(history.origins, return_inverse=True)
+        shared = np.ones((len(origins), *usable.shape[1:]), bool)
+        np.logical_and.at(shared, origin, usable)
+        return shared[origin]
 
     def _points(self, history: History, rows: Indices) -> Values:
         return self._numpy(self.fit.predict(history, history.indices(rows)))

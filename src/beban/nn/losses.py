@@ -1,5 +1,7 @@
 """Losses that torch lacks. Like torch's, each is called as `loss(forecast, target)`."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
@@ -23,6 +25,24 @@ class PinballLoss(nn.Module):
 
     def forward(self, forecast: Tensor, target: Tensor) -> Tensor:
         return pinball(forecast, target, self.level).mean()
+
+
+class QuantileLoss(nn.Module):
+    """The pinball loss of an output for each level. The median, always one, is the forecast."""
+
+    def __init__(self, levels: Sequence[float] = (0.025, 0.1, 0.5, 0.9, 0.975)) -> None:
+        super().__init__()
+        if not isinstance(levels, Sequence) or not all(
+            isinstance(level, float) and 0 < level < 1 for level in levels
+        ):
+            raise BebanError(
+                f"model.loss.levels={levels} is not valid: expected a list between 0 and 1."
+            )
+        self.levels = tuple(sorted({*levels, 0.5}))
+
+    def forward(self, forecast: Tensor, target: Tensor) -> Tensor:
+        """Of a forecast [..., level] and a target [...]."""
+        return pinball(forecast, target[..., None], forecast.new_tensor(self.levels)).mean()
 
 
 class PinballMAPELoss(PinballLoss):

@@ -119,8 +119,9 @@ def test_a_batch_has_its_shapes_and_no_gaps():
     values, late = seasonal(120, series=2), np.arange(120.0)
     values[1, :30] = late[:50] = np.nan
     panel = panel_of(values, known={"price": np.arange(126.0)}, past={"late": late})
+    keys = {"trainer.batch_size": 64, "trainer.learn_validation": False}
     SEEN.clear()
-    forecast(neural(Spy, 3, context=18, **{"trainer.batch_size": 64}), panel, horizon=4, gap=2)
+    forecast(neural(Spy, 3, context=18, **keys), panel, horizon=4, gap=2)
     batches = [batch for batch in SEEN if len(batch[0]) == 64]
     shapes = [(64, 18), (64, 18), (64, 24, 3), (64, 18, 1), (64,)]
     assert [[tuple(field.shape) for field in batch] for batch in batches] == [shapes] * 3
@@ -148,7 +149,8 @@ def test_filled_values_teach_nothing():
 def test_the_held_out_part_is_not_trained_on():
     def weights(last):
         target = np.where(np.arange(120) < 108, PANEL.target, last)
-        method = neural(scaler="none", **{"trainer.validate_every": 30})
+        keys = {"trainer.validate_every": 30, "trainer.learn_validation": False}
+        method = neural(scaler="none", **keys)
         return beban.fit(replace(PANEL, target=target), method, calibration=False).network
 
     torch.testing.assert_close(weights(100).state_dict(), weights(300).state_dict(), atol=0, rtol=0)

@@ -18,14 +18,24 @@ from beban.core.features.scaling import Scaler
 from beban.core.history import History, Outline
 from beban.support.tensors import nan_range
 
-WindowScaler = Literal["standard", "robust", "mean", "last", "series", "none"]
+WindowScaler = Literal["standard", "robust", "mean", "last", "series", "training", "none"]
 FARTHEST = 10  # covariates are held within so many standard deviations
 MIN_SPREAD = 0.1  # of the series' own, so that a flat window does not blow up what follows it
 
 
-def calendar_size(outline: Outline) -> int:
+class Covariates(NamedTuple):
+    """The columns of a history that a network is handed."""
+
+    known: tuple[str, ...] = ()
+    past: tuple[str, ...] = ()
+    static: tuple[str, ...] = ()
+
+
+def calendar_names(outline: Outline) -> tuple[str, ...]:
     frequency = outline.frequency
-    return 2 * frequency.sub_daily + 4 * bool(frequency.per_day) + 2 * (frequency.season > 1)
+    days = ("saturday", "sunday", *("day_sin", "day_cos") * frequency.sub_daily)
+    weeks = (*days, "week_sin", "week_cos") if frequency.per_day else ()
+    return (*weeks, "year_sin", "year_cos") if frequency.season > 1 else weeks
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,9 @@ class WindowEncoder:
     spread: Tensor  # [row, 1]
     known_scaler: Scaler
     past_scaler: Scaler
+    # [row], each series' index in `batch.series`, and its place in a joint window. None: its row.
+    indices: Tensor | None = None
+    least: int = 0  # real values that a context needs; with fewer, a joint window hides the series
 
     @classmethod
     def fit(
@@ -50,14 +63,24 @@ class WindowEncoder:
         history: History,
         context: int,
         scaler: WindowScaler,
-        covariates: tuple[tuple[str, ...], tuple[str, ...]],
+        covariates: Covariates,
         calendar: bool,
+        least: int,
+        held_out: Tensor,
     ) -> Self:
-        known, past = covariates
+        """The scaler `training` does not see the `held_out` [row, 1] last periods."""
+        known, past, _ = covariates
         target, day = history.target, history.outline.frequency.per_day
+        if scaler == "training":
+            back = torch.arange(history.length, 0, -1, device=history.device)
+            target = target.where(back > held_out, torch.nan)
         size = target.abs().nanmean(dim=1, keepdim=True)
         size = size.where((size > 0) & (scaler != "none"), 1)
         series = Scaler.standard((target / size)[..., None], target.isfinite())
+        spread = series.spread[..., 0]
+        if scaler in ("last", "series"):
+            unseen = _unseen_variance(history.known_columns(known), target / size)
+            spread = spread.where((unseen == 0) | (spread == 0), (spread**2 + unseen).sqrt())
         return cls(
             context=context,
             scaler=scaler,
@@ -67,9 +90,10 @@ class WindowEncoder:
             yearly=int(history.counts.max()) >= DAYS_FOR_SEASONS * day,
             size=size,
             level=series.centre[..., 0].float(),
-            spread=series.spread[..., 0].float(),
+            spread=spread.float(),
             known_scaler=_covariate_scaler(history.known_columns(known), target),
             past_scaler=_covariate_scaler(history.past_columns(past), target),
+            least=least,
         )
 
     def windows(self, history: History, rows: Tensor, before: int = 0) -> "Windows":
@@ -92,6 +116,8 @@ class WindowEncoder:
             observed=pad(history.observed.float(), (before, steps)).flatten(),
             known=known.flatten(0, 1),
             past=past.flatten(0, 1),
+            static=known.new_zeros(len(history), 0),
+            begun=pad(target.isfinite(), (0, steps), value=True).flatten(),
         )
 
     def last_windows(self, history: History, rows: Tensor) -> tuple["Windows", Tensor]:
@@ -137,9 +163,19 @@ class Windows:
     observed: Tensor
     known: Tensor  # [row · time, covariate]
     past: Tensor
+    static: Tensor  # [row, covariate]
+    begun: Tensor  # [row · time], False in the padding
 
     def series_of(self, starts: Tensor) -> Tensor:
         return self.series.index_select(0, starts // self.length)
+
+    def indices_of(self, starts: Tensor) -> Tensor:
+        series, indices = self.series_of(starts), self.encoder.indices
+        return series if indices is None else indices.index_select(0, series)
+
+    def present(self, starts: Tensor) -> Tensor:
+        """Whether enough of each context is real. A start of -1 is a series that is not given."""
+        return self.begun[starts + self.encoder.context - self.encoder.least] & (starts >= 0)
 
     def cut(self, values: Tensor, starts: Tensor, length: int) -> Tensor:
         """[window, length, ...] from one of the flat tensors."""
@@ -153,7 +189,7 @@ class Windows:
         spread = encoder.spread.index_select(0, series)
         if kind == "none":
             location = torch.zeros_like(spread)
-        elif kind == "series":
+        elif kind in ("series", "training"):
             location = encoder.level[series]
         elif kind == "last":
             location = context[:, -1:]
@@ -162,7 +198,7 @@ class Windows:
         else:
             location = context.mean(dim=1, keepdim=True)
         centred = context - location
-        if kind in ("none", "series", "last"):
+        if kind in ("none", "series", "training", "last"):
             scale = torch.ones_like(spread) if kind == "none" else spread
         else:
             scale = _own_scale(kind, context, centred).maximum(MIN_SPREAD * spread)
@@ -180,12 +216,36 @@ def _own_scale(kind: WindowScaler, context: Tensor, centred: Tensor) -> Tensor:
 
 
 def _covariate_scaler(values: Tensor, target: Tensor) -> Scaler:
-    values = values[:, : target.shape[1]]
+    """Each series' own. Where a covariate never moved, that of the series in which it did."""
+    values = values[:, : target.shape[1]].where(target.isfinite()[..., None], torch.nan)
     scaler = Scaler.standard(values, target.isfinite())
     low, high = nan_range(values)
+    moved = scaler.spread > 0
     # A rare flag would be huge in standard deviations.
-    spread = scaler.spread.maximum((high - low) / 6).where(scaler.spread > 0, 0)
-    return Scaler(scaler.centre, spread)
+    spread = scaler.spread.maximum((high - low) / 6)
+
+    def usual(each: Tensor) -> Tensor:
+        return each.where(moved, torch.nan).nanmean(dim=0)
+
+    # A constant that the others never reach is on a level of its own, which it keeps as its centre.
+    reached = low >= low.where(moved, torch.inf).amin(dim=0)
+    reached &= high <= high.where(moved, -torch.inf).amax(dim=0)
+    centre = usual(scaler.centre).where(~moved & reached, scaler.centre)
+    return Scaler(centre, spread.where(moved, usual(spread).nan_to_num(0)))
+
+
+def _unseen_variance(known: Tensor, target: Tensor) -> Tensor:
+    """[row, 1]: what a covariate that never moved in a series adds to the variance of the others.
+
+    A network learns an effect in units of a series' spread, which that effect is part of.
+    """
+    valid, known = target.isfinite(), known[:, : target.shape[1]]
+    scaler = Scaler.standard(known, valid)
+    centred = target - target.nanmean(dim=1, keepdim=True)
+    explained = (scaler.apply(known) * centred[..., None]).nanmean(dim=1).square()
+    moved = scaler.spread[:, 0] > 0
+    usual = explained.where(moved, torch.nan).nanmean(dim=0).nan_to_num(0)
+    return pad(usual * ~moved, (1, 0)).amax(dim=1, keepdim=True)
 
 
 def _extended_back(target: Tensor, season: int) -> Tensor:

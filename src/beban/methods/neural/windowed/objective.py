@@ -1,4 +1,4 @@
-"""Which windows a network trains and is validated on, and its loss on them."""
+"""A network's loss on its training windows, and on those that are held out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from beban.core.features.windows import WindowEncoder
+from beban.core.features.windows import Scaled, WindowEncoder
 from beban.core.history import History
-from beban.core.validation import ValidationWindows, shortest_validation
+from beban.core.validation import ValidationWindows
+from beban.methods.neural.windowed.batches import cut_batch
 from beban.methods.neural.windowed.network import NetworkSpec
-from beban.nn.learners import TrainObjective
-from beban.nn.losses import PinballLoss, pinball
+from beban.methods.neural.windowed.spans import joint_starts, split_windows
+from beban.nn.loss_module import TrainObjective
+from beban.nn.losses import PinballLoss, QuantileLoss, pinball
 from beban.support.errors import BebanError
 
-MAX_VALIDATION_WINDOWS = 512
 Loss = Callable[[Tensor, Tensor], Tensor]
 
 
@@ -27,6 +28,9 @@ class Outputs:
 
     @classmethod
     def of(cls, levels: tuple[float, ...], loss: Loss) -> "Outputs":
+        if isinstance(loss, QuantileLoss):
+            levels = tuple(sorted({*levels, *loss.levels}))
+            return cls(levels, levels.index(0.5))
         absolute = type(loss) is nn.L1Loss or (type(loss) is PinballLoss and loss.level == 0.5)
         return cls(levels, levels.index(0.5) if absolute and 0.5 in levels else len(levels))
 
@@ -34,13 +38,8 @@ class Outputs:
         return max(len(self.levels), self.point + 1)
 
 
-def least_context(context: int, season: int) -> int:
-    """A window is learned from if so many of its values are real, and not padding."""
-    return min(context, max(2, season))
-
-
 class WindowObjective(TrainObjective):
-    """The latest part of each series is held out: no training window has a target in it."""
+    """The `held` [row, 1] last periods are held out, and up to `most` windows there validate."""
 
     def __init__(
         self,
@@ -49,70 +48,109 @@ class WindowObjective(TrainObjective):
         spec: NetworkSpec,
         loss: Loss,
         outputs: Outputs,
-        validation: float,
+        held: Tensor,
+        most: int | None = None,
     ) -> None:
         self.spec, self.criterion, self.outputs = spec, loss, outputs
-        outline, context = history.outline, encoder.context
-        least = least_context(context, outline.frequency.season)
-        rows = torch.arange(len(history), device=history.device)
-        self.windows = encoder.windows(history, rows, before=context - least)
-        self.levels = self.windows.target.new_tensor(outputs.levels)
-
-        counts, steps = history.counts[:, None], outline.steps
-        held = (counts * validation).round().long().clamp(min=shortest_validation(outline))
-        # A series that could not also give a season of training windows is all for training.
-        held = held * ((counts - held >= 2 * least + steps) & (validation > 0))
-        back = history.length - least - torch.arange(self.windows.length, device=history.device)
-        observed = self.windows.observed.view(len(history), -1)
-        seen = nn.functional.pad(observed.cumsum(dim=1), (1, context + steps))
-        in_future = seen[:, context + steps : -1] - seen[:, context : -1 - steps]
-        usable = (counts - back >= least) & (back >= steps) & (in_future > 0)
-        self.starts = (usable & (back >= held + steps)).flatten().nonzero()[:, 0]
-        if not len(self.starts):
-            raise BebanError(
-                "The network has nothing to learn from: every value after the first season was "
-                "filled in. Give more data."
-            )
-        latest = (usable & (back <= held)).flatten()
-        self.held_out = _thinned(latest.nonzero()[:, 0], MAX_VALIDATION_WINDOWS)
+        rows, joint = torch.arange(len(history), device=history.device), spec.shape.joint
+        self.windows = windows = encoder.windows(history, rows, encoder.context - encoder.least)
+        self.levels = windows.target.new_tensor(outputs.levels)
+        self.starts, self.held_out, self.masked = split_windows(history, windows, held, joint, most)
         self.validates = len(self.held_out) > 0
-        self.masked = bool((usable & (in_future < steps)).any())
-        self.common = ValidationWindows.of(history, context, held[:, 0]) if self.validates else None
+        if self.masked:
+            counts = windows.observed.unfold(0, windows.steps, 1).sum(dim=1)
+            counts = counts[self.starts + encoder.context]
+            self.example_weights = (
+                (counts * windows.present(self.starts)).sum(1) if joint else counts
+            )
+        self.fields_read: set[str] | None = None  # a set gains those that training reads
+        self.common = ValidationWindows.of(history, 1, held[:, 0]) if self.validates else None
         if self.common:
-            self.common_windows = encoder.last_windows(self.common.history, self.common.rows)
+            back = history.outline.frequency.periods(
+                self.common.history.origins, history.origins[0]
+            )
+            positions = history.indices(history.length - encoder.least - back)
+            self.common_starts = windows.length * self.common.rows + positions
+            self.common_rows: Tensor | slice = slice(None)  # among the forecasts from those starts
+            if joint:
+                positions, window = positions.unique(return_inverse=True)
+                self.common_rows = window * len(history) + windows.indices_of(self.common_starts)
+                self.common_starts = joint_starts(windows, positions)
 
     def __len__(self) -> int:
         return len(self.starts)
 
-    def loss(self, network: nn.Module, examples: Tensor) -> Tensor:
-        return self._loss(network, self.starts.index_select(0, examples))
+    def loss(self, network: nn.Module, examples: Tensor) -> Tensor | dict[str, Tensor]:
+        starts, hooked = self.starts.index_select(0, examples), "training_step" in self.spec.hooks
+        batch, scaled = cut_batch(self.windows, starts, with_future=hooked)
+        loss: Tensor | dict[str, Tensor]
+        if hooked:
+            loss = self.spec.training_step(network, batch)
+        else:
+            loss = self._loss(self.spec.forward(network, batch), scaled, starts)
+        if self.fields_read is not None:
+            self.fields_read.update(batch.fields_read)
+        return loss
 
     def validate(self, network: nn.Module) -> tuple[Tensor, Tensor]:
-        loss = self._loss(network, self.held_out)
+        """Of `forward`, which is never handed the future."""
+        spec, losses, counts = self.spec, [], []
+        for starts in self.held_out.split(spec.at_once):
+            batch, scaled = cut_batch(self.windows, starts)
+            losses.append(self._loss(spec.forward(network, batch), scaled, starts, validating=True))
+            counts.append(self._counted(starts).sum())
+        loss = losses[0]
+        if len(losses) > 1:
+            loss = (torch.stack(losses) * torch.stack(counts)).sum() / torch.stack(counts).sum()
         if self.common is None:
             return loss, loss
-        return loss, self.spec.forecast(network, *self.common_windows)[..., self.outputs.point]
+        forecasts = []
+        for starts in self.common_starts.split(spec.at_once):
+            batch, scaled = cut_batch(self.windows, starts)
+            point = self._point(spec.forward(network, batch))
+            forecasts.append(scaled.location + scaled.scale * point)
+        return loss, torch.cat(forecasts)[self.common_rows]
 
     def errors(self, forecast: Tensor) -> dict[str, Tensor]:
         if self.common is None:
             return {}
         return self.common.errors(forecast * self.windows.encoder.size[self.common.rows])
 
-    def _loss(self, network: nn.Module, starts: Tensor) -> Tensor:
-        windows, outputs = self.windows, self.outputs
-        output, scaled = self.spec.run(network, windows, starts)
+    def _point(self, output: Tensor) -> Tensor:
+        likelihood = self.spec.likelihood
+        return output[..., self.outputs.point] if likelihood is None else likelihood.point(output)
+
+    def _counted(self, starts: Tensor) -> Tensor:
+        """[row, step], 1 for a value that counts in the loss."""
+        windows, flat = self.windows, starts.flatten()
+        observed = windows.cut(windows.observed, flat + self.spec.shape.context, windows.steps)
+        return observed * windows.present(flat)[:, None] if self.spec.shape.joint else observed
+
+    def _loss(
+        self, output: Tensor, scaled: Scaled, starts: Tensor, validating: bool = False
+    ) -> Tensor:
         target = (scaled.future - scaled.location) / scaled.divisor
-        if self.masked:
-            # A filled value is given no error, whatever the loss, and the mean leaves it out.
-            observed = windows.cut(
-                windows.observed, starts + self.spec.shape.context, windows.steps
-            )
-            output = output.where(observed[..., None] > 0, target[..., None])
+        counted = self._counted(starts) if self.masked else None
+        if (likelihood := self.spec.likelihood) is not None:
+            if validating and "sample" in self.spec.hooks:
+                # Its paths hold the spread. `forward` may know only that of one step ahead.
+                losses = (likelihood.point(output) - target).abs()
+            else:
+                losses = -likelihood.distribution(output).log_prob(target)
+            return losses.mean() if counted is None else (losses * counted).sum() / counted.sum()
+        if counted is None:
+            return self._pointwise(output, target, scaled, starts)
+        # A filled value is given no error, whatever the loss, and the mean leaves it out.
+        output = output.where(counted[..., None] > 0, target[..., None])
+        return self._pointwise(output, target, scaled, starts) / counted.mean()
+
+    def _pointwise(self, output: Tensor, target: Tensor, scaled: Scaled, starts: Tensor) -> Tensor:
+        windows, outputs = self.windows, self.outputs
         loss: Tensor | None = None
         if outputs.point == len(outputs.levels):
             point = output[..., -1] if outputs.levels else output.squeeze(2)
             if getattr(self.criterion, "in_data_units", False):
-                size = windows.encoder.size[windows.series_of(starts)].float()
+                size = windows.encoder.size[windows.series_of(starts.flatten())].float()
                 point = scaled.location + scaled.divisor * point
                 loss = self.criterion(size * point, size * scaled.future)
             else:
@@ -124,9 +162,4 @@ class WindowObjective(TrainObjective):
             spread = pinball(quantiles, target[..., None], self.levels).mean()
             loss = spread if loss is None else loss + spread
         assert loss is not None
-        return loss / observed.mean() if self.masked else loss
-
-
-def _thinned(values: Tensor, most: int) -> Tensor:
-    count = min(most, len(values))
-    return values[torch.arange(count, device=values.device) * len(values) // max(1, count)]
+        return loss
