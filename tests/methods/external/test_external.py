@@ -151,13 +151,13 @@ def test_clock_changes_leave_the_run_whole():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda f: f.drop(columns="time"), "no column named time"),
+        (lambda f: f.drop(columns="time"), r"no time axis.*model\.time"),
         (lambda f: f.drop(columns="forecast"), "no column of forecasts"),
         (lambda f: f.drop(columns="origin"), "different forecasts for the period from 2014-08"),
         (lambda f: f[f["series"] == "s0"], "one series, and the data has 2"),
         (lambda f: f.assign(series=f["series"] + "x"), "of s0, s1.*The file has.*of s0x, s1x"),
         (lambda f: f.assign(origin=f["time"]), "the last value that was known"),
-        (lambda f: f.assign(time=f["time"].mask(f.index == 3)), "Row 5 has no time"),
+        (lambda f: f.assign(time=f["time"].mask(f.index == 3)), r"Row 5: .* no time.*model\.last_row"),
         (lambda f: f.assign(time="2014-02-30"), "does not exist"),
         (lambda f: f.assign(time="soon"), r"f\.csv: .*time"),
         (lambda f: f.assign(forecast="high"), "is not a number"),

@@ -94,3 +94,8 @@ class Decisions:
 
     def notes(self) -> list[str]:
         return list(dict.fromkeys(decision.note for decision in self if decision.note))
+
+    def doubts(self) -> list[str]:
+        """The warnings, and the guesses that nothing in the file supports."""
+        unsure = (x for x in self if x.note.startswith(WARNING) or x.rule is Rule.LIKELIER_MARK)
+        return list(dict.fromkeys(decision.note.removeprefix(WARNING) for decision in unsure))

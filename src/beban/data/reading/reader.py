@@ -17,7 +17,7 @@ import pandas as pd
 from beban.data.content import file_content
 from beban.data.keys import FILE_KEYS, DataKeys
 from beban.data.names import matches
-from beban.data.reading.columns.entries import Entries, table_entries
+from beban.data.reading.columns.entries import Entries, TableReader, table_entries
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.decoding import decode
 from beban.data.reading.formats.delimited import NAMES, delimited_grid, unpacked
@@ -27,7 +27,7 @@ from beban.data.reading.formats.web_pages import html_grid
 from beban.data.reading.sheets import workbook_entries
 from beban.data.reading.timeline.dates import find_days
 from beban.data.reading.timeline.periods import Dated, find_timeline
-from beban.data.records import Records
+from beban.data.records import Indices, Records
 from beban.support.errors import BebanError
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -41,22 +41,26 @@ def read_frame(frame: pd.DataFrame, keys: DataKeys) -> tuple[Records, Decisions]
 
 
 def read_file(keys: DataKeys) -> tuple[Records, Decisions]:
-    """The file's content says what kind it is: its name often does not."""
     if not keys.path:
         raise BebanError("data=file needs a file. Name it with data.path=FILE.")
-    content, decisions = file_content(keys.path, "data.path"), Decisions(keys)
+    decisions = Decisions(keys)
+    entries = file_entries(file_content(keys.path, "data.path"), keys, decisions, table_entries)
+    return _records(entries, keys, decisions), decisions
+
+
+def file_entries(
+    content: bytes, keys: DataKeys, decisions: Decisions, read_table: TableReader
+) -> Entries:
+    """The file's content says what kind it is: its name often does not."""
     for mark, kind in _NOT_TABLES.items():
         if content.startswith(mark):
             raise BebanError(f"The file is {kind}. Give its table as CSV or xlsx.")
     if content.startswith(_WORKBOOK_MARKS):
         keys.refuse_changed("encoding", "delimiter", because="on a workbook")
-        entries = workbook_entries(content, keys, decisions)
-    else:
-        grid = _grid(content, keys, decisions)
-        del content
-        entries = table_entries(grid, keys, decisions)
-        del grid
-    return _records(entries, keys, decisions), decisions
+        return workbook_entries(content, keys, decisions, read_table)
+    grid = _grid(content, keys, decisions)
+    del content
+    return read_table(grid, keys, decisions)
 
 
 def _grid(content: bytes, keys: DataKeys, decisions: Decisions) -> Grid:
@@ -79,7 +83,10 @@ def _grid(content: bytes, keys: DataKeys, decisions: Decisions) -> Grid:
     return grid
 
 
-def _records(entries: Entries, keys: DataKeys, decisions: Decisions) -> Records:
+def dated_entries(
+    entries: Entries, keys: DataKeys, decisions: Decisions
+) -> tuple[Dated, Indices | slice]:
+    """The entries whose day exists, and their places among all."""
     days = find_days(entries.stamps, entries.rows, keys, decisions)
     valued = ~np.isnan([entries.target, *entries.covariates.values()]).all(axis=0)
     # A table with 31 columns has a 30 February, which is empty or zero.
@@ -108,17 +115,22 @@ def _records(entries: Entries, keys: DataKeys, decisions: Decisions) -> Records:
         )
     measured = ~np.isnan(entries.target[kept])
     dated = Dated(days, entries.stamps.iloc[kept], series, rows, measured, wanted, entries.headings)
+    return dated, kept
+
+
+def _records(entries: Entries, keys: DataKeys, decisions: Decisions) -> Records:
+    dated, kept = dated_entries(entries, keys, decisions)
     timeline = find_timeline(dated, keys, decisions)
     records = Records(
         names=tuple(entries.names),
         target_name=entries.target_name,
         frequency=timeline.frequency,
-        series=series,
+        series=dated.series,
         times=timeline.starts,
         target=entries.target[kept],
         covariates={name: values[kept] for name, values in entries.covariates.items()},
         categories=entries.categories,
-        rows=rows,
+        rows=dated.rows,
         repeated=timeline.repeated,
         filled=entries.filled[kept],
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from beban.data.keys import DataKeys
 from beban.data.names import find, matches, spelling
 from beban.data.reading.cells.stamps import period_in
-from beban.data.reading.columns.entries import Entries, series_name, table_entries
+from beban.data.reading.columns.entries import Entries, TableReader, series_name
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.archives import uncalculated_cells
 from beban.data.reading.formats.delimited import unpacked
@@ -20,7 +20,9 @@ from beban.support.errors import BebanError, listed
 OVERLAP_SHARE = 0.25  # sheets that share more of their times than this are a series each
 
 
-def workbook_entries(content: bytes, keys: DataKeys, decisions: Decisions) -> Entries:
+def workbook_entries(
+    content: bytes, keys: DataKeys, decisions: Decisions, read_table: TableReader
+) -> Entries:
     """The sheets asked for; else all that are named by a period; else the first with a table."""
     sheets = workbook_sheets(content)
     names = list(sheets)
@@ -36,7 +38,7 @@ def workbook_entries(content: bytes, keys: DataKeys, decisions: Decisions) -> En
         try:
             grid = unpacked(sheets[name].grid(), keys)
             grid = replace(grid, name=name, dated=len(chosen) > 1 and name in dated)
-            entries = table_entries(grid, keys, own)
+            entries = read_table(grid, keys, own)
         except BebanError as error:
             where = f"Sheet {name}: " if len(names) > 1 else ""
             raise type(error)(f"{where}{error}" + (f"\nAlso, {doubt}" if doubt else "")) from None

@@ -15,15 +15,13 @@ _ROLES = {
     "actual": ("actual", "y", "target"),
 }
 _FORECAST = ("forecast", "mean", "prediction", "predictions", "yhat")
-_UNUSED = re.compile(r"|unnamed\d+|index|step|h|horizon|window|fold|observed|(lo|hi)\d+")
+_UNUSED = re.compile(r"|index|step|h|horizon|window|fold|observed|(lo|hi)\d+")
 _OWN_LEVEL = re.compile(r"q?(0?\.\d+)", re.IGNORECASE)
 _NIXTLA_LEVEL = re.compile(r"(.+)-(lo-|hi-|q-|ql|median)(\d+(?:\.\d+)?)?")
 
 
 @dataclass(frozen=True)
 class ForecastColumns:
-    time: str
-    series: str | None
     origin: str | None
     actual: str | None
     forecast: str
@@ -31,13 +29,8 @@ class ForecastColumns:
 
     @classmethod
     def among(cls, names: Sequence[str], wanted: str | None) -> Self:
-        roles = {role: _first(names, aliases) for role, aliases in _ROLES.items()}
-        if (time := roles.pop("time")) is None:
-            raise BebanError(
-                f"There is no column named time (or ds) among {listed(names, 8)}. "
-                "The first row must name the columns time and forecast."
-            )
-        rest = [name for name in names if name not in (time, *roles.values())]
+        origin, actual = role_column(names, "origin"), role_column(names, "actual")
+        rest = [name for name in names if name not in (origin, actual)]
         levels = {name: found for name in rest if (found := _level(name))}
         points = [
             name for name in rest if name not in levels and not _UNUSED.fullmatch(plain(name))
@@ -47,9 +40,20 @@ class ForecastColumns:
         choices = medians | {name: name for name in points}
         model = _chosen(list(choices), wanted, points)
         quantiles = {level: name for name, (owner, level) in levels.items() if owner in ("", model)}
-        return cls(
-            time, **roles, forecast=choices[model], quantiles=dict(sorted(quantiles.items()))
-        )
+        return cls(origin, actual, choices[model], dict(sorted(quantiles.items())))
+
+    @property
+    def beside(self) -> list[str]:
+        """The columns that say how uncertain the forecast is."""
+        return list(self.quantiles.values())
+
+
+def role_column(names: Sequence[str], role: str) -> str | None:
+    return _first(names, _ROLES[role])
+
+
+def is_named_forecast(name: str) -> bool:
+    return plain(name) in _FORECAST or _level(name) is not None
 
 
 def _first(names: Sequence[str], aliases: Sequence[str]) -> str | None:

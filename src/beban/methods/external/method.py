@@ -14,14 +14,18 @@ from beban.core.history import History, Outline
 from beban.core.method import Method, Needs
 from beban.data.forecast_files import forecast_content
 from beban.data.frequency import Frequency, Times
-from beban.data.keys import DataKeys
+from beban.data.keys import DataKeys, Names
 from beban.methods.external.forecaster import ExternalForecaster, missing_in_words, span_in_words
 from beban.support.errors import BebanError, listed, warn
+from beban.support.settings import Count, Whole
 
 if TYPE_CHECKING:
     from beban.methods.external.reading import ForecastFile
 
-_TIME_KEYS = ("date_order", "stamps", "timezone")
+_READING_KEYS = (
+    *("sheet", "encoding", "delimiter", "header", "last_row", "layout", "time", "series"),
+    *("decimal", "missing", "date_order", "stamps", "timezone"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +38,16 @@ class External(Method):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     stamps: Literal["start", "end"] | None = None
     timezone: str | None = None
+    sheet: Names = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: Whole | tuple[Count, Count] | None = None
+    last_row: Count | None = None
+    layout: Literal["down", "across"] | None = None
+    time: Names = None
+    series: Names = None
+    decimal: Literal["dot", "comma", ".", ","] | None = None
+    missing: Names = None
 
     def __post_init__(self) -> None:
         if isinstance(self.path, os.PathLike):
@@ -49,6 +63,8 @@ class External(Method):
     def learn(self, history: History, seed: int) -> ExternalForecaster:
         frequency, asked = history.outline.frequency, history.outline.quantiles
         file, forecaster = self._read(frequency, history.origins[0])
+        for doubt in file.doubts:
+            warn(f"{self.path}: {_with_own_keys(doubt)}")
         if levels := forecaster.levels:
             cure = f"task.quantiles=[{','.join(map(str, levels))}]"
             if lacking := [level for level in asked if forecaster.column_of(level) is None]:
@@ -97,15 +113,12 @@ class External(Method):
         from beban.methods.external.reading import read_forecasts
 
         content = forecast_content(str(self.path))
-        keys = DataKeys.from_keys({key: getattr(self, key) for key in _TIME_KEYS})
+        keys = DataKeys.from_keys({key: getattr(self, key) for key in _READING_KEYS})
         try:
             file = read_forecasts(content, self.column, frequency, keys)
             return file, aligned(file, str(self.path), frequency, anchor, keys)
         except BebanError as error:
-            # The reader of data names its own keys, of which this model has some.
-            message = re.sub(rf"data\.(?={'|'.join(_TIME_KEYS)})", "model.", str(error))
-            message = re.sub(r", or [\w ]+ data\.(missing|decimal)", "", message)
-            raise BebanError(f"{self.path}: {message}") from None
+            raise BebanError(f"{self.path}: {_with_own_keys(str(error))}") from None
 
     def _compare_actuals(
         self, file: "ForecastFile", forecaster: ExternalForecaster, history: History
@@ -130,6 +143,12 @@ class External(Method):
                 f"The column {file.columns.actual} of {self.path} mostly differs from the data, "
                 "against which its forecasts are scored. Check their unit, and model.stamps."
             )
+
+
+def _with_own_keys(message: str) -> str:
+    """The reader names the keys of data, which this model has too."""
+    message = message.replace("data.target", "model.column")
+    return re.sub(rf"\bdata\.(?={'|'.join(_READING_KEYS)})", "model.", message)
 
 
 def _extent(names: Sequence[str], origins: Times | None, times: Times, frequency: Frequency) -> str:

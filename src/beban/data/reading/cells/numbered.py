@@ -80,7 +80,7 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
         if sum(bool(re.fullmatch(pattern, text)) for text in texts) > MAX_CELLS * len(texts):
             return partial(_rewritten, pattern, template)
     values = np.array([number for text in texts if (number := number_in(text)) is not None])
-    if len(values) < max(2, len(texts) / 2):
+    if len(values) < max(1 if named else 2, len(texts) / 2):
         return None
     low, high = np.quantile(values, [0.05, 0.95], method="nearest")
     steps = np.diff(np.unique(values[:300]))

@@ -1,6 +1,6 @@
 """One table as a long list of entries, each with its series, its time's parts and its values."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,9 @@ class Entries:
     headings: str  # the columns' names, which may say where the data is from
 
 
+TableReader = Callable[[Grid, DataKeys, Decisions], Entries]
+
+
 def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
     own = tuple(column.text(0) for column in grid.columns[:4]) == FRAME_COLUMNS
     if own:
@@ -48,9 +51,24 @@ def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
     for name in keys.names("known"):
         if covariates[name].name in [target.name for target in targets]:
             raise BebanError(f"{name} is the target, so take it out of data.known.")
-    width = len(layout.across)
+    series = _series(layout, targets, own, keys, decisions)
+    observed = named_choice(layout, "observed", "target") if own else None
+    return layout_entries(layout, targets, covariates, series, grid, keys, decisions, observed)
+
+
+def layout_entries(
+    layout: Layout,
+    targets: list[Choice],
+    covariates: dict[str, Choice],
+    labelled: tuple[Indices, list[str]],
+    grid: Grid,
+    keys: DataKeys,
+    decisions: Decisions,
+    observed: Choice | None = None,
+) -> Entries:
+    """`labelled` has each row's place in a list of labels, or -1 to leave it out, and that list."""
+    (series, labels), width = labelled, len(layout.across)
     limits.CELLS.check(len(layout.rows) * width * len(targets) * (1 + len(covariates)), "The data")
-    series, labels = _series(layout, targets, own, keys, decisions)
     picks = _picks(layout, targets, list(covariates.values()), series >= 0)
     rows = np.concatenate(picks)
     owners, names = _owners(targets, picks, series, labels)
@@ -61,8 +79,8 @@ def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
     target = [cells.numbers(one)[pick].ravel() for one, pick in zip(targets, picks, strict=True)]
     read = {name: cells.covariate(choice) for name, choice in covariates.items()}
     filled = np.zeros(len(rows) * width, bool)
-    if own:
-        filled = cells.numbers(named_choice(layout, "observed", "target"))[rows].ravel() == 0
+    if observed:
+        filled = cells.numbers(observed)[rows].ravel() == 0
     return Entries(
         names=names,
         target_name=targets[0].name if len(targets) == 1 else "value",

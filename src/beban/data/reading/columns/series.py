@@ -31,19 +31,7 @@ def find_series(
 
     `used` marks the target's rows, and `indicator` is the label that chose them, if one did.
     """
-    if keys.series is None:
-        labels = separating(layout, used, indicator)
-    else:
-        spare = [*layout.labels, *layout.others]
-        spare += [one.columns[0] for one in layout.variables if len(layout.across) == 1]
-        names = [column.name for column in spare]
-        labels = [spare[find(name, names, "series", "column")] for name in keys.names("series")]
-    series = np.zeros(len(used), np.intp)
-    parts: list[tuple[str, ...]] = [()]
-    for label in labels:
-        codes, texts = label_codes(label)
-        series, pairs = pd.factorize(series * len(texts) + codes)
-        parts = [(*parts[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
+    labels, series, parts = series_by_labels(layout, used, indicator, keys)
     names = [" / ".join(filter(None, own)) for own in parts]
     by = tuple(label.name for label in labels)
     note = f"Series by {' + '.join(by)} (data.series)." if len(parts) > 1 else ""
@@ -75,6 +63,26 @@ def find_series(
             Rule.UNLABELLED_ROWS, rows, f"left out for naming no series: row {listed(rows)}."
         )
     return np.where(np.isin(series, totals + forecasts + unnamed), -1, series), names
+
+
+def series_by_labels(
+    layout: Layout, used: Mask, indicator: Column | None, keys: DataKeys
+) -> tuple[list[Column], Indices, list[tuple[str, ...]]]:
+    """The columns that tell the series apart, each row's series, and each series' labels."""
+    if keys.series is None:
+        labels = separating(layout, used, indicator)
+    else:
+        spare = [*layout.labels, *layout.others]
+        spare += [one.columns[0] for one in layout.variables if len(layout.across) == 1]
+        names = [column.name for column in spare]
+        labels = [spare[find(name, names, "series", "column")] for name in keys.names("series")]
+    series = np.zeros(len(used), np.intp)
+    parts: list[tuple[str, ...]] = [()]
+    for label in labels:
+        codes, texts = label_codes(label)
+        series, pairs = pd.factorize(series * len(texts) + codes)
+        parts = [(*parts[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
+    return labels, series, parts
 
 
 def _by_series(layout: Layout, target: Variable, series: Indices, used: Mask) -> Values:

@@ -3,7 +3,6 @@
 import codecs
 import re
 
-from beban.data.keys import DataKeys
 from beban.data.reading.decisions import Decisions, Rule
 from beban.support.errors import BebanError
 
@@ -26,9 +25,8 @@ _TIME_WORDS = {
 SAMPLE_LINES = 500
 
 
-def decode(content: bytes, encoding: str | None, decisions: Decisions | None = None) -> str:
+def decode(content: bytes, encoding: str | None, decisions: Decisions) -> str:
     """The text, with `\\n` for every line end."""
-    decisions = decisions or Decisions(DataKeys())
     chosen = encoding or _marked_encoding(content)
     try:
         text = content.decode(chosen or "utf-8")

@@ -39,7 +39,7 @@ def time_columns(
     if not any("second" in time.parts for time in found):  # `min` is then a minimum
         found = [time for time in found if time.parts != {"minute"}]
     if given:
-        chosen = _as_told(given)
+        chosen = given_times(given)
     else:
         if "year" not in across.union(*(time.parts for time in found)):
             found += _unnamed_date([column for column in free if column not in _of(found)], columns)
@@ -53,7 +53,7 @@ def _of(times: list[TimeColumn]) -> list[Column]:
     return [time.column for time in times]
 
 
-def _as_told(columns: list[Column]) -> list[TimeColumn]:
+def given_times(columns: list[Column]) -> list[TimeColumn]:
     """The columns of `data.time`. One that its name does not explain gives the next finer part."""
     chosen: list[TimeColumn] = []
     for column in columns:

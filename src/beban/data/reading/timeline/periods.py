@@ -42,7 +42,7 @@ class Timeline(NamedTuple):
 
 
 def find_timeline(dated: Dated, keys: DataKeys, decisions: Decisions) -> Timeline:
-    times, ending = _clock_times(dated, keys, decisions)
+    times, ending = clock_times(dated, keys, decisions)
     stamps, series = dated.stamps, dated.series
     kept = np.ones(len(times), bool)
     if frequency := keys.period("frequency"):
@@ -78,7 +78,7 @@ def find_timeline(dated: Dated, keys: DataKeys, decisions: Decisions) -> Timelin
     return Timeline(frequency, starts, repeated, kept)
 
 
-def _clock_times(dated: Dated, keys: DataKeys, decisions: Decisions) -> tuple[Times, bool]:
+def clock_times(dated: Dated, keys: DataKeys, decisions: Decisions) -> tuple[Times, bool]:
     """Each record's time on the local clock, and whether those are the ends of periods."""
     days, stamps, series, rows = dated[:4]
     times = days.astype("datetime64[s]")
