@@ -28,3 +28,6 @@ stamps: null # whether a time is its period's start or end
 timezone: null
 frequency: null
 duplicates: null # sum, mean, first or last, for rows that share a time
+cumulative: false # the target is a meter's running total, whose steps are the use
+gaps: null # a period with no value is filled, or is zero as in a ledger of sales: fill or zero
+other_columns: null # known or past: the kind of every other column, if neither key names any

@@ -33,6 +33,7 @@ class Outline:
     quantiles: tuple[float, ...] = ()  # the levels that are asked for, in rising order
     categories: tuple[str, ...] = ()  # text covariates: each label is a column, `daytype=work`
     flags: tuple[str, ...] = ()  # of monthly or coarser `known`: two-valued, or seldom changing
+    calendar_version: int = 1  # what `calendar` means; a model that was saved without it has 1
 
     @classmethod
     def of(cls, panel: Panel, steps: int, quantiles: tuple[float, ...] = ()) -> Self:
@@ -41,7 +42,17 @@ class Outline:
         given = panel.known if panel.frequency.months else {}
         flags = tuple(name for name, values in given.items() if _seldom_changes(values))
         past, categories = tuple(panel.past), tuple(panel.categories)
-        return cls(panel.frequency, steps, known, past, calendar, quantiles, categories, flags)
+        return cls(
+            panel.frequency,
+            steps,
+            known,
+            past,
+            calendar,
+            quantiles,
+            categories,
+            flags,
+            panel.calendar_version,
+        )
 
     def source_of(self, column: str) -> str:
         """The covariate, as the data names it, that a column is made from."""

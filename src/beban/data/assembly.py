@@ -19,9 +19,11 @@ from beban.data.findings import (
     suspect_stretches,
 )
 from beban.data.keys import DataKeys
+from beban.data.ledgers import is_ledger, with_zeros
 from beban.data.names import find, plain
 from beban.data.panel import Panel, category_column
 from beban.data.records import Indices, Records
+from beban.data.registers import differenced, running_totals
 from beban.data.resampling import resample
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
@@ -31,19 +33,45 @@ MAX_LABELS = 50
 
 def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
     """`notes` holds what the source has to say, and gains what is found here."""
+    if keys.other_columns and not keys.names("known", "past"):
+        keys = keys.updated({keys.other_columns: tuple(records.covariates)})
     records = _cut(records, keys)
-    panel = _placed(_with_values(records, keys, notes), keys, records.times.max(), notes)
-    coarse, absent = keys.period("resample"), np.zeros_like(panel.observed)
+    last_row, records = records.times.max(), _with_values(records, keys, notes)
+    panel, coarse = _placed(records, keys, last_row, notes), keys.period("resample")
+    if keys.cumulative:
+        panel = differenced(panel, records.skipped, coarse, notes)
+    else:
+        notes += running_totals(panel)
+    absent = np.zeros_like(panel.observed)
     if keys.closed == "auto":
         panel, absent = without_closed(panel, bool(coarse), notes)
+    may_be_a_ledger = keys.gaps is None and keys.duplicates == "sum" and not keys.cumulative
+    if keys.gaps == "zero" or (may_be_a_ledger and is_ledger(records, panel)):
+        panel, absent = with_zeros(panel, absent, coarse, notes)
     panel = _one_hot(filled(panel, keys.max_gap, notes))
     found = describe_gaps(panel, absent) + suspect_stretches(panel) + leading_zeros(panel)
     notes += found + stray_series(panel) + ended_series(panel)
     if coarse:
-        panel = resample(panel, coarse, keys.aggregate, notes, absent)
+        occurrences = _occurrences(records, panel, keys)
+        panel = resample(panel, coarse, keys.aggregate, notes, absent, occurrences)
     if panel.holidays:  # an unknown country is refused now, not in the middle of a run
         notes += [WARNING + gap for gap in calendar_gaps(panel.holidays, *panel.times[[0, -1]])]
     return replace(panel, notes=tuple(dict.fromkeys([describe_span(panel), *notes])))
+
+
+def _occurrences(records: Records, panel: Panel, keys: DataKeys) -> Values | None:
+    """[series, time]: 2 in the hour that the clocks repeated, 0 in the one skipped, and else 1."""
+    # The rows of a repeated hour that were summed, or readings, already hold both hours' use.
+    twice = records.repeated & ~np.isnan(records.target)
+    twice &= keys.duplicates != "sum" and not keys.cumulative
+    if not (twice.any() or len(records.skipped)):
+        return None
+    times = panel.times
+    counts = np.where(np.isin(times, records.skipped) & ~panel.observed, 0.0, 1.0)
+    rows = pd.DataFrame({"series": records.series[twice], "time": records.times[twice]})
+    rows = rows[rows.duplicated() & rows["time"].isin(times)]
+    counts[rows["series"], times.searchsorted(rows["time"].to_numpy())] = 2
+    return counts
 
 
 def _placed(records: Records, keys: DataKeys, last_row: np.datetime64, notes: list[str]) -> Panel:
@@ -67,10 +95,12 @@ def _placed(records: Records, keys: DataKeys, last_row: np.datetime64, notes: li
     def covariate(name: str) -> Values:
         # Rows that add up to one target value share a temperature; they do not add it up.
         merged = "first" if name in records.categories else "mean"
-        rule = merged if keys.duplicates in ("sum", "mean") else keys.duplicates
-        return placed(name, records.covariates[name], rule, [])
+        own = merged if rule in ("sum", "mean", "max") else rule
+        return placed(name, records.covariates[name], own, [])
 
-    target = placed(records.target_name, records.target, keys.duplicates, notes)[:, :length]
+    # Of the readings that data.frequency puts in one period, the last closes it.
+    rule = "max" if keys.cumulative and keys.frequency else keys.duplicates
+    target = placed(records.target_name, records.target, rule, notes)[:, :length]
     observed = ~np.isnan(target)
     marked = records.filled & (position < length)
     observed[records.series[marked], position[marked]] = False
@@ -85,6 +115,7 @@ def _placed(records: Records, keys: DataKeys, last_row: np.datetime64, notes: li
         holidays=keys.holidays,
         target_name=records.target_name,
         categories=dict(records.categories),
+        stamps=records.stamps,
     )
 
 

@@ -18,6 +18,7 @@ FILE_KEYS = ("path", "sheet", "encoding", "delimiter", "header", "last_row")
 TABLE_KEYS = (
     *("layout", "time", "series", "decimal", "missing"),
     *("date_order", "stamps", "timezone", "frequency", "duplicates"),
+    *("cumulative", "gaps"),
 )
 
 
@@ -54,11 +55,16 @@ class DataKeys(Settings):
     timezone: str | None = None
     frequency: str | None = None
     duplicates: Literal["sum", "mean", "first", "last"] | None = None
+    cumulative: bool = False
+    gaps: Literal["fill", "zero"] | None = None
+    other_columns: Literal["known", "past"] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.resample is None:
             self.refuse_changed("aggregate", because="without data.resample")
+        if self.cumulative:
+            self.refuse_changed("gaps", because="on a meter's running total")
         self.period("resample")
         self.period("frequency")
         first, after = self.span()

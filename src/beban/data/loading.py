@@ -12,7 +12,7 @@ from beban.data.assembly import assemble
 from beban.data.datasets.catalogue import catalogue_records
 from beban.data.findings import WARNING
 from beban.data.keys import FILE_KEYS, TABLE_KEYS, DataKeys
-from beban.data.names import plain
+from beban.data.names import words
 from beban.data.panel import Panel
 from beban.support.errors import BebanError, suggestion, warn
 
@@ -55,7 +55,7 @@ def _data_sets() -> list[str]:
 
 
 def _load(keys: DataKeys, frame: pd.DataFrame | None) -> Panel:
-    covariates = [plain(name) or name for name in keys.names("known", "past")]
+    covariates = [" ".join(words(name)) or name for name in keys.names("known", "past")]
     if twice := [name for name in covariates if covariates.count(name) > 1]:
         raise BebanError(
             f"{twice[0]} is named twice in data.known and data.past. "

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from beban.support.errors import BebanError, listed, suggestion
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_DECIMAL = re.compile(r"\d+(?:\.\d+)+")
 _TYPOGRAPHY = str.maketrans("‘’´“”‐‑–—", "'''\"\"----")
 
 
@@ -45,6 +46,11 @@ def matches(name: str, choices: Sequence[str], partly: bool = True) -> list[int]
         return exact
     if not (wanted := plain(name)):
         return []
+    if _DECIMAL.fullmatch(name):  # without its dot, 1.1 would be 11, and its words those of 1.1.1
+        same = [at for at, choice in enumerate(choices) if words(choice) == words(name)]
+        return same or [
+            at for at, x in enumerate(choices) if partly and name in _DECIMAL.findall(x)
+        ]
     alike = [place for place, choice in enumerate(choices) if plain(choice) == wanted]
     if alike or not partly:
         return alike

@@ -3,12 +3,13 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from beban.data.calendar import calendar_covariates
+from beban.data.calendar import CALENDAR_VERSION, calendar_covariates
 from beban.data.frequency import Frequency, Times
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
@@ -37,6 +38,9 @@ class Panel:
     # The labels of each text covariate. It is held as a 0/1 column for each: `daytype=work`.
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
     calendar_columns: tuple[str, ...] | None = field(default=None, repr=False)  # None for all
+    calendar_version: int = field(default=CALENDAR_VERSION, repr=False)
+    # Which end of its period the source's times gave. The panel's are always the starts.
+    stamps: Literal["start", "end"] = field(default="start", repr=False)
 
     @property
     def times(self) -> Times:
@@ -78,7 +82,10 @@ def known_covariates(panel: Panel, length: int) -> dict[str, Values]:
     covariates = {name: _resized(values, length) for name, values in panel.known.items()}
     if panel.holidays:
         times = panel.frequency.shift(panel.start, np.arange(length))
-        for name, values in calendar_covariates(panel.holidays, panel.frequency, times).items():
+        calendar = calendar_covariates(
+            panel.holidays, panel.frequency, times, panel.calendar_version
+        )
+        for name, values in calendar.items():
             if panel.calendar_columns is None or name in panel.calendar_columns:
                 covariates.setdefault(name, np.broadcast_to(values, (len(panel.names), length)))
     return covariates

@@ -1,7 +1,7 @@
 """Values with their series and times: what every source yields, before it is made regular."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,8 @@ class Records:
     filled: Mask  # marked by the source as not observed
     # A text covariate's values are places in its list of labels.
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    skipped: Times = field(default_factory=lambda: np.array([], "datetime64[s]"))  # by the clocks
+    stamps: Literal["start", "end"] = "start"  # of their periods, as the source wrote the times
 
     def take(self, kept: Mask) -> Self:
         if kept.all():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from beban.data.frequency import Frequency
-from beban.data.panel import Panel, filled_in, select, spans
+from beban.data.panel import Panel, filled_in, in_span, in_words, select, spans, unfilled
 from beban.data.records import Mask
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
@@ -15,11 +15,17 @@ OBSERVED_SHARE = 0.9
 
 
 def resample(
-    panel: Panel, coarse: Frequency, aggregate: str, notes: list[str], absent: Mask | None = None
+    panel: Panel,
+    coarse: Frequency,
+    aggregate: str,
+    notes: list[str],
+    absent: Mask | None = None,
+    occurrences: Values | None = None,
 ) -> Panel:
     """The target by sum, mean or peak, and covariates by mean. Only whole periods count.
 
-    Where a series is `absent` [series, time] it was closed, and has no value to count.
+    Where a series is `absent` [series, time] it was closed, and has no value to count. A sum of
+    whole days takes a period as often as the clocks showed it: `occurrences` [series, time].
     """
     fine = panel.frequency
     if not _nests(fine, coarse):
@@ -52,8 +58,18 @@ def resample(
             result /= np.where(share > 0, share, 1)
         return np.where(share == 0, 0, result)
 
-    target = counted(panel.target, aggregate)
+    values, guessed = panel.target, filled_in(panel) & ~absent
+    if occurrences is not None and aggregate == "sum" and not coarse.sub_daily:
+        values = np.where((occurrences == 0) & in_span(panel), 0, values * occurrences)
+        guessed &= occurrences > 0
+        notes.append("A day on which the clocks change is summed over its 23 or 25 hours.")
+    target = counted(values, aggregate)
     whole = np.isfinite(target).any(axis=1)
+    if not whole.any() and (gaps := in_words(panel, unfilled(panel) & ~absent)):
+        raise BebanError(
+            f"No {coarse} period is whole, as the data has gaps: {listed(gaps, 3)}.\n"
+            "If nothing was used or sold then, set data.gaps=zero. Else raise data.max_gap."
+        )
     if not whole.any():
         raise BebanError(f"The data holds no whole {coarse} period. Choose a finer data.resample.")
     if not whole.all():
@@ -61,8 +77,8 @@ def resample(
         notes.append(f"Left out series with no whole {coarse} period: {listed(names)}.")
     notes.append(
         f"Resampled from {fine} to {coarse} by {aggregate} (data.aggregate), whole periods only."
-        + " Filled values are part of the sums."
-        * bool(aggregate == "sum" and (filled_in(panel) & ~absent).any())
+        + " Filled values are part of the sums, unless data.gaps=zero."
+        * bool(aggregate == "sum" and guessed.any())
     )
     observed = counted(panel.observed.astype(float), "mean") >= OBSERVED_SHARE
     panel = replace(

@@ -16,10 +16,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from beban.config.saved_names import name_of
+from beban.config.saved_names import name_of, permanent
 from beban.storage.trust import trusted_class
 from beban.support.errors import BebanError
 from beban.support.files import atomic
+from beban.support.user_code import mappings
 
 FORMAT = 2  # 1 differs only in naming classes by their paths then, which `saved_names` knows
 # We write without compression. A file that was packed later may unpack to this much.
@@ -61,6 +62,28 @@ def load(path: Path, device: torch.device, trusted: Sequence[str] = ()) -> Any:
             raise error.args[0] from None
         except Exception:  # damage shows as almost any error of zipfile, zlib, NumPy or json
             raise BebanError(f"{path} is damaged, or is not a model saved by beban.") from None
+
+
+def saved_fields(path: Path, kind: type) -> dict[str, Any] | None:
+    """The plain fields of the first `kind` in a file, with nothing imported or built.
+
+    None if there is none, or if the file cannot be read, which `load` will explain.
+    """
+    try:
+        with zipfile.ZipFile(path) as archive:
+            _require_modest(archive, path)
+            reader = _Reader(archive, torch.device("cpu"), ())
+            nodes = mappings(json.loads(reader.array("header").tobytes()))
+            name = name_of(kind)
+            values = next(x["fields"] for x in nodes if permanent(str(x.get("class"))) == name)
+            plain = (
+                key
+                for key in values
+                if not any("class" in x or "callable" in x for x in mappings(values[key]))
+            )
+            return {key: reader.decoded(values[key]) for key in plain}
+    except Exception:  # as for `load`, damage shows as almost any error
+        return None
 
 
 def _require_modest(archive: zipfile.ZipFile, path: Path) -> None:

@@ -157,7 +157,10 @@ def test_clock_changes_leave_the_run_whole():
         (lambda f: f[f["series"] == "s0"], "one series, and the data has 2"),
         (lambda f: f.assign(series=f["series"] + "x"), "of s0, s1.*The file has.*of s0x, s1x"),
         (lambda f: f.assign(origin=f["time"]), "the last value that was known"),
-        (lambda f: f.assign(time=f["time"].mask(f.index == 3)), r"Row 5: .* no time.*model\.last_row"),
+        (
+            lambda f: f.assign(time=f["time"].mask(f.index == 3)),
+            r"Row 5: .* no time.*model\.last_row",
+        ),
         (lambda f: f.assign(time="2014-02-30"), "does not exist"),
         (lambda f: f.assign(time="soon"), r"f\.csv: .*time"),
         (lambda f: f.assign(forecast="high"), "is not a number"),

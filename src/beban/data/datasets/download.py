@@ -1,6 +1,8 @@
 """The catalogue's files: downloaded once, checked on every use."""
 
+import errno
 import os
+import re
 import time
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +13,13 @@ from beban.support.files import atomic
 
 TIMEOUT_SECONDS = 30
 PAUSES = (0.2, 1.0)  # seconds before each further attempt
+_FAILURES = {  # by the names of the errors of `requests`
+    "SSLError": "no secure connection could be agreed on",
+    "ProxyError": "the proxy could not be reached, or refused",
+    "ReadTimeout": f"the server gave no answer in {TIMEOUT_SECONDS} seconds",
+    "ChunkedEncodingError": "the connection broke off",
+    "TooManyRedirects": "the server redirects without end",
+}
 
 
 class Source(NamedTuple):
@@ -68,14 +77,29 @@ def _may_pass(error: Exception) -> bool:
     """A busy server, a broken connection or a file cut short; not a missing file or a full disk."""
     if (response := getattr(error, "response", None)) is not None:
         return response.status_code >= 500 or response.status_code in (408, 429)
+    if _is_certificate(error):
+        return False
     return hasattr(error, "request") or not isinstance(error, OSError)
 
 
+def _is_certificate(error: Exception) -> bool:
+    return "CERTIFICATE_VERIFY_FAILED" in str(error) or "TLS CA certificate" in str(error)
+
+
 def _cause(error: Exception) -> str:
+    if _is_certificate(error):
+        why = re.search(r"verify failed: ([^(]+)", str(error))
+        detail = f": {why[1].strip()}" if why else ""
+        return (
+            f"the server's certificate could not be verified{detail}. Behind a proxy that "
+            "inspects traffic, set REQUESTS_CA_BUNDLE to the file of its certificate"
+        )
     if (response := getattr(error, "response", None)) is not None:
         return f"the server answered {response.status_code}"
     if hasattr(error, "request"):
-        return "no connection"
+        return _FAILURES.get(type(error).__name__, "no connection")
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+        return "the disk is full"
     if isinstance(error, OSError):
         return f"cannot write to the folder: {error.strerror or 'permission denied'}"
     return "what arrived has the wrong checksum"

@@ -23,6 +23,7 @@ from beban.data.reading.formats.decoding import decode
 from beban.data.reading.formats.delimited import NAMES, delimited_grid, unpacked
 from beban.data.reading.formats.frames import frame_grid, parquet_frame
 from beban.data.reading.formats.grid import Grid
+from beban.data.reading.formats.nem12 import from_nem12
 from beban.data.reading.formats.web_pages import html_grid
 from beban.data.reading.sheets import workbook_entries
 from beban.data.reading.timeline.dates import find_days
@@ -60,7 +61,7 @@ def file_entries(
         return workbook_entries(content, keys, decisions, read_table)
     grid = _grid(content, keys, decisions)
     del content
-    return read_table(grid, keys, decisions)
+    return read_table(from_nem12(grid, decisions), keys, decisions)
 
 
 def _grid(content: bytes, keys: DataKeys, decisions: Decisions) -> Grid:
@@ -133,5 +134,7 @@ def _records(entries: Entries, keys: DataKeys, decisions: Decisions) -> Records:
         rows=dated.rows,
         repeated=timeline.repeated,
         filled=entries.filled[kept],
+        skipped=timeline.skipped,
+        stamps="end" if timeline.ending else "start",
     )
     return records.take(timeline.on_grid)

@@ -12,6 +12,7 @@ from beban.data.reading.columns.entries import Entries, TableReader, series_name
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.archives import uncalculated_cells
 from beban.data.reading.formats.delimited import unpacked
+from beban.data.reading.formats.nem12 import from_nem12
 from beban.data.reading.formats.workbooks import workbook_sheets
 from beban.data.reading.layout.header import NoTable
 from beban.support.arrays import Values
@@ -36,7 +37,7 @@ def workbook_entries(
     def read(name: str) -> Entries:
         own, doubt = Decisions(keys), _uncalculated(content, name)
         try:
-            grid = unpacked(sheets[name].grid(), keys)
+            grid = from_nem12(unpacked(sheets[name].grid(), keys), own)
             grid = replace(grid, name=name, dated=len(chosen) > 1 and name in dated)
             entries = read_table(grid, keys, own)
         except BebanError as error:
@@ -116,6 +117,12 @@ def _joined(sheets: dict[str, Entries], apart: bool) -> Entries:
         for name in parts[0].covariates
         if any(name in part.categories for part in parts)
     }
+    if lacking := {
+        name for x in parts for name in x.covariates if any(name not in y.covariates for y in parts)
+    }:
+        raise BebanError(
+            f"Only some sheets have {listed(sorted(lacking))}. Choose with data.sheet."
+        )
     return Entries(
         names=names,
         target_name=parts[0].target_name,

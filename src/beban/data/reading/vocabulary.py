@@ -1,5 +1,6 @@
 """The words, mostly English and Indonesian, by which columns and rows are recognised."""
 
+import re
 from functools import cache
 
 from beban.data.names import plain, words
@@ -9,6 +10,11 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
+def _words(text: str) -> frozenset[str]:
+    """For scripts whose letters `words` takes apart."""
+    return frozenset(words(text))
+
+
 MISSING = _set(
     "- -- --- – — − . .. ... … ? x : * na n/a n.a n.a. n/e n/d nd n.d. nan nat null none nil "
     "<na> missing nodata #n/a #na #div/0! #value! #ref! #num! #null! #name? \\n "
@@ -16,7 +22,10 @@ MISSING = _set(
     "kosong tidakada tidakadadata tidaktersedia tad t.a.d t.a.d. rp- rp.-"
 )
 
-TOTAL = _set("total totals subtotal jumlah jml jlh sum gesamt summe")
+TOTAL = _words(
+    "total totals subtotal subtotals jumlah subjumlah jml jlh sum gesamt summe zwischensumme "
+    "insgesamt totale totaal toplam razem итого всего 合計 合计 小計 小计 総計 總計 总计 합계 소계"
+)
 SUMMARY = TOTAL | _set(
     "average avg mean median rata rerata min minimum max maximum maks maksimum tertinggi terendah "
     "growth pertumbuhan change perubahan share pangsa persentase ytd kumulatif cumulative annual "
@@ -33,18 +42,20 @@ GROUPINGS = _set("golongan kelompok jenis sektor class group sector")
 
 # The target is the one column with a word of the first of these sets that any column has.
 TARGETS = (
-    _set(
+    _words(
         "load loads demand sales sold consumption usage beban penjualan terjual konsumsi "
-        "jual pemakaian permintaan kebutuhan verbrauch netzlast demanda consumo consommation"
+        "jual pemakaian permintaan kebutuhan verbrauch netzlast demanda consumo consommation "
+        "verbruik forbruk forbrug forbrukning kulutus zuzycie spotreba tuketim yuk talep "
+        "нагрузка потребление 需要 負荷 负荷 用電 用电 수요 부하"
     ),
     _set("energy energi electricity listrik generation produksi power value nilai") | ENERGY_UNITS,
 )
 ACTUAL = _set("actual actuals realisasi aktual riil asli")
-PLANNED = _set(
+PLANNED = _words(
     "forecast forecasted predicted prediction plan planned budget rencana prakiraan perkiraan "
     "proyeksi prediksi ramalan pred fcst yhat fitted estimasi prognose prevision pronostico "
     "previsao previsto previsione modelled modeled simulated arima sarima lstm backpropagation "
-    "fuzzifikasi fuzzification defuzzifikasi"
+    "fuzzifikasi fuzzification defuzzifikasi tahmini 予測 予想 預測 预测 예측"
 )
 # What a worksheet keeps beside a forecast. The first set means nothing else; the second has
 # words that also name places (Upper Austria, MAD), and counts only beside a forecast.
@@ -58,8 +69,21 @@ BESIDE_A_FORECAST = _set(
     "diff difference selisih deviation deviasi variance accuracy akurasi pencapaian trend level "
     "seasonal musiman abweichung flr flrg"
 )
+RATES = _set("growth pertumbuhan cumulative kumulatif ytd")
 DERIVED = _set(
-    "lag growth pertumbuhan price harga factor faktor ratio rasio shedding cumulative kumulatif ytd"
+    "lag price harga factor faktor ratio rasio shedding "
+    "preis prix precio preco prezzo fiyat reactive reaktif reaktiv reactiva reativa blindleistung "
+    "blindarbeit kvar kvarh mvar mvarh varh"
+)
+CHARGES = _set("biaya cost costs charge charges fee fees")  # Biaya Beban is money, not a load
+# Columns that differ in one of these are different quantities, not one in several places.
+FLOWS = _set("import export delivered received supply apparent watt")
+OTHER_UNITS = _set("v kv hz mm hpa tl gbp jpy inr aud brl")  # within brackets
+WATTS = _set("w watt watts wh daya leistung puissance potencia")
+POWERS = _set("load loads demand beban power watt w kw mw gw")  # which no meter adds up
+REGISTERS = _set(
+    "stand register reading readings cumulative kumulatif akumulasi accumulated ytd counter index "
+    "zahlerstand meterstand lectura leitura endeks"
 )
 POSITIONS = _set("t period periode ke trend tren obs")
 DRIVERS = PLANNED | _set(
@@ -69,7 +93,8 @@ DRIVERS = PLANNED | _set(
     "population penduduk gdp gnp pdb pdrb inflation inflasi imports exports impor ekspor holiday "
     "holidays libur weekend weekday workday dayofweek dow days lag losses susut tersambung "
     "terpasang capacity kapasitas voltage tegangan frequency frekuensi lat lon latitude longitude "
-    "growth pertumbuhan share percent persen persentase flag offset dst tz"
+    "growth pertumbuhan share percent persen persentase flag offset dst tz volt volts "
+    "ampere amperes amps arus hz"
 )
 
 IDENTIFIERS = _set("id code kode kd idpel nbr")
@@ -86,6 +111,7 @@ EQUIPMENT = _set(
     "household rumah gedung floor room consumer user sensor device channel inverter mt ts s z "
     "col column kolom var feature"
 )
+UNNAMED = re.compile(r"(column|kolom|spalte|colonne|columna|coluna|colonna)\d+")  # by a spreadsheet
 INDICATORS = _set("indicator indikator variable variabel measure metric parameter uraian")
 COUNTERS = _set("no nomor nr num number urut index idx id row rownames n")
 
@@ -125,6 +151,11 @@ ZONE_HINTS = {
 
 _MONTH_LANGUAGES = ("pt", "es", "fr", "nl", "de", "ms", "id", "en")
 _OTHER_SPELLINGS = {"peb": 2, "pebruari": 2, "mrt": 3, "agt": 8, "ags": 8, "agst": 8, "nop": 11}
+BUDDHIST = _words("be year ปี พ.ศ.")  # beside a year of that era
+# Names of months that only Indonesian has, and those that it shares with Dutch or German.
+INDONESIAN_MONTHS = _set("maret agustus desember pebruari nopember peb agu agt ags agst nop des")
+SHARED_MONTHS = _set("januari februari mei juni juli oktober okt")
+INDONESIAN_TIMES = _set("bulan bln tahun thn tanggal tgl")
 
 
 @cache
@@ -166,7 +197,10 @@ def mentions(text: str, vocabulary: frozenset[str]) -> bool:
 @cache
 def _inner(vocabulary: frozenset[str]) -> list[str]:
     """The words that are too long, or too plain, to be inside another by chance."""
-    return [word for word in vocabulary if len(word) > 5 or word in ("load", "sales", "price")]
+    plain_ones = ("load", "sales", "price")
+    return [
+        word for word in vocabulary if len(word) > 5 or word in plain_ones or not word.isascii()
+    ]
 
 
 def is_just(text: str, vocabulary: frozenset[str], besides: frozenset[str] = frozenset()) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from beban.data.reading.cells.stamps import END, Stamp, moment_stamp, parse_stamp
+from beban.data.reading.cells.stamps import BUDDHIST_YEARS, END, Stamp, moment_stamp, parse_stamp
 from beban.data.reading.vocabulary import HOUR_SIGNS, HOURS
 
 Reading = Callable[[str], Stamp | None]
@@ -86,6 +86,8 @@ def date_reading(texts: Sequence[str], named: bool) -> Reading | None:
     steps = np.diff(np.unique(values[:300]))
     usual = np.median(steps) if len(steps) else 0
     even = len(steps) > 0 and np.mean(abs(steps - usual) <= STEP_TOLERANCE * usual) >= EVEN_SHARE
+    if low in BUDDHIST_YEARS and high in BUDDHIST_YEARS and (named or (even and usual == 1)):
+        return parse_stamp
     if low >= 1800 and high < 2200:
         if not (values % 1).any():
             years = partial(_rewritten, r"(\d{4})[.,]0+", r"\1")

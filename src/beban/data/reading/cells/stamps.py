@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from beban.data.names import narrow, words
 from beban.data.reading import vocabulary
-from beban.data.reading.vocabulary import TIME_PARTS
+from beban.data.reading.vocabulary import TIME_PARTS, has
 
 # year, month, day, week (ISO) and second (of the day) are plain. The others:
 #   months     the length of a period that is a month or more
@@ -19,6 +19,9 @@ from beban.data.reading.vocabulary import TIME_PARTS
 Stamp = dict[str, float]
 DAY_FIRST, DOTTED, SHORT = 1, 2, 3
 START, END = 1, 2
+BUDDHIST_ERA = 543  # Thailand's years are this far ahead
+BUDDHIST_YEARS = range(1900 + BUDDHIST_ERA, 2100 + BUDDHIST_ERA)
+BUDDHIST_YEAR = r"25[2-8]\d"  # those that a heading or a title may name
 
 _ROMAN = "i ii iii iv v vi vii viii ix x xi xii".split()  # noqa: SIM905
 ROMAN = {numeral: place + 1 for place, numeral in enumerate(_ROMAN)}
@@ -28,6 +31,7 @@ _SYMBOLS = {"m": "m", "w": "W", "week": "W", "s": "S", "h": "S", "semester": "S"
 _SYMBOLS |= dict.fromkeys(TIME_PARTS["quarter"], "Q")
 _FOOTNOTE = re.compile(r"(\s*(\*+\)?|[¹²³⁴]⁾?|\([rpe]\))|(?<=\d{4})\s?([rpe]\)?|\d\)))$")
 _ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_COMPACT = re.compile(rf"((?:19|20)\d\d|{BUDDHIST_YEAR})(0[1-9]|1[0-2])([0-3]\d)?")
 _RANGE = re.compile(r"\s*(?:\bs[./]?d\b\.?|\b(?:to|sampai|hingga|bis)\b|[-–—~/])\s*")
 _CLOCK = re.compile(
     r"""(?P<hour>\d{1,2})(?P<fold>[ab](?=:))?
@@ -134,7 +138,7 @@ def _date(text: str) -> Stamp | None:
     text = re.sub(r"^(\d{4}) \[yr\d{4}\]$", r"\1", text).replace("'at", "at")
     if re.search(r"[^\w\s.,/'’–()-]", text):
         return None
-    if compact := re.fullmatch(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)?", text):
+    if compact := _COMPACT.fullmatch(text):
         text = " ".join(filter(None, compact.groups()))
     if annual := re.fullmatch(r"((?:19|20)\d\d)m?13", text):  # US agencies' total of a year
         text = annual[1]
@@ -242,6 +246,8 @@ def period_in(text: str) -> tuple[Stamp, str]:
     date = re.search(r"\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}", text)
     tokens = list(re.finditer(r"[^\W\d_]+|\d+", text))
     years = [token for token in tokens if re.fullmatch(r"(19|20)\d\d", token[0])]
+    if has(text, vocabulary.BUDDHIST) or re.fullmatch(BUDDHIST_YEAR, text):
+        years = years or [token for token in tokens if re.fullmatch(BUDDHIST_YEAR, token[0])]
     months = [token for token in tokens if token[0].casefold() in vocabulary.month_numbers()]
     if len({token[0] for token in years}) > 1:
         return {}, text

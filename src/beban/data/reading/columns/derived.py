@@ -12,6 +12,7 @@ from beban.support.arrays import Values
 
 SUM_TOLERANCE = 0.02  # rounding and losses keep a total from being the exact sum
 AGREEING_SHARE = 0.9  # of a total's values must be the sum
+EXACT_TOLERANCE, MIN_SUMS = 0.001, 3  # for a total that no word marks as one
 _ENDS_OF_A_BAND = frozenset({"lower", "upper", "bawah", "atas"})
 _SYMBOLS, _OBSERVED_SYMBOLS = frozenset({"ft", "ape"}), frozenset({"x", "y", "xt", "yt"})
 _NEUTRAL = words_for.UNITS.union(words_for.ACTUAL, *words_for.TARGETS)
@@ -79,7 +80,7 @@ def observed(names: list[str]) -> list[str]:
 
 def totals_among(names: Sequence[str], values: Callable[[], Values]) -> list[int]:
     """The places of names like `Total Java` that sum up others. `values` is [name, time]."""
-    named = [at for at, name in enumerate(names) if _says_total(name)]
+    named = [at for at, name in enumerate(names) if says_total(name)]
     parts = sorted(set(range(len(names))) - set(named))
     if not named or len(parts) < 2:
         return []
@@ -97,7 +98,22 @@ def totals_among(names: Sequence[str], values: Callable[[], Values]) -> list[int
     return totals
 
 
-def _says_total(name: str) -> bool:
+def sum_of_the_others(values: Values) -> int | None:
+    """The row of [name, time] that is the sum of all others, to within their rounding."""
+    whole = values[:, np.isfinite(values).all(axis=0)]
+    if whole.shape[1] < MIN_SUMS or whole.any(axis=1).sum() < 3:
+        return None
+    agreeing = np.isclose(2 * whole, whole.sum(axis=0), rtol=EXACT_TOLERANCE).mean(axis=1)
+    return int(agreeing.argmax()) if agreeing.max() >= AGREEING_SHARE else None
+
+
+def is_marked_total(name: str, names: Sequence[str]) -> bool:
+    """Whether a name differs from all others by a total's abbreviation, as `Phase T` does."""
+    shared = set.intersection(*(set(words(each)) for each in names))
+    return set(words(name)) - shared <= _TOTALS | {"t", "tot", "ttl", "σ", "all"}
+
+
+def says_total(name: str) -> bool:
     return has(name, _TOTALS) or name.casefold().startswith(("total", "subtotal"))
 
 

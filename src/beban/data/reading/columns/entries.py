@@ -11,7 +11,7 @@ from beban.data.keys import DataKeys
 from beban.data.panel import FRAME_COLUMNS
 from beban.data.reading.cells.numbers import NumberReader
 from beban.data.reading.columns.labels import with_numbered_series
-from beban.data.reading.columns.roles import Choice, choose_targets, covariate_choices, named_choice
+from beban.data.reading.columns.roles import Choice, choose_targets, named_choice
 from beban.data.reading.columns.series import check_one_unit, find_series
 from beban.data.reading.columns.text import as_flags, category_codes, is_text
 from beban.data.reading.decisions import Decisions, Rule
@@ -20,7 +20,7 @@ from beban.data.reading.layout.detection import Layout, find_layout
 from beban.data.reading.layout.table import find_table
 from beban.data.records import Indices, Mask
 from beban.support.arrays import Values
-from beban.support.errors import BebanError, listed
+from beban.support.errors import listed
 from beban.support.files import original_text
 
 
@@ -46,11 +46,7 @@ def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
     if own:
         keys = _as_beban_writes(keys)
     layout = with_numbered_series(find_layout(find_table(grid, keys), keys, decisions), keys)
-    targets = choose_targets(layout, keys, decisions)
-    covariates = covariate_choices(layout, keys)
-    for name in keys.names("known"):
-        if covariates[name].name in [target.name for target in targets]:
-            raise BebanError(f"{name} is the target, so take it out of data.known.")
+    targets, covariates = choose_targets(layout, keys, decisions)
     series = _series(layout, targets, own, keys, decisions)
     observed = named_choice(layout, "observed", "target") if own else None
     return layout_entries(layout, targets, covariates, series, grid, keys, decisions, observed)

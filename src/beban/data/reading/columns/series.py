@@ -8,6 +8,7 @@ from beban.data.names import find, matches
 from beban.data.reading.cells.numbers import rough_values
 from beban.data.reading.columns.derived import forecasts_and_errors, totals_among
 from beban.data.reading.columns.labels import label_codes, separating, time_key
+from beban.data.reading.columns.subtotals import COMPARED_TIMES, summary_rows
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.grid import Column
 from beban.data.reading.layout.detection import Layout, Variable
@@ -15,8 +16,6 @@ from beban.data.reading.vocabulary import UNITS, is_just, is_summary
 from beban.data.records import Indices, Mask
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
-
-COMPARED_TIMES = 30  # at which a total is checked against its parts
 
 
 def find_series(
@@ -37,6 +36,10 @@ def find_series(
     note = f"Series by {' + '.join(by)} (data.series)." if len(parts) > 1 else ""
     if labels:
         decisions.settle("series", by, Rule.LABELS_PART_THE_TIMES, note)
+    if keys.duplicates:
+        merged = [label for label in layout.labels if label not in (*labels, indicator)]
+        summaries = summary_rows(layout, target, np.where(used, series, -1), merged, decisions)
+        series, used = np.where(summaries, -1, series), used & ~summaries
     if len(parts) == 1:
         return series, names
     # With several targets, a series is called `label / target`.
@@ -46,7 +49,12 @@ def find_series(
     forecasts = [at for at, name in enumerate(names) if name in derived and at not in asked]
     if len(derived) == len(set(names) - {""}):
         forecasts = []
-    sums = set(totals_among(names, lambda: _by_series(layout, target, series, used)))
+    sums = set(
+        totals_among(
+            names,
+            lambda: _by_series(layout, target, series, used, len(names), keys.duplicates == "sum"),
+        )
+    )
     sums |= {at for at, own in enumerate(parts) if any(map(is_summary, own))}
     totals = sorted(sums - asked - set(forecasts))
     if len(parts) - len(forecasts) - len(totals) < 2:
@@ -85,14 +93,18 @@ def series_by_labels(
     return labels, series, parts
 
 
-def _by_series(layout: Layout, target: Variable, series: Indices, used: Mask) -> Values:
+def _by_series(
+    layout: Layout, target: Variable, series: Indices, used: Mask, count: int, summed: bool
+) -> Values:
     """The target at its first times, as [series, time]."""
     time = time_key(layout.down)
     rows = np.flatnonzero(used & (time < COMPARED_TIMES))
     columns = list(target.columns.values())[:COMPARED_TIMES]
-    table = np.full((series.max() + 1, time[rows].max(initial=0) + 1, len(columns)), np.nan)
+    table = np.full((count, time[rows].max(initial=0) + 1, len(columns)), np.nan)
     for period, column in enumerate(columns if len(rows) else []):
-        table[series[rows], time[rows], period] = rough_values(column.take(rows))
+        sums = pd.Series(rough_values(column.take(rows))).groupby([series[rows], time[rows]])
+        sums = sums.sum(min_count=1) if summed else sums.last()
+        table[sums.index.get_level_values(0), sums.index.get_level_values(1), period] = sums
     return table.reshape(len(table), -1)
 
 

@@ -18,9 +18,16 @@ _UNCALCULATED = re.compile(
     rb'<c (?![^>]*t="str")[^>]*?r="([A-Z]+\d+)"[^>]*>\s*<f(?:[^>]*/>|[^>]*>[^<]*</f>)\s*'
     rb"(?:<v\s*/>|<v></v>)?\s*</c>"
 )
+# A number from 1e9 on with a format, which the reader cannot turn into a date or a duration.
+_HUGE = rb"<v>-?(?:\d{10}|[\d.]+[eE]\+?(?:0*9|0*[1-9]\d))"
+_FORMATTED_HUGE = re.compile(
+    rb' s="\d+"(?=[^<>]*>\s*(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?\s*' + _HUGE + rb")"
+)
 
 
-def check_archive(content: bytes) -> None:
+def checked_archive(content: bytes) -> bytes:
+    """The workbook, if it is within the limits, with no format on a number too large for a date."""
+    mended = {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         limits.UNPACKED_SIZE.check(size / 1e6, "The workbook")
@@ -31,22 +38,35 @@ def check_archive(content: bytes) -> None:
         for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 with archive.open(name) as sheet:
-                    check_size(*_xlsx_extent(sheet))
+                    rows, columns, huge = _xlsx_extent(sheet)
+                check_size(rows, columns)
+                if huge:
+                    mended[name] = _FORMATTED_HUGE.sub(b"", archive.read(name))
         if "content.xml" in archive.namelist():
             for table in archive.read("content.xml").split(b"<table:table ")[1:]:
                 check_size(*_ods_extent(table))
+        if not mended:
+            return content
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as written:
+            for name in dict.fromkeys(archive.namelist()):
+                written.writestr(name, mended.get(name) or archive.read(name))
+    return copy.getvalue()
 
 
-def _xlsx_extent(sheet: IO[bytes]) -> tuple[int, int]:
-    """Rows and columns up to the farthest filled cell: the reader allocates all between."""
-    rows, letters, carried = 0, b"", b""
+def _xlsx_extent(sheet: IO[bytes]) -> tuple[int, int, bool]:
+    """Rows and columns up to the farthest filled cell, and whether any number is huge.
+
+    The reader allocates all cells between.
+    """
+    rows, letters, carried, huge = 0, b"", b"", False
     while block := sheet.read(BLOCK):
         if cells := re.findall(rb'c [^>]*?r="([A-Z]+)(\d+)"[^>/]*>', carried + block):
             across, down = map(set, zip(*cells, strict=True))
             rows = max(rows, *map(int, down))
             letters = max(letters, *across, key=lambda name: (len(name), name))
+        huge = huge or bool(re.search(_HUGE, carried + block))
         carried = block[-200:]
-    return rows, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+    return rows, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1])), huge
 
 
 def _ods_extent(table: bytes) -> tuple[int, int]:

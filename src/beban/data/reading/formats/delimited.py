@@ -15,6 +15,7 @@ from beban.data.panel import FRAME_COLUMNS
 from beban.data.reading.cells.kinds import Kind, kind_of
 from beban.data.reading.cells.numbers import decimal_mark
 from beban.data.reading.formats.grid import Column, Grid, check_size
+from beban.data.reading.vocabulary import TIME, TIME_PARTS, has
 from beban.support.errors import BebanError
 
 SPACE = " "
@@ -46,7 +47,28 @@ def delimited_grid(text: str, keys: DataKeys) -> Grid:
             f"The text cannot be split at each {NAMES.get(delimiter, delimiter)} ({error}). "
             "Close any open quote, or set data.delimiter."
         ) from None
-    return replace(grid, delimiter=delimiter)
+    return replace(_with_row_names(grid, delimiter), delimiter=delimiter)
+
+
+def _with_row_names(grid: Grid, delimiter: str) -> Grid:
+    """R writes no heading above its row names, so that each heading is one field too far left."""
+    width = len(grid.columns)
+    if grid.widths is None or width < 3 or len(rows := np.flatnonzero(grid.widths > 1)) < 3:
+        return grid
+    header, first = rows[:2]
+    if grid.widths[header] != width - 1 or (grid.widths[rows[1:]] != width).any():
+        return grid
+    names, cells = ([column.text(row) for column in grid.columns] for row in (header, first))
+    if Kind.NUMBER in map(kind_of, names) or not grid.columns[-1].filled.any():
+        return grid
+    # An unquoted 4,45 makes a row too long as well, but leaves the time under its heading.
+    timed = [kind_of(x) == Kind.TIME or bool(re.fullmatch(r"(19|20)\d\d", x)) for x in cells]
+    headed = has(names[0], TIME.union(*TIME_PARTS.values()))
+    if not (delimiter != "," and not headed if timed[0] else any(timed)):
+        return grid
+    for column, name in zip(grid.columns, ["", *names], strict=False):
+        column.texts[header] = name
+    return Grid([Column(column.texts, column.numbers) for column in grid.columns])
 
 
 def unpacked(grid: Grid, keys: DataKeys) -> Grid:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from beban.data.reading.formats.archives import check_archive
+from beban.data.reading.formats.archives import checked_archive
 from beban.data.reading.formats.grid import Grid, check_size
 from beban.support.errors import BebanError
 
@@ -32,11 +32,11 @@ def workbook_sheets(content: bytes) -> dict[str, Sheet]:
         if sheet.end is None:
             return Grid([], name)
         check_size(sheet.end[0] + 1, sheet.end[1] + 1)
-        return Grid.of(_with_late_hours(sheet.to_python(skip_empty_area=False)), name)
+        return Grid.of(_with_late_hours(_cells(sheet)), name)
 
     try:
         if content.startswith(b"PK"):
-            check_archive(content)
+            content = checked_archive(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
     except BebanError:
         raise
@@ -46,6 +46,29 @@ def workbook_sheets(content: bytes) -> dict[str, Sheet]:
     hidden = {sheet.name: sheet.visible != shown for sheet in book.sheets_metadata}
     names = sorted(hidden, key=hidden.__getitem__)
     return {name: Sheet(partial(read, name), hidden[name]) for name in names}
+
+
+def _cells(sheet: Any) -> list[list[Any]]:
+    try:
+        return sheet.to_python(skip_empty_area=False)
+    except BaseException as error:
+        _reraise_unless_overflow(error)
+    read = 0
+    try:
+        for _ in sheet.iter_rows():
+            read += 1
+    except BaseException as error:
+        _reraise_unless_overflow(error)
+    raise BebanError(
+        f"Row {read + 1} has a number that is too large for its format of a date or a time. "
+        "Correct it, or empty it."
+    )
+
+
+def _reraise_unless_overflow(error: BaseException) -> None:
+    """The library is written in Rust, whose panic is no `Exception`."""
+    if not isinstance(error, OverflowError) and type(error).__name__ != "PanicException":
+        raise error
 
 
 def _with_late_hours(rows: list[list[Any]]) -> list[list[Any]]:

@@ -17,7 +17,16 @@ from beban.data.reading.layout.table import Table
 from beban.data.reading.layout.time_cells import PARTS, TimeColumn
 from beban.data.reading.layout.time_columns import time_columns
 from beban.data.reading.layout.titles import check_no_wrap, corner_title
-from beban.data.reading.vocabulary import COUNTERS, IDENTIFIERS, SERIES, has, is_just
+from beban.data.reading.vocabulary import (
+    COUNTERS,
+    IDENTIFIERS,
+    INDONESIAN_MONTHS,
+    INDONESIAN_TIMES,
+    SERIES,
+    SHARED_MONTHS,
+    has,
+    is_just,
+)
 from beban.data.records import Indices, Mask
 from beban.support.errors import BebanError, listed
 
@@ -83,6 +92,7 @@ def find_layout(table: Table, keys: DataKeys, decisions: Decisions) -> Layout:
             own = {period: cut(column) for period, column in columns.items()}
             variables.append(Variable(name or "value", (name,), own))
     _record(table, times, across, table.rows[rows], decisions)
+    _suggest_holidays(table, times, keys, decisions)
     named = [plain(name) for name in keys.names("known", "past")]
     unused = [
         column.name for column in numeric if column.sample and plain(column.name) not in named
@@ -269,6 +279,22 @@ def _record(
             f"the columns {first} to {last} were read as the times of a day. Set "
             "data.layout=down if each is a series, or data.layout=across to confirm.",
         )
+
+
+def _suggest_holidays(
+    table: Table, times: list[TimeColumn], keys: DataKeys, decisions: Decisions
+) -> None:
+    cells = (cell for time in times for cell in time.column.sample if not cell.isdecimal())
+    headings = [column.name for column in table.columns]
+    dated = (text for text in (*headings, table.sheet) if period_in(text)[0].get("month"))
+    months = set(words(" ".join([*cells, *dated])))
+    headed = has(" ".join([*headings, *table.titles]), INDONESIAN_TIMES)
+    if not keys.holidays and (months & INDONESIAN_MONTHS or (headed and months & SHARED_MONTHS)):
+        note = (
+            "The months have Indonesian names. data.holidays=ID adds Indonesia's holidays, with "
+            "Lebaran (Idul Fitri) and its joint leave."
+        )
+        decisions.note(Rule.INDONESIAN_MONTHS, "ID", note)
 
 
 def _describe(table: Table, times: list[TimeColumn], across: Across | None, rows: Indices) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from beban.data.names import words
 from beban.data.reading.cells.kinds import Kind, kind_of
-from beban.data.reading.cells.stamps import parse_stamp
+from beban.data.reading.cells.stamps import BUDDHIST_YEAR, parse_stamp
 from beban.data.reading.vocabulary import TIME, TIME_PARTS, UNITS, is_just
 from beban.support.errors import BebanError
 
@@ -182,8 +182,29 @@ class Head:
         if coded and len(set(values)) == len(values):
             return False
         units = all(is_just(name, UNITS) or name[0] in "([" for name in values)
+        if not units and len(set(values)) == len(values) and self._is_record(row, names):
+            return False
         covered = len(numeric & set(cells))
         return covered > 1 or (covered == 1 and (units or len(set(values)) < len(values)))
+
+    def _is_record(self, row: int, names: list[str]) -> bool:
+        """Whether the row is metadata, such as an account and a date, that begins at the margin.
+
+        Above a header that names every column, it mixes dates with words, or stands under labels
+        of its own that are more or fewer than the columns.
+        """
+        filled = [bool(cell) for cell in self.rows[row]]
+        if (
+            not (filled[0] and names[0])
+            or self.periods[row]
+            or filled != sorted(filled, reverse=True)
+        ):
+            return False
+        if len(set(filter(None, self.rows[row]))) < sum(filled):
+            return False
+        labelled = row > 0 and [bool(cell) for cell in self.rows[row - 1]] == filled
+        mixed = {Kind.TIME, Kind.TEXT} <= set(self.kinds[row][1:])
+        return mixed or (labelled and filled != [bool(name) for name in names])
 
 
 def _year(cell: str) -> int | None:
@@ -205,6 +226,9 @@ def is_years(row: Row, below: list[Row]) -> bool:
     if all(re.fullmatch(r"\d{6}|\d{8}", cell) and parse_stamp(cell) for _, cell in numbers):
         cells = [cell for _, cell in numbers]
         return len(cells) > 2 and cells in (sorted(set(cells)), sorted(set(cells), reverse=True))
+    if all(re.fullmatch(BUDDHIST_YEAR, cell) for _, cell in numbers):  # values may be near 2560 too
+        steps = np.diff([int(cell) for cell in dict.fromkeys(cell for _, cell in numbers)])
+        return len(steps) > 1 and set(steps.tolist()) in ({1}, {-1})
     years = [_year(cell) or 0 for _, cell in numbers]
     steps = np.diff(list(dict.fromkeys(years)))
     if (

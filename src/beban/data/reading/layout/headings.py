@@ -8,7 +8,14 @@ import pandas as pd
 
 from beban.data.reading import vocabulary
 from beban.data.reading.cells.numbered import clock_reading, slot_number
-from beban.data.reading.cells.stamps import ROMAN, Stamp, parse_stamp, part_stamp, period_in
+from beban.data.reading.cells.stamps import (
+    BUDDHIST_YEAR,
+    ROMAN,
+    Stamp,
+    parse_stamp,
+    part_stamp,
+    period_in,
+)
 from beban.data.reading.formats.grid import Column
 from beban.data.reading.layout.time_cells import PARTS, stamp_frame
 from beban.data.reading.vocabulary import (
@@ -143,7 +150,7 @@ def _heading(column: Column) -> Heading | None:
     stamp: Stamp = {}
     slot, rest = "", []
     for level in column.levels:
-        if re.fullmatch(r"(19|20)\d\d", level) and not stamp.get("year"):
+        if re.fullmatch(rf"(19|20)\d\d|{BUDDHIST_YEAR}", level) and not stamp.get("year"):
             stamp = _merged(stamp, parse_stamp(level) or {})
         elif slot_number(level) is not None or level.casefold() in ROMAN:
             slot = level

@@ -1,6 +1,7 @@
 """Offsets and daylight saving: every time becomes a reading of the local clock."""
 
-from zoneinfo import ZoneInfo
+import datetime as dt
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from beban.data.records import Indices, Mask
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
-HOUR = np.timedelta64(3600, "s")
+SECOND, HOUR = np.timedelta64(1, "s"), np.timedelta64(3600, "s")
+_EARLIEST, _LATEST = np.datetime64("1900"), np.datetime64("2200")
 # Between them these change their clocks on the days that nearly all zones do.
 _ZONES = (
     *("Europe/Berlin", "America/New_York", "Australia/Sydney", "Europe/London", "Europe/Athens"),
@@ -34,15 +36,22 @@ def zones(keys: DataKeys) -> list[ZoneInfo]:
 
 
 def on_local_clock(
-    times: Times, offsets: Values, series: Indices, keys: DataKeys, decisions: Decisions
+    times: Times,
+    offsets: Values,
+    series: Indices,
+    ending: bool,
+    keys: DataKeys,
+    decisions: Decisions,
 ) -> Times:
+    """A period that ends just as the clocks change keeps the clock on which it began."""
     given = ~np.isnan(offsets)
+    universal = times - np.nan_to_num(offsets).astype("timedelta64[s]")
     if keys.timezone:
-        universal = times - np.nan_to_num(offsets).astype("timedelta64[s]")
-        local = pd.DatetimeIndex(universal, tz="UTC").tz_convert(zones(keys)[0])
+        moment = ending * SECOND
+        local = pd.DatetimeIndex(universal - moment, tz="UTC").tz_convert(zones(keys)[0])
         note = f"Times were moved to the clock of {keys.timezone}."
         decisions.settle("timezone", keys.timezone, Rule.GIVEN, note)
-        return np.where(given, _naive(local), times)
+        return np.where(given, _naive(local) + moment, times)
     if np.nanmax(offsets) - np.nanmin(offsets) > 3600:
         by_series = pd.Series(offsets).groupby(series)
         if (by_series.max() - by_series.min()).max() > 3600:
@@ -53,6 +62,55 @@ def on_local_clock(
     if not offsets[given].any():
         note = "Times are in UTC; data.timezone moves them to a local clock."
         decisions.note(Rule.UTC_OFFSETS, "UTC", note)
+    if ending:
+        times = times.copy()
+        for instant, old, new in _offset_changes(universal[given], offsets[given], series[given]):
+            times[(universal == instant) & (offsets == new)] -= int(new - old) * SECOND
+    return times
+
+
+def _offset_changes(
+    universal: Times, offsets: Values, series: Indices
+) -> list[tuple[np.datetime64, float, float]]:
+    """The records that fall on the very instant of a change: its time, and the two offsets."""
+    order = np.lexsort((universal, series))
+    instants, offsets = universal[order], offsets[order]
+    changed = np.flatnonzero((np.diff(offsets) != 0) & (np.diff(series[order]) == 0))
+    found = {(instants[at + 1], offsets[at], offsets[at + 1]) for at in changed}
+    names = [*_ZONES, *available_timezones()] if found else []
+
+    def is_real(instant: np.datetime64, old: float, new: float) -> bool:
+        moments = [
+            dt.datetime.fromtimestamp(int(instant.astype(np.int64)) + x, dt.UTC) for x in (-1, 0)
+        ]
+        wanted = [dt.timedelta(seconds=old), dt.timedelta(seconds=new)]
+        return any(
+            [x.astimezone(ZoneInfo(name)).utcoffset() for x in moments] == wanted for name in names
+        )
+
+    return [change for change in found if is_real(*change)]
+
+
+def ends_on_the_old_clock(times: Times, series: Indices, keys: DataKeys) -> Times:
+    """The same for ends with no offset, where the zone is given or its day settles the hour."""
+    times = times.copy()
+    changes: dict[np.datetime64, set[tuple[np.datetime64, np.datetime64]]] = {}
+    hours = times[(times.astype(np.int64) % 3600 == 0) & (times > _EARLIEST) & (times < _LATEST)]
+    hours = np.unique(hours[hours.astype(np.int64) % 86400 <= 4 * 3600])
+    for zone in zones(keys) if len(hours) else []:
+        # The second of an hour that comes twice is the one that begins with the change.
+        after = pd.DatetimeIndex(hours).tz_localize(zone, np.zeros(len(hours), bool), "NaT")
+        old = _naive(after - pd.Timedelta(seconds=1)) + SECOND
+        for at in np.flatnonzero((old != hours) & ~np.isnat(old)):
+            changes.setdefault(hours[at].astype("datetime64[D]"), set()).add((hours[at], old[at]))
+    for found in changes.values():
+        for new, before in found if len(found) == 1 else ():
+            labelled, there = np.flatnonzero(times == new), series[times == before]
+            for own in np.unique(series[labelled]):
+                rows = labelled[series[labelled] == own]
+                # In spring the old reading is missing; in autumn the new one is there twice.
+                if len(rows) == 1 + (before > new) and (there == own).sum() == (before > new):
+                    times[rows[-1]] = before
     return times
 
 
@@ -138,21 +196,34 @@ def repeated_hours(times: Times, series: Indices, stamps: pd.DataFrame, keys: Da
     return repeated
 
 
-def note_skipped_hours(
-    times: Times, frequency: Frequency, keys: DataKeys, decisions: Decisions
-) -> None:
-    ordered = np.sort(times.view(np.int64), kind="stable").view(times.dtype)
-    period = np.timedelta64(frequency.minutes * 60, "s")
-    missing = ordered[:-1][np.diff(ordered) == HOUR + period] + period
-    if len(skipped := missing[_near_change(missing, keys, autumn=False)]):
-        hours = np.datetime_as_string(skipped, unit="m")
-        note = f"Clock change: the hour from {listed(hours)} is skipped."
-        decisions.note(Rule.SKIPPED_HOUR, tuple(hours.tolist()), note)
+def skipped_periods(
+    times: Times, offsets: Values | None, frequency: Frequency, keys: DataKeys, decisions: Decisions
+) -> Times:
+    """The periods of each hour that is missing because the clocks went forward."""
+    order = np.argsort(times.view(np.int64), kind="stable")
+    period = frequency.minutes * 60 * SECOND
+    at = np.flatnonzero(np.diff(times[order]) == HOUR + period)
+    hours = times[order[at]] + period
+    if offsets is not None and not np.isnan(offsets).any():
+        # The last period before the change may be labelled by its end, on the new clock.
+        earlier = times[order].searchsorted(hours - 2 * period, "right").clip(1) - 1
+        hours = hours[offsets[order[at + 1]] > offsets[order[earlier]]]
+    else:
+        hours = hours[_near_change(hours, keys, autumn=False)]
+    # Clocks go forward every spring: in years of data, a lone missing hour is a gap.
+    if not len(hours) or (
+        not keys.timezone and 2 * len(hours) < np.ptp(times.view(np.int64)) // (366 * 86400)
+    ):
+        return hours[:0]
+    labels = np.datetime_as_string(hours, unit="m")
+    note = f"Clock change: the hour from {listed(labels)} is skipped."
+    decisions.note(Rule.SKIPPED_HOUR, tuple(labels.tolist()), note)
+    return (hours[:, None] + period * np.arange(HOUR // period)).ravel()
 
 
 def _near_change(times: Times, keys: DataKeys, autumn: bool) -> Mask:
     near = np.zeros(len(times), bool)
-    sane = (times > np.datetime64("1900")) & (times < np.datetime64("2200"))
+    sane = (times > _EARLIEST) & (times < _LATEST)
     for zone in zones(keys) if sane.any() else []:
         for shift in (-HOUR, 0 * HOUR, HOUR):
             index = pd.DatetimeIndex(times[sane] + shift)

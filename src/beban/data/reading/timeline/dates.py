@@ -5,7 +5,13 @@ import pandas as pd
 
 from beban.data.frequency import Times
 from beban.data.keys import DataKeys
-from beban.data.reading.cells.stamps import DAY_FIRST, DOTTED, full_year
+from beban.data.reading.cells.stamps import (
+    BUDDHIST_ERA,
+    BUDDHIST_YEARS,
+    DAY_FIRST,
+    DOTTED,
+    full_year,
+)
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.records import Indices
 from beban.support.arrays import Values
@@ -19,6 +25,11 @@ _NO_DAY = np.datetime64("NaT", "D")
 def find_days(stamps: pd.DataFrame, rows: Indices, keys: DataKeys, decisions: Decisions) -> Times:
     """The day on which each period starts; NaT for a date that the calendar lacks."""
     year = stamps["year"].to_numpy()
+    if BUDDHIST_YEARS[0] <= year.min() and year.max() <= BUDDHIST_YEARS[-1]:
+        since = int(year.min())
+        note = f"Years are of the Buddhist era, so {since} is {since - BUDDHIST_ERA}."
+        decisions.note(Rule.BUDDHIST_ERA, since, note)
+        year = year - BUDDHIST_ERA
     if "week" in stamps:
         fourth = _days(year, 1, 4)  # always in the first ISO week
         monday = fourth - (fourth.astype(np.int64) + 3) % 7

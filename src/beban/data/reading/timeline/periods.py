@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from beban.data.frequency import Frequency, Times, named_frequency
+from beban.data.frequency import DAILY, Frequency, Times, named_frequency
 from beban.data.keys import DataKeys
 from beban.data.reading.cells.stamps import END
 from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.timeline import clock_changes, strays
-from beban.data.reading.timeline.spacing import DAY, find_spacing
+from beban.data.reading.timeline.spacing import DAY, commonest, find_spacing
 from beban.data.records import Indices, Mask
 from beban.support.arrays import Values
 from beban.support.errors import BebanError
@@ -20,6 +20,8 @@ WEEK = 7 * 1440  # minutes
 IN_ORDER = 0.8  # the share of steps that go one way, in rows that are sorted by time
 LATE_SHARE = 0.9  # of the midnights must follow their date's evening, for all to be 24:00
 EVENING = 20 * 3600
+MAX_OFFSET = 14 * 3600  # of any zone, ahead of UTC
+SHORTEST_MONTH = 28  # days
 
 
 class Dated(NamedTuple):
@@ -39,18 +41,28 @@ class Timeline(NamedTuple):
     starts: Times
     repeated: Mask
     on_grid: Mask  # the other records are to be left out
+    skipped: Times  # the periods that a clock change left out
+    ending: bool  # the times were written as the periods' ends
 
 
 def find_timeline(dated: Dated, keys: DataKeys, decisions: Decisions) -> Timeline:
     times, ending = clock_times(dated, keys, decisions)
     stamps, series = dated.stamps, dated.series
     kept = np.ones(len(times), bool)
-    if frequency := keys.period("frequency"):
+    if frequency := keys.period("frequency") or _days_of_a_ledger(times, keys):
         starts = frequency.floor(times - SECOND if ending else times)
     else:
         kept = strays.on_grid(times, series, dated.rows, dated.measured, decisions)
-        frequency, starts = _periods(times, dated, kept, ending, keys)
+        try:
+            frequency, starts = _periods(times, dated, kept, ending, keys)
+        except BebanError:
+            if not kept.all() or (steady := strays.without_drift(times, series, decisions)) is None:
+                raise
+            times = steady
+            frequency, starts = _periods(times, dated, kept, ending, keys)
         _record_frequency(frequency, starts, times - SECOND if ending else times, kept, decisions)
+    if not (frequency.sub_daily or ending or keys.timezone):
+        starts = _from_local_midnights(times, starts, frequency, stamps, decisions)
     if ending:
         note = "Each time is read as the end of its period (data.stamps)."
         decisions.settle("stamps", "end", Rule.LABELLED_BY_ENDS, note)
@@ -61,21 +73,27 @@ def find_timeline(dated: Dated, keys: DataKeys, decisions: Decisions) -> Timelin
             "If it is the last, set data.stamps=end."
         )
         decisions.settle("stamps", "start", Rule.WEEK_STARTS_ON_ITS_DATE, note)
-    repeated = np.zeros(len(times), bool)
+    own = slice(None) if kept.all() else np.flatnonzero(kept)
+    # Under data.frequency, the file's own times may be finer than the periods.
+    written = times if keys.frequency else starts[own]
+    if "second" in stamps and not (ending or keys.stamps) and _spans_whole_days(written):
+        decisions.warn(
+            Rule.STOPS_AT_MIDNIGHT,
+            "start",
+            "the times stop at a midnight, as ends of periods do, but were read as "
+            "starts. Set data.stamps=end or data.stamps=start.",
+        )
+    repeated, skipped = np.zeros(len(times), bool), starts[:0]
     if frequency.sub_daily:
-        own = slice(None) if kept.all() else np.flatnonzero(kept)
-        if not ending and keys.stamps is None and _spans_whole_days(starts[own], frequency):
-            decisions.warn(
-                Rule.STOPS_AT_MIDNIGHT,
-                "start",
-                "the times stop at a midnight, as ends of periods do, but were read as "
-                "starts. Set data.stamps=end or data.stamps=start.",
-            )
         repeated[own] = clock_changes.repeated_hours(
             starts[own], series[own], stamps.iloc[own], keys
         )
-        clock_changes.note_skipped_hours(starts[own], frequency, keys, decisions)
-    return Timeline(frequency, starts, repeated, kept)
+        read = kept & dated.measured
+        offsets = (
+            stamps["offset"].to_numpy()[read] if "offset" in stamps and not keys.timezone else None
+        )
+        skipped = clock_changes.skipped_periods(starts[read], offsets, frequency, keys, decisions)
+    return Timeline(frequency, starts, repeated, kept, skipped, ending)
 
 
 def clock_times(dated: Dated, keys: DataKeys, decisions: Decisions) -> tuple[Times, bool]:
@@ -88,6 +106,10 @@ def clock_times(dated: Dated, keys: DataKeys, decisions: Decisions) -> tuple[Tim
         strays.warn_of_swapped_hours(days, written, series, decisions)
         seconds = _with_late_midnights(times, written)
         ending = ending or (keys.stamps is None and _are_ends(stamps, seconds))
+        # A meter that is read at a time of day has counted up to that time.
+        ending |= (
+            keys.cumulative and not (keys.stamps or "edge" in stamps) and bool(np.ptp(seconds))
+        )
         times = times + seconds.astype("timedelta64[s]")
         if ending and "counted" in stamps:
             step = stamps["counted"].max()
@@ -105,10 +127,47 @@ def clock_times(dated: Dated, keys: DataKeys, decisions: Decisions) -> tuple[Tim
         ending = True
     if "offset" in stamps and stamps["offset"].notna().any():
         offsets = stamps["offset"].to_numpy()
-        times = clock_changes.on_local_clock(times, offsets, series, keys, decisions)
+        times = clock_changes.on_local_clock(times, offsets, series, ending, keys, decisions)
+    elif ending and "second" in stamps and "counted" not in stamps:
+        times = clock_changes.ends_on_the_old_clock(times, series, keys)
     elif "second" not in stamps:
         keys.refuse_changed("timezone", because="on dates with no time of day")
     return times, ending
+
+
+def _days_of_a_ledger(times: Times, keys: DataKeys) -> Frequency | None:
+    """Dates of sales that are to be summed need not be evenly spaced, nor mostly a day apart."""
+    if not (keys.gaps == "zero" or (keys.duplicates == "sum" and keys.resample)):
+        return None
+    days, seconds = np.divmod(np.unique(times).astype(np.int64), DAY)
+    steps = np.diff(days)
+    if seconds.any() or not len(steps) or np.median(steps) >= SHORTEST_MONTH:
+        return None
+    return DAILY if (steps % commonest(steps) > 0).mean() > strays.MAX_EXTRA else None
+
+
+def _from_local_midnights(
+    times: Times, starts: Times, frequency: Frequency, stamps: pd.DataFrame, decisions: Decisions
+) -> Times:
+    """East of Greenwich, the midnight that opens a day or a month is the day before in UTC."""
+    if "offset" not in stamps or stamps["offset"].any():
+        return starts
+    clocks = np.unique(times.astype(np.int64) % DAY)
+    if clocks[0] < DAY - MAX_OFFSET or np.ptp(clocks) > 3600 or (clocks % 900).any():
+        return starts
+    if frequency.months:
+        later = frequency.floor(times + MAX_OFFSET * SECOND)
+        if (later == starts).any():
+            return starts
+        starts = later
+    example = f"{np.datetime_as_string(times.min(), unit='m')} UTC"
+    decisions.warn(
+        Rule.LOCAL_MIDNIGHTS_IN_UTC,
+        str(frequency),
+        f"the times may be local midnights, stored in UTC. {example} was read as the period from "
+        f"{frequency.labels(starts.min())}. Set data.timezone, such as Asia/Jakarta or UTC.",
+    )
+    return starts
 
 
 def _record_frequency(
@@ -179,7 +238,9 @@ def _are_ends(stamps: pd.DataFrame, seconds: Values) -> bool:
     return bool((seconds == DAY).any() and not (seconds == 0).any())
 
 
-def _spans_whole_days(starts: Times, frequency: Frequency) -> bool:
-    """Whether the times run from one period past a midnight up to a midnight."""
-    first, last = starts.min().astype(np.int64), starts.max().astype(np.int64)
-    return bool(first % DAY == frequency.minutes * 60 and last % DAY == 0)
+def _spans_whole_days(times: Times) -> bool:
+    """Whether the times run from one step past a midnight up to a midnight."""
+    first, last = times.min().astype(np.int64) % DAY, times.max().astype(np.int64) % DAY
+    return bool(
+        first and not last and first == commonest(np.diff(np.unique(times)).astype(np.int64))
+    )

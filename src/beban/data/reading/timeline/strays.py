@@ -21,6 +21,9 @@ MAX_EXTRA = 0.2  # the share of a series' readings that may be left out as extra
 SAMPLE = 5000  # records that are looked at first
 SHORTEST_MONTH = 28 * DAY
 MAX_DAYS = 0.8  # the share of days on which two hours must be swapped, for it to be a habit
+MAX_DRIFT = 0.1  # of a period, by which a logger's usual step may miss it
+MIN_FREE = 0.2  # of a period, in which a drifting logger never writes
+_STEPS = 60 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 240, 360])
 
 
 def on_grid(
@@ -50,6 +53,33 @@ def on_grid(
             "data.frequency with data.duplicates=mean or sum merges them in.",
         )
     return ~between
+
+
+def without_drift(times: Times, series: Indices, decisions: Decisions) -> Times | None:
+    """A logger's times on the clock's periods, if it drifts but gives each period one reading."""
+    seconds = times.view(np.int64)
+    earlier, later = neighbours(seconds, series)
+    if len(earlier) < MIN_VALUES:
+        return None
+    usual = np.median(later - earlier)
+    step = int(_STEPS[np.abs(np.log(_STEPS / usual)).argmin()])
+    phases, counts = np.unique(seconds % step, return_counts=True)
+    if abs(usual - step) > MAX_DRIFT * step or counts.max() > (1 - MAX_EXTRA) * len(seconds):
+        return None
+    # The periods part where no reading falls, so that a clock which passes the half hour stays.
+    free = np.diff(phases, append=phases[0] + step)
+    first = phases[(free.argmax() + 1) % len(phases)]
+    middle = first + np.median((seconds - first) % step)
+    rounded = ((seconds - first) // step + round(middle / step)) * step
+    if free.max() < MIN_FREE * step or len(neighbours(rounded, series)[0]) < len(earlier):
+        return None
+    moved = int(np.abs(rounded - seconds).max())
+    note = (
+        f"The clock drifts, so times were rounded to {step // 60} minutes, by up to {moved} "
+        "seconds. data.frequency rounds them down instead."
+    )
+    decisions.note(Rule.DRIFTING_CLOCK, step // 60, note)
+    return rounded.astype("datetime64[s]")
 
 
 def _slots(seconds: Whole, series: Indices, basis: Mask) -> tuple[Whole, Mask]:

@@ -1,0 +1,7 @@
+# A subtotal with no label is known by its values.
+- keys: {series: area, duplicates: sum}
+  frequency: annual
+  start: '2018'
+  series:
+    East: [340, 433, 383, 476]
+    West: [422, 372, 465, 415]
