@@ -24,6 +24,7 @@ from beban.forecasting.calibration import baseline_errors, own_errors, with_late
 from beban.forecasting.error_model import PastErrors
 from beban.forecasting.finalize import band_offsets, finalize, never_negative
 from beban.forecasting.fit_cache import require_memory, timed_fits
+from beban.forecasting.look_ahead import outside_modules
 from beban.forecasting.matching import check_new, conformed, under_names
 from beban.forecasting.plan import BacktestPlan, in_first_month, require_before_10000, window_times
 from beban.forecasting.predictor import Predictor
@@ -33,9 +34,10 @@ from beban.storage.paths import model_file
 from beban.support.arrays import Values
 from beban.support.chunks import chunks
 from beban.support.context import muted
-from beban.support.errors import BebanError, listed, suggestion
+from beban.support.errors import BebanError, listed, suggestion, warn
 from beban.support.markdown import escaped
 from beban.support.progress import progress
+from beban.support.user_code import code_digests
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,6 +78,7 @@ class Model:
     fit_seconds: float = field(default=0.0, repr=False)
     # Whether a method's own quantiles shape its bands. In format 2, past errors alone did.
     own_bands: bool = field(default=False, repr=False)
+    code: dict[str, str] | None = field(default=None, repr=False)  # the user's modules' digests
 
     def predict(self, data: Panel | pd.DataFrame | None = None) -> pd.DataFrame:
         """Forecast from the end of `data`, by default the data that the model was fitted on.
@@ -242,6 +245,7 @@ def fit_model(
 ) -> Model:
     """Fit on all of `panel`. A backtest's errors give the bands; without one, an earlier fit's."""
     require_unbroken(panel)
+    code = code_digests(outside_modules(trial.method))  # before an edit during the fit
     with compute.settings():
         parts, seconds = _fit_parts(panel, trial, plan, compute.torch_device())
     if backtest is not None:
@@ -271,6 +275,7 @@ def fit_model(
         left_out=left_out,
         fit_seconds=seconds,
         own_bands=True,
+        code=code,
     )
 
 
@@ -309,4 +314,10 @@ def load(path: str | Path, *, device: str = "auto", trusted: Sequence[str] = ())
     model = archive.load(path, Compute(device=device).torch_device(), trusted)
     if not isinstance(model, Model):
         raise BebanError(f"{path} does not hold a model.")
+    then = model.code or {}
+    if edited := [name for name, now in code_digests(then).items() if then.get(name, now) != now]:
+        warn(
+            f"{listed(edited)} has changed since the model was fitted, so its forecast may not be "
+            "the one that was scored. A run's folder has the code of that time, in sources/."
+        )
     return model

@@ -42,7 +42,9 @@ def forecast_from(run: Path, overrides: Sequence[str]) -> None:
     saved = read_run_config(run)["data"]
     source = from_file or ([] if "data" in keys else [f"data={saved['name']}"])
     config = composed([*source, *overrides])
-    model = load(run, device=config["device"], trusted=trusted)
+    with collected_warnings() as on_loading:
+        model = load(run, device=config["device"], trusted=trusted)
+    print_notes(on_loading)
     model = replace(model, target_name=model.target_name or record["target"])
     out = Path(config["out"]) if config["out"] else None
     if out and (out / "forecast.csv").exists():
