@@ -140,17 +140,25 @@ def search(
 
 def compare(
     *runs: Run | Iterable[Run] | Mapping[str, Backtest | Iterable[Backtest]],
-    metric: str | MetricFunction | None = None,
+    metric: str | MetricFunction | Sequence[str | MetricFunction] | None = None,
+    rows: Sequence[str] | None = None,
+    names: Mapping[str, str] | None = None,
+    reference: str | None = None,
+    columns: Sequence[str] | None = None,
+    figure: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> "Comparison":
     """Rank backtests, and the runs under folders. A mapping gives its backtests their names.
 
-    With `out`, the files of `beban compare` are written there.
+    The keywords are the settings of `beban compare`, as in `figure={"width": 3.4}`. With `out`,
+    its files are written there.
     """
     from beban.runs.comparison import compare_folders
 
     if not (named := list(_named(runs))):
         raise BebanError("There is nothing to compare. Give backtests, or folders of runs.")
+    choices: dict[str, Any] = {"rows": rows, "names": names, "reference": reference}
+    choices |= {"columns": columns, "figure": figure}
     scratch, folders = TemporaryDirectory(), []
     try:
         for number, (label, run) in enumerate(named, 1):
@@ -159,7 +167,9 @@ def compare(
                 write_for_comparison(run, folders[-1], label)
             else:
                 folders.append(Path(run).expanduser())
-        comparison = compare_folders(folders, metric, Path(out).expanduser() if out else None)
+        comparison = compare_folders(
+            folders, metric, Path(out).expanduser() if out else None, **choices
+        )
     except BaseException:
         scratch.cleanup()
         raise

@@ -117,3 +117,16 @@ def test_a_long_gap_is_named():
     target[0, 12:24] = np.nan
     with pytest.raises(beban.BebanError, match=r"too long to fill: 2011-01-01 to 2011-12-01\."):
         beban.backtest(replace(panel, target=target), "naive")
+
+
+def test_curves_and_parameters_are_the_first_origins_whatever_the_chunks(monkeypatch):
+    panel = panel_of(seasonal(80, series=3, noise=0.05))
+    method = beban.build_method("rprop", epochs=12, lags=4, hidden=2, members=1, transform="none")
+    whole = beban.backtest(panel, method, horizon=3, windows=2, refit=False, calibration=False)
+    monkeypatch.setattr("beban.support.chunks.chunk_size", lambda *_: 2)
+    parts = beban.backtest(panel, method, horizon=3, windows=2, refit=True, calibration=False)
+    for name in ("loss", "validation_loss"):
+        assert parts.curves[name].values.shape[0] == 3
+        np.testing.assert_allclose(parts.curves[name].values, whole.curves[name].values, rtol=1e-4)
+    assert parts.parameters == whole.parameters == 2 * (4 + 1) + 2 + 1
+    assert whole.forecast_seconds > 0

@@ -24,9 +24,10 @@ from beban.evaluation.score_tables import ScoreTables
 from beban.forecasting.calibration import actuals, baseline_errors, own_errors
 from beban.forecasting.error_model import PastErrors
 from beban.forecasting.finalize import FinalForecast, finalize, never_negative
+from beban.forecasting.fit_curves import joined_curves
 from beban.forecasting.plan import BacktestPlan, in_first_month, window_times
 from beban.forecasting.prediction import Prediction
-from beban.forecasting.roll import roll, store
+from beban.forecasting.roll import Rolled, roll, store
 from beban.forecasting.scenarios import ScenarioArchive
 from beban.support.arrays import Values
 from beban.support.chunks import SMALL, chunks
@@ -42,7 +43,8 @@ if TYPE_CHECKING:
 class Backtest:
     """Forecasts beside actuals.
 
-    Public: `frame`, `scores`, `by_series`, `by_step`, `fit_seconds` and `plot`.
+    Public: `frame`, `scores`, `by_series`, `by_step`, `fit_seconds`, `forecast_seconds`,
+    `parameters` and `plot`.
     """
 
     name: str  # the method's
@@ -57,6 +59,8 @@ class Backtest:
     earlier: PastErrors = field(repr=False)  # from before the first window
     prediction: Prediction = field(repr=False)
     fit_seconds: float  # an equal share where trials were fitted together
+    forecast_seconds: float  # for one window of all series
+    parameters: int | None  # of the network that forecasts a series, with all its members
     curves: dict[str, Curve] = field(repr=False)
     conformal: bool = field(repr=False)  # whether past errors correct the method's own quantiles
 
@@ -209,28 +213,30 @@ def run_backtests(
             archive.futures(history.rewind(np.arange(len(history)), plan.held_out, 1))
     row_of = {name: row for row, name in enumerate(panel.names)}
     arrays: list[dict[str, Values]] = [{} for _ in trials]
-    seconds, curves = 0.0, None
+    rolls: list[Rolled] = []
     stage = "search" if run_context().stage == "search" else "backtest"
     for history in histories:
-        with compute.settings(), muted(when=curves), use_context(stage=stage):
+        with compute.settings(), muted(when=rolls), use_context(stage=stage):
             rolled = roll(history, trials, plan, archive, wanted)
-        seconds, curves = seconds + rolled.fit_seconds / len(trials), curves or rolled.curves
+        rolls.append(replace(rolled, predictions=[]))
         rows = np.array([row_of[name] for name in history.names])
         for mine, prediction in zip(arrays, rolled.predictions, strict=True):
             store(mine, (len(row_of), plan.windows), (rows,), prediction)
     shared = _truth(panel, plan, skip)
-    shared |= {"plan": plan, "fit_seconds": seconds}
+    shared |= {"plan": plan, "fit_seconds": sum(each.fit_seconds for each in rolls) / len(trials)}
+    shared["forecast_seconds"] = sum(each.forecast_seconds for each in rolls)
     shared |= {key: getattr(panel, key) for key in ("frequency", "names", "target_name")}
     shared["earlier"] = baseline_errors(panel, plan, skip + plan.held_out)
     return [
         Backtest(
             trial.method.name,
             prediction=Prediction(**mine),
-            curves=its_curves,
+            parameters=rolls[0].parameters[number],
+            curves=joined_curves([each.curves[number] for each in rolls]),
             conformal=trial.method.conformalised(histories[0].outline),
             **shared,
         )
-        for trial, mine, its_curves in zip(trials, arrays, curves or (), strict=True)
+        for number, (trial, mine) in enumerate(zip(trials, arrays, strict=True))
     ]
 
 

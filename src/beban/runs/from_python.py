@@ -45,6 +45,8 @@ def write_for_comparison(run: BacktestRun, folder: Path, label: str | None = Non
         **run.scores,
         "rank_by": default_metric(panel.target),
         "fit_seconds": run.fit_seconds,
+        "forecast_seconds": run.forecast_seconds,
+        "parameters": run.parameters,
         "baselines": {name: each.point_scores for name, each in baselines.items()},
         "protocol": run.plan.record(),
         "backtest_rows": len(tables["backtest"]),

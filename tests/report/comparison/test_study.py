@@ -13,7 +13,6 @@ from sweep_helpers import made_run, skip_comparison_figures
 
 import beban
 from beban.cli import main
-from beban.runs.comparison import compare_folders
 
 PERCENTS = {"full": 4, "no_gate": 6, "no, skip": 5, "linear": 3}
 ASKED = ["rows=[full,'no, skip',linear]", "names={full:Ours,'no, skip':No skip}", "reference=full"]
@@ -78,7 +77,7 @@ def test_rows_names_and_the_reference_hold_in_every_table(study, monkeypatch):
 def test_figures_show_what_is_asked_and_differ_in_grey(study):
     figure = {"series": "s1", "start": "2020-01-01 05:00", "end": "2020-01-01", "width": 3.3}
     keys = {"rows": list(PERCENTS), "names": {"full": "Ours"}, "reference": "Ours"}
-    comparison = compare_folders([study], **keys, figure=figure | {"unit": "MW"})
+    comparison = beban.compare(study, **keys, figure=figure | {"unit": "MW"})
     forecasts, curves = comparison.plot("forecasts"), comparison.plot("learning_curves")
     names = ["Ours", *list(PERCENTS)[1:]]
     for each, legend in (
