@@ -4,6 +4,8 @@ transform: none
 lags: auto
 covariates: all
 stabilise: true  # replace a fed-back forecast that explodes
+shutdowns: true # set apart periods that a binary covariate marks as closed
+disturbances: outages # set them apart; all adds dips and steps; or none
 form: linear  # or quadratic
 cost: sse  # or mae, mape
 scaling: whiten  # or standard, none, auto

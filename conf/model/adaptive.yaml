@@ -5,4 +5,5 @@ covariates: all
 half_lives: [20, 90, 500] # of its memories: in days, or in periods for weekly and coarser data
 penalty: 2.0 # holds the shorter memories to the longest
 holidays: true # without a calendar, find those of a fixed date in the load
-shutdowns: true # set apart periods in which a known flag stills the load
+shutdowns: true # set apart periods that a binary covariate marks as closed
+disturbances: all # set apart dips, outages and steps; or outages, or none

@@ -5,6 +5,8 @@ lags: auto
 seasonal_lags: true # on differences, lags=auto is 1, 2, 3, 12 and 13 months, or reaches two weeks
 covariates: all
 stabilise: true # replace a fed-back forecast that explodes
+shutdowns: true # set apart periods that a binary covariate marks as closed
+disturbances: outages # set them apart; all adds dips and steps; or none
 hidden: 8
 members: auto # networks that are averaged: 3, or 1 for sub-daily data
 activation: auto # scaled_tanh, tanh, logistic, relu, gelu, silu, or the import path of an nn.Module

@@ -12,7 +12,8 @@ baseline: true # false starts the networks from the last season's mean
 shrinkage: auto # the share of the networks' correction that is added; 1 for no shrinkage
 bias_correction: 0.4 # the share of the recent day-ahead bias that is taken out
 input_noise: auto # its standard deviation
-shutdowns: true # set apart periods in which a known flag stills the load
+shutdowns: true # set apart periods that a binary covariate marks as closed
+disturbances: all # set apart dips, outages and steps; or outages, or none
 validation_curve: true # train one more network, on all but the latest tenth, to log its error
 trainer:
   batch_size: 256 # for each member

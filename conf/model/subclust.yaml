@@ -4,6 +4,8 @@ transform: none
 lags: auto
 covariates: auto # none by weekday, else all
 stabilise: true # replace a fed-back forecast that explodes
+shutdowns: true # set apart periods that a binary covariate marks as closed
+disturbances: outages # set them apart; all adds dips and steps; or none
 influence_range: auto # searched over 0.1 to 0.9; or one value; or one per input and the target
 ridge: auto # how hard the rules are shrunk; 0 is the paper's plain least squares
 max_rules: 100

@@ -85,6 +85,8 @@ StructuralForecaster: [beban.methods.statistical.structural.method.StructuralFor
 NeuralForecaster: [beban.methods.neural.windowed.forecaster.NeuralForecaster]
 NetworkSpec: [beban.methods.neural.windowed.network.NetworkSpec]
 Outputs: [beban.methods.neural.windowed.objective.Outputs]
+Repair: [beban.core.guards.repair.Repair]
+Disturbances: [beban.core.guards.repair.Disturbances]
 Shutdowns: [beban.core.features.shutdowns.Shutdowns]
 Shape: [beban.nn.batch.Shape]
 WindowEncoder: [beban.core.features.windows.WindowEncoder]

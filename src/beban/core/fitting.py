@@ -8,12 +8,14 @@ from torch import Tensor, nn
 
 from beban.core.guards.covariates import FutureNotGiven as FutureNotGiven
 from beban.core.guards.covariates import (
+    before_recent_jumps,
     clip_covariates,
     explain_by_past,
     require_known,
     training_ranges,
 )
 from beban.core.guards.envelope import Envelope
+from beban.core.guards.repair import Repair, Repaired, RepairedMethod
 from beban.core.history import History, Outline
 from beban.core.method import Curve, Distribution, Forecaster, Method, Needs, Trial, batches_of
 from beban.core.transform import Transform, difference_lags
@@ -22,17 +24,20 @@ from beban.plotting.charts import Chart
 from beban.support.errors import BebanError, listed, warn
 
 MAX_GAIN = 1.2  # by which a steady model passes on a change in the last value
+NO_REPAIR = Repair()
 
 
 def needs_of(method: Method, outline: Outline) -> Needs:
-    """The method's needs, with the values that differencing uses up."""
+    """The method's needs, with the values that differencing uses up and that a repair reads."""
     needs = method.needs(outline)
     lost = sum(difference_lags(method.transform, outline.frequency))
+    reference = method.reference(outline) if isinstance(method, RepairedMethod) else 0
     return replace(
         needs,
         minimum=needs.minimum + lost,
-        lookback=None if needs.lookback is None else needs.lookback + lost,
-        training=None if needs.training is None else needs.training + lost,
+        lookback=None if needs.lookback is None else needs.lookback + lost + reference,
+        training=None if needs.training is None else needs.training + lost + reference,
+        reference=needs.reference + reference,
     )
 
 
@@ -79,40 +84,40 @@ class Fitted(Forecaster):
     bounds: Tensor | None  # [row, target and known covariates, low and high] seen in training
     envelope: Envelope | None = None  # None for a verbatim method, and in a model of format 1
     ranges: dict[str, Tensor] | None = None  # of each covariate in training, [row, low and high]
+    repair: Repair = NO_REPAIR  # as in a model of format 2
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
-        history = self._checked(history, rows)
-        return self._guarded(self._forecast(history, rows), history, rows)
+        fit, repaired = self._repaired(history, rows)
+        return fit._guarded(fit._forecast(repaired.history, rows), history, repaired, rows)
 
     def quantiles(self, history: History, rows: Tensor) -> Tensor | None:
-        history = self._checked(history, rows)
+        fit, repaired = self._repaired(history, rows)
         with torch.no_grad():
-            learned = self.forecaster.quantiles(self.transform.apply(history, rows), rows)
-        return self._restored(learned, history, rows)
+            learned = fit.forecaster.quantiles(self.transform.apply(repaired.history, rows), rows)
+        return self._restored(learned, repaired, rows)
 
     def bands(self, history: History, rows: Tensor) -> Tensor | None:
         return self.predict_distribution(history, rows).bands
 
     def predict_distribution(self, history: History, rows: Tensor) -> Distribution:
-        history = self._checked(history, rows)
+        if self._former_repair.shutdowns:  # those forecasters have a point and no more
+            return Distribution(self.predict(history, rows))
+        fit, repaired = self._repaired(history, rows)
+        read = repaired.history
         with torch.no_grad():
-            own = self.forecaster.predict_distribution(self.transform.apply(history, rows), rows)
-            point = self.transform.invert(own.point.to(history.target.dtype), history, rows)
+            own = fit.forecaster.predict_distribution(self.transform.apply(read, rows), rows)
+            point = self.transform.invert(own.point.to(read.target.dtype), read, rows)
         return Distribution(
-            point=self._guarded(point, history, rows),
-            quantiles=self._restored(own.quantiles, history, rows),
-            bands=self._restored(own.bands, history, rows),
+            point=fit._guarded(point, history, repaired, rows),
+            quantiles=self._restored(own.quantiles, repaired, rows),
+            bands=self._restored(own.bands, repaired, rows),
         )
 
     def with_cached_state(self, history: History, rows: Tensor) -> "tuple[Fitted, int]":
-        history = history.tail(self.needs.lookback)
-        transformed = self.transform.apply(history, rows)
-        with torch.no_grad():
-            cached = self.forecaster.with_cached_state(transformed, rows)
-        if cached is None:
-            return self, history.length
-        lookback = min(history.length, cached[1] + history.length - transformed.length)
-        return replace(self, forecaster=cached[0]), lookback
+        given = history.tail(self.needs.lookback)
+        given = clip_covariates(self.name, given, self.ranges or {}, rows)
+        fit, lookback = self._cached(self._own(self.repair.apply(given, rows).history), rows)
+        return fit, min(given.length, lookback + self.repair.reference)
 
     def module(self) -> nn.Module | None:
         return self.forecaster.module()
@@ -120,7 +125,8 @@ class Fitted(Forecaster):
     def describe(self, row: int) -> str:
         transform = self.transform.describe(row)
         preface = f"The target is transformed first: {transform}.\n\n" if transform else ""
-        return preface + self.forecaster.describe(row)
+        set_apart = [*self._former_repair.describe(row), *self.repair.describe(row)]
+        return "\n\n".join([preface + self.forecaster.describe(row), *set_apart])
 
     def curves(self) -> dict[str, Curve]:
         return self.forecaster.curves()
@@ -134,34 +140,62 @@ class Fitted(Forecaster):
             None if self.bounds is None else Envelope.between(self.bounds[:, 0])
         )
 
-    def _forecast(self, history: History, rows: Tensor) -> Tensor:
-        with torch.no_grad():
-            forecast = self.forecaster.predict(self.transform.apply(history, rows), rows)
-            return self.transform.invert(forecast.to(history.target.dtype), history, rows)
+    @property
+    def _former_repair(self) -> Repair:
+        """In format 2, two forecasters held the shutdowns of their transformed history."""
+        return Repair(getattr(self.forecaster, "format_2_shutdowns", None))
 
-    def _guarded(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
+    def _forecast(self, history: History, rows: Tensor) -> Tensor:
+        running = self._former_repair.apply(self.transform.apply(history, rows), rows)
+        with torch.no_grad():
+            forecast = self.forecaster.predict(running.history, rows).to(history.target.dtype)
+            return self.transform.invert(running.restore(forecast), history, rows)
+
+    def _guarded(
+        self, forecast: Tensor, given: History, repaired: Repaired, rows: Tensor
+    ) -> Tensor:
+        history = repaired.history
         if (failed := forecast.isnan().any(dim=1)).any():
             explain_by_past(self.name, history, failed)
         if self.envelope is not None and self.envelope.shape is not None:
             forecast = self._stabilised(forecast, history, rows, self.envelope)
         forecast = forecast.where(forecast.isfinite(), torch.nan)
-        self._warn_if_far(forecast, history, rows)
-        return self._floored(forecast, history, rows)
+        self._warn_if_far(repaired.restore(forecast), given.tail(history.length), rows)
+        return repaired.restore(self._floored(forecast, history, rows))
 
-    def _restored(self, values: Tensor | None, history: History, rows: Tensor) -> Tensor | None:
+    def _restored(self, values: Tensor | None, repaired: Repaired, rows: Tensor) -> Tensor | None:
         """Quantiles or bands [row, step, level] in the data's units."""
         if values is None:
             return None
+        history = repaired.history
         levels = values.to(history.target.dtype).unbind(dim=2)
-        restored = (self.transform.invert(each, history, rows) for each in levels)
-        return torch.stack([self._floored(each, history, rows) for each in restored], dim=2)
+        inverted = (self.transform.invert(each, history, rows) for each in levels)
+        return torch.stack([repaired.restore(self._floored(x, history, rows)) for x in inverted], 2)
 
-    def _checked(self, history: History, rows: Tensor) -> History:
-        history = history.tail(self.needs.lookback)
-        require_known(self.name, history, self.needs.known)
-        history = clip_covariates(self.name, history, self.ranges or {}, rows)
-        self._warn_if_extrapolating(history, rows)
-        return history
+    def _repaired(self, history: History, rows: Tensor) -> "tuple[Fitted, Repaired]":
+        """The history as the forecaster is to read it, and the fit that forecasts from it."""
+        given = history.tail(self.needs.lookback)
+        require_known(self.name, given, self.needs.known)
+        given = clip_covariates(self.name, given, self.ranges or {}, rows)
+        fit, repaired = self, self.repair.apply(given, rows)
+        history, disturbances = repaired.history, self.repair.disturbances
+        self._warn_if_extrapolating(replace(history, known=given.known), rows)
+        if disturbances and (plain := disturbances.without_holidays(history, rows)):
+            # One that learns as it forecasts does so first, with the holidays left in.
+            fit, history = self._cached(self._own(history), rows)[0], plain
+        return fit, replace(repaired, history=self._own(history))
+
+    def _own(self, history: History) -> History:
+        """Without the values that only the repair reads."""
+        return history.tail(self.needs.lookback and self.needs.lookback - self.repair.reference)
+
+    def _cached(self, history: History, rows: Tensor) -> "tuple[Fitted, int]":
+        transformed = self._former_repair.apply(self.transform.apply(history, rows), rows).history
+        with torch.no_grad():
+            cached = self.forecaster.with_cached_state(transformed, rows)
+        if cached is None:
+            return self, history.length
+        return replace(self, forecaster=cached[0]), cached[1] + history.length - transformed.length
 
     def _stabilised(
         self, forecast: Tensor, history: History, rows: Tensor, envelope: Envelope
@@ -233,15 +267,20 @@ def _fit_batch(trials: Sequence[Trial], history: History) -> list[Fitted]:
     require_length(methods[max(needs, key=lambda key: needs[key].minimum)], history)
     first = trials[0].method
     shared = needs[id(first)]
-    history = history.tail(shared.training)
+    given, rows = history.tail(shared.training), torch.arange(len(history), device=history.device)
+    if isinstance(first, RepairedMethod) and first.disturbances == "all":
+        given = before_recent_jumps(given, shared.known)
+    repair = Repair.fit(first, given, shared.known)
+    own = shared.training and shared.training - repair.reference
+    history = repair.apply(given, rows).history.tail(own)
     transform = Transform.fit(first.transform, history)
     bounds = ranges = None
-    if not (first.any_range or first.verbatim):
-        bounds, ranges = training_ranges(history, shared.known, first.pooled)
+    if not first.verbatim and (repair.disturbances or not first.any_range):
+        flags_kept = replace(history, known=given.tail(own).known)
+        bounds, ranges = training_ranges(flags_kept, shared.known, first.pooled, first.any_range)
     envelope = None if first.verbatim else Envelope.of(history, first.stabilised(history.outline))
-    rows = torch.arange(len(history), device=history.device)
     learned = first.learn_many(trials, transform.apply(history, rows).made_from(history, transform))
     return [
-        Fitted(method.name, needs[id(method)], transform, forecaster, bounds, envelope, ranges)
-        for (method, _), forecaster in zip(trials, learned, strict=True)
+        Fitted(method.name, needs[id(method)], transform, each, bounds, envelope, ranges, repair)
+        for (method, _), each in zip(trials, learned, strict=True)
     ]

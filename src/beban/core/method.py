@@ -30,6 +30,12 @@ class Needs:
     known: tuple[str, ...] = ()  # known covariates that it reads over the forecast period
     width: int = 8  # numbers that it holds per value read, which sets the size of a chunk
     joint: bool = False  # whether a forecast reads all the series of its origin, as adjacent rows
+    reference: int = 0  # of `lookback`, the earliest values, which only tell a guard what is usual
+
+    @property
+    def enough(self) -> int:
+        """Values from which a forecast can be made."""
+        return min(self.minimum, self.lookback - self.reference) if self.lookback else self.minimum
 
 
 @dataclass(frozen=True)

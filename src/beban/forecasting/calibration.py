@@ -151,7 +151,7 @@ def with_later_errors(
     """Add a saved model's errors on the data that has come in `since` it was fitted."""
     frequency, horizon, needs = errors.frequency, errors.actual.shape[2], fit.needs
     step, most = spacing(frequency, BacktestPlan(horizon, 0, horizon, errors.gap))
-    needed = needs.lookback or needs.minimum
+    needed = needs.lookback - needs.reference if needs.lookback else needs.minimum
     newer = min(
         int(frequency.periods(since, history.origins[0])), int(history.counts.min()) - needed
     )

@@ -54,7 +54,7 @@ def under_names(
 
 def check_new(fitted: Fitted, history: History, fitted_at: np.datetime64) -> None:
     needs, counts = fitted.needs, history.counts
-    needed = min(needs.minimum, needs.lookback or needs.minimum)
+    needed = needs.enough
     if (counts < needed).any():
         raise BebanError(
             f"{fitted.name} needs the last {needed} rows to forecast, but found "

@@ -8,6 +8,7 @@ import pandas as pd
 
 from beban.config.compute import Compute
 from beban.core.fitting import FutureNotGiven
+from beban.core.guards.repair import without_repair
 from beban.core.method import Method, Trial
 from beban.data.loading import panel_from_config
 from beban.data.panel import Panel, spans
@@ -112,7 +113,8 @@ def run_job(job: Job) -> Outcome:
         forecast = None
         warn(f"No forecast.csv is written: {error}")
     if job.paper and backtest:
-        study = Study(panel, trial.method, job.seed, plan, job.search, compute, backtest)
+        method = without_repair(trial.method)  # no paper's protocol has one
+        study = Study(panel, method, job.seed, plan, job.search, compute, backtest)
         with muted():
             paper = job.paper.report(study)
     return Outcome(trial, search, backtest, baselines, model, forecast, paper)

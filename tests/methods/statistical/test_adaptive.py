@@ -122,7 +122,8 @@ def test_a_tariff_that_barely_moved_and_a_stray_reading_change_little():
     given = values[:200].copy()
     given[-7] = 0.5
     panel = panel_of(given, DAILY, known={"temperature": heat, "tariff": tariff})
-    forecast = beban.fit(panel, "adaptive", calibration=False).predict()["forecast"]
+    with pytest.warns(beban.BebanWarning, match="cannot tell the effect of tariff"):
+        forecast = beban.fit(panel, "adaptive", calibration=False).predict()["forecast"]
     np.testing.assert_allclose(forecast, values[200:], rtol=0.08)
 
 

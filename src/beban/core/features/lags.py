@@ -8,8 +8,9 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from beban.core.guards.repair import RepairedMethod
 from beban.core.history import History, Outline
-from beban.core.method import Method, Needs
+from beban.core.method import Needs
 from beban.support.errors import BebanError, suggestion
 from beban.support.settings import Count
 
@@ -97,7 +98,7 @@ class LagFeatures:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LaggedMethod(Method):
+class LaggedMethod(RepairedMethod):
     lags: Lags = "auto"  # a count, or the lags themselves
     covariates: Literal["all"] | tuple[str, ...] = "all"
     stabilise: bool = True  # replace a fed-back forecast that explodes

@@ -83,8 +83,9 @@ class Shutdowns:
             known=history.known.masked_fill(is_switch, 0),
         )
 
-    def idle_where_closed(self, forecast: Tensor, history: History, rows: Tensor) -> Tensor:
-        return self.idle[rows].where(self._closed(history, rows)[:, history.length :], forecast)
+    def ahead(self, history: History, rows: Tensor) -> Tensor:
+        """[row, step]: the idle load where the flag says closed, and NaN elsewhere."""
+        return self.idle[rows].where(self._closed(history, rows)[:, history.length :], torch.nan)
 
     def describe(self, row: int) -> list[str]:
         name, value = escaped(self.known[int(self.column[row])]), self.closed_value[row, 0]

@@ -15,6 +15,7 @@ from beban.support.text import counted
 # A covariate this many training ranges outside its range is not believed. One whose range is
 # under a twentieth of its size, as a tariff's rounding is, gets the lower figure.
 FAR_RANGES, FAR_RANGES_IF_STILL, STILL = 10, 3, 0.05
+RECENT_WEEKS = 4  # or a season of coarser data
 
 
 class FutureNotGiven(BebanError):
@@ -59,9 +60,12 @@ def explain_by_past(method: str, history: History, failed: Tensor) -> None:
 
 
 def training_ranges(
-    history: History, known: Sequence[str], pooled: bool
-) -> tuple[Tensor, dict[str, Tensor]]:
-    """[row, the target and `known`, low and high]; and each covariate's [row, low and high]."""
+    history: History, known: Sequence[str], pooled: bool, any_range: bool
+) -> tuple[Tensor | None, dict[str, Tensor]]:
+    """[row, the target and `known`, low and high]; and each covariate's [row, low and high].
+
+    A method that holds in `any_range` needs no bounds, and learns a covariate once it first moves.
+    """
     given = history.known_columns(known)[:, : history.length]
     values = torch.cat([history.target[..., None], given, history.past], dim=2)
     ranges = torch.stack(nan_range(values, keepdim=False), dim=-1)
@@ -69,7 +73,26 @@ def training_ranges(
     if pooled:  # what never moved in one series is learned from the others
         overall = torch.stack([ranges[..., 0].amin(dim=0), ranges[..., 1].amax(dim=0)], dim=-1)
         ranges = ranges.where(ranges[..., :1] < ranges[..., 1:], overall)
-    return bounds, dict(zip((*known, *history.outline.past), ranges.unbind(dim=1), strict=True))
+    if any_range:
+        ranges = ranges.where(ranges[..., :1] < ranges[..., 1:], torch.nan)
+    named = dict(zip((*known, *history.outline.past), ranges.unbind(dim=1), strict=True))
+    return None if any_range else bounds, named
+
+
+def before_recent_jumps(history: History, known: Sequence[str]) -> History:
+    """The history, with a covariate that has only just jumped held at its earlier range's edge.
+
+    The few values since cannot tell its effect, and would stretch the range that guards forecasts.
+    """
+    frequency = history.outline.frequency
+    recent = RECENT_WEEKS * frequency.season if frequency.per_day else max(2, frequency.season)
+    if history.length < 2 * recent or not (known or history.outline.past):
+        return history
+    earlier = history.rewind(np.arange(len(history)), recent)
+    _, ranges = training_ranges(earlier, known, pooled=False, any_range=True)
+    enough = earlier.counts[:, None] >= recent
+    ranges = {name: each.where(enough, torch.nan) for name, each in ranges.items()}
+    return _clipped(history, ranges, history.indices(np.arange(len(history))))[0]
 
 
 def clip_covariates(
@@ -80,7 +103,21 @@ def clip_covariates(
     The effect of a covariate that barely moved is fitted to noise, and its first real move would
     multiply that noise.
     """
-    changed = {}
+    clipped, held = _clipped(history, ranges, rows)
+    for names, far in held:
+        warn(
+            f"{method} cannot tell the effect of {_named(history, names, far)} for "
+            f"{history.series_where(far.flatten(1).any(dim=1))}: it barely moved in training, "
+            "if at all, and now lies far outside that range. It is held at the range's edge."
+        )
+    return clipped
+
+
+def _clipped(
+    history: History, ranges: dict[str, Tensor], rows: Tensor
+) -> tuple[History, list[tuple[list[str], Tensor]]]:
+    """With, for each kind of covariate that was held, the names and where [row, time, name]."""
+    changed, held = {}, []
     for kind in ("known", "past"):
         names, values = getattr(history.outline, kind), getattr(history, kind)
         if not (used := [name for name in names if name in ranges]):
@@ -89,16 +126,13 @@ def clip_covariates(
         low, high = torch.stack([ranges[name] for name in used], dim=1)[rows, None].unbind(dim=-1)
         width, size, given = high - low, torch.maximum(low.abs(), high.abs()), values[..., columns]
         margin = width * torch.where(width < STILL * size, FAR_RANGES_IF_STILL, FAR_RANGES)
-        far = (given - given.clamp(low, high)).abs() > margin + 1e-6 * size
-        if (far := far & (width >= 0)).any():
-            warn(
-                f"{method} cannot tell the effect of {_named(history, used, far)} for "
-                f"{history.series_where(far.flatten(1).any(dim=1))}: it barely moved in training, "
-                "if at all, and now lies far outside that range. It is held at the range's edge."
-            )
+        margin = margin + 1e-6 * size
+        far = ((given < low - margin) | (given > high + margin)) & (width >= 0)
+        if far.any():
+            held.append((used, far))
             changed[kind] = values.clone()
             changed[kind][..., columns] = given.clamp(low, high).where(far, given)
-    return replace(history, **changed) if changed else history
+    return replace(history, **changed) if changed else history, held
 
 
 def _named(history: History, names: Sequence[str], mask: Tensor) -> str:

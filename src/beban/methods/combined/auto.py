@@ -13,6 +13,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from beban.core.fitting import Fitted, fit_trials
+from beban.core.guards.repair import DisturbanceKinds
 from beban.core.history import History, Outline
 from beban.core.method import Curve, Forecaster, Method, Needs, Trial, build_method
 from beban.methods.combined.combination import Combination
@@ -35,6 +36,8 @@ class Auto(Method):
     members: Annotated[int, Field(ge=1, le=256)] = 16
     iterations: Literal["auto"] | Steps = "auto"
     windows: Literal["auto"] | Whole = "auto"
+    shutdowns: bool = True
+    disturbances: DisturbanceKinds = "all"
 
     def needs(self, outline: Outline) -> Needs:
         blend, alone = (method.needs(outline) for method in self._choices(outline))
@@ -60,7 +63,9 @@ class Auto(Method):
 
     def _choices(self, outline: Outline) -> tuple[Combination, Method]:
         """The blend, and the method for series that are too short for it."""
-        shared: dict[str, Any] = {"covariates": self.covariates}
+        shared: dict[str, Any] = {
+            key: getattr(self, key) for key in ("covariates", "shutdowns", "disturbances")
+        }
         network = shared | {
             "name": "deep_ensemble",
             "members": self.members,

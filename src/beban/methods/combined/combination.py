@@ -94,6 +94,7 @@ class Combination(BatchedMethod):
         held_out = self.validation_windows(outline) * outline.steps
         lookback = _longest([needs.lookback for needs in each])
         training = _longest([lookback, *(needs.training for needs in each)])
+        own = [(needs.lookback or 0) - needs.reference for needs in each]
         minimum = max(needs.minimum for needs in each)
         if self.blend == "recent":  # it replays earlier windows, and can start without any
             lookback, training, held_out = None, None, 0
@@ -103,6 +104,8 @@ class Combination(BatchedMethod):
             training=None if training is None else max(training, minimum) + held_out,
             known=tuple(dict.fromkeys(name for needs in each for name in needs.known)),
             width=max(needs.width for needs in each) + 8 * len(each),
+            joint=any(needs.joint for needs in each),
+            reference=lookback - max(own) if lookback else 0,
         )
 
     def simpler_variants(self, outline: Outline) -> list[Self]:

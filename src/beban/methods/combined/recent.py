@@ -76,7 +76,7 @@ class RecentErrors:
         # Windows begin at the row's time of day; weekly ones on the weekday of the fit.
         latest = steps + (elapsed - elapsed % day - steps) % spacing
         back = latest[:, None] + spacing * np.arange(math.ceil(MEMORY * self.half_life))
-        shortest = max(min(each.needs.minimum, each.needs.lookback or math.inf) for each in models)
+        shortest = max(each.needs.enough for each in models)
         furthest = np.minimum(elapsed, history.counts.cpu().numpy() - shortest)
         row, window = np.nonzero(back <= furthest[:, None])
 

@@ -58,19 +58,16 @@ class EnsembleForecaster(Forecaster):
     slot: int  # a period of the day
     shrinkage: float = field(metadata={"saved_as": "trust"})
     bias_correction: float = 0.4
-    shutdowns: Shutdowns | None = None
+    format_2_shutdowns: Shutdowns | None = field(default=None, metadata={"saved_as": "shutdowns"})
     more_curves: dict[str, Curve] | None = None
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         forecasts, numbers = [], len(self.main.centre) * max(16, history.outline.steps)
         for chunk in chunks(len(history), numbers, SMALL):
             part, learned = history.rewind(np.r_[chunk], 0), rows[chunk]
-            running = self.shutdowns.as_if_open(part, learned) if self.shutdowns else part
-            forecast = self._forecast(running, learned)
+            forecast = self._forecast(part, learned)
             if self.bias_correction:
-                forecast = forecast - self.bias_correction * self._bias(running, learned)
-            if self.shutdowns:
-                forecast = self.shutdowns.idle_where_closed(forecast, part, learned)
+                forecast = forecast - self.bias_correction * self._bias(part, learned)
             forecasts.append(forecast)
         return torch.cat(forecasts)
 
@@ -85,7 +82,6 @@ class EnsembleForecaster(Forecaster):
             lines.append(f"For origins at other times of day: {self.fallback.describe()}.")
         if self.shrinkage < 1:
             lines.append(f"{self.shrinkage:.0%} of their correction is added to the baseline.")
-        lines += self.shutdowns.describe(row) if self.shutdowns else []
         lines.append(f"Covariates: {names}.")
         if known := inputs.effects.shape[1]:
             spread = inputs.covariate_scaler.spread[row, 0, :known]

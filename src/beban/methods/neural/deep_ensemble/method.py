@@ -18,9 +18,9 @@ from torch import Tensor
 from torch.optim.lr_scheduler import LambdaLR
 
 from beban.core.features.lags import chosen_covariates
-from beban.core.features.shutdowns import Shutdowns
+from beban.core.guards.repair import DisturbanceKinds, RepairedMethod
 from beban.core.history import History, Outline
-from beban.core.method import Curve, Forecaster, Method, Needs
+from beban.core.method import Curve, Forecaster, Needs
 from beban.core.validation import SHARE, ValidationWindows, origin_stride, shortest_validation
 from beban.methods.neural.deep_ensemble.examples import Examples, examples_of
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder, lookback
@@ -61,7 +61,7 @@ class Regularisation(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeepEnsemble(Method):
+class DeepEnsemble(RepairedMethod):
     name = "deep_ensemble"
     pooled = True
     random = True
@@ -77,7 +77,7 @@ class DeepEnsemble(Method):
     shrinkage: Literal["auto"] | Fraction = "auto"
     bias_correction: Fraction = 0.4
     input_noise: Literal["auto"] | NonNegative = "auto"
-    shutdowns: bool = True
+    disturbances: DisturbanceKinds = "all"
     validation_curve: bool = True
     trainer: dict[str, Any] = field(default_factory=dict, hash=False)
 
@@ -106,9 +106,6 @@ class DeepEnsemble(Method):
 
     def learn(self, history: History, seed: int) -> Forecaster:
         known, past = chosen_covariates(self.covariates, history.outline)
-        shutdowns = Shutdowns.find(history, known) if self.shutdowns else None
-        if shutdowns:
-            history = shutdowns.as_if_open(history, history.indices(np.arange(len(history))))
         encoder = FeatureEncoder.fit(history, known, past, self.baseline)
         logger, every = run_context().logger, origin_stride(history.outline)
         # Forecasts of whole days are mostly made at one time of day, and networks that learn from
@@ -127,7 +124,6 @@ class DeepEnsemble(Method):
             slot=int(history.clock([0]).slot[0, 0]),
             shrinkage=self._regularisation(history).shrinkage,
             bias_correction=self.bias_correction,
-            shutdowns=shutdowns,
             more_curves=curves,
         )
 

@@ -68,7 +68,10 @@ class AdaptiveFeatures:
         # One that barely moved, as a tariff does, is not blown up by its first real move.
         gain = (1 / torch.where(flags, span, deviation).maximum(STILL * mean.abs())).nan_to_num(0)
         scaled = ((values - mean) * gain)[..., : len(known)]
-        eligible = ~flags[:, 0, : len(known)] & bool(history.outline.frequency.per_day)
+        # The weather differs from day to day, as a tariff or the nearness of a feast does not.
+        moves = (values[:, cycles.day :] - values[:, : -cycles.day]).abs().sign().nanmean(dim=1)
+        eligible = (~flags[:, 0] & (moves > 0.5))[:, : len(known)]
+        eligible &= bool(history.outline.frequency.per_day)
         weather = _strongest(scaled, change, eligible, cycles.week)
         driver = (scaled.nan_to_num(0) * weather[:, None]).sum(dim=2)
         driver = driver.where(target.isfinite(), torch.nan)
@@ -140,6 +143,7 @@ class AdaptiveFeatures:
         given_ahead = pairs[: len(self.known)]
         if self.any_holidays:
             flag = STRONG * self.holidays.gather(1, dates(history, offsets)).to(load.dtype)
+            flag[:, : history.length] *= history.observed  # a filled value has no dip to take out
             given_ahead.append((flag, trailing_mean(flag, cycles.day)))
         weather = {}
         if self.any_weather:

@@ -17,8 +17,9 @@ from torch import Tensor
 from beban.core.continuation import ByOrigin, latest_rows, origin_periods
 from beban.core.features.lags import chosen_covariates
 from beban.core.features.shutdowns import Shutdowns
+from beban.core.guards.repair import DisturbanceKinds, RepairedMethod
 from beban.core.history import History, Indices, Outline
-from beban.core.method import Forecaster, Method, Needs
+from beban.core.method import Forecaster, Needs
 from beban.methods.statistical.adaptive.features import AdaptiveFeatures
 from beban.methods.statistical.adaptive.inputs import Cycles, at, design
 from beban.methods.statistical.adaptive.recursion import coefficient_path
@@ -31,7 +32,7 @@ HalfLife = Annotated[float, Field(ge=1, le=1e6)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adaptive(Method):
+class Adaptive(RepairedMethod):
     name = "adaptive"
     any_range = True
 
@@ -39,7 +40,7 @@ class Adaptive(Method):
     half_lives: Annotated[tuple[HalfLife, ...], Field(min_length=1, max_length=8)] = (20, 90, 500)
     penalty: Annotated[NonNegative, Field(le=1e9)] = 2.0
     holidays: bool = True
-    shutdowns: bool = True
+    disturbances: DisturbanceKinds = "all"
 
     def needs(self, outline: Outline) -> Needs:
         known, past = chosen_covariates(self.covariates, outline)
@@ -48,15 +49,11 @@ class Adaptive(Method):
 
     def learn(self, history: History, seed: int) -> Forecaster:
         known, past = chosen_covariates(self.covariates, history.outline)
-        shutdowns = Shutdowns.find(history, known) if self.shutdowns else None
-        if shutdowns:
-            history = shutdowns.as_if_open(history, history.indices(np.arange(len(history))))
         return AdaptiveForecaster(
             features=AdaptiveFeatures.fit(history, known, past, self.holidays),
             half_lives=self.half_lives,
             penalty=self.penalty,
             period="days" if history.outline.frequency.per_day else "periods",
-            shutdowns=shutdowns,
         )
 
 
@@ -66,23 +63,20 @@ class AdaptiveForecaster(Forecaster):
     half_lives: tuple[float, ...]
     penalty: float
     period: str  # what the half-lives count
-    shutdowns: Shutdowns | None = None
+    format_2_shutdowns: Shutdowns | None = field(default=None, metadata={"saved_as": "shutdowns"})
     # coefficients [row, step, input], from `with_cached_state`
     cache: ByOrigin | None = field(default=None, metadata={"saved_as": "ready"})
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         forecast = history.target.new_empty(len(history), history.outline.steps)
-        running = self._running(history, rows)
-        recent = running.tail(_reach(history))
-        for served, coefficients in self._served(running, rows):
+        recent = history.tail(_reach(history))
+        for served, coefficients in self._served(history, rows):
             places = history.indices(served)
             forecast[places] = self._forecast(recent.rewind(served, 0), rows[places], coefficients)
-        if self.shutdowns:
-            return self.shutdowns.idle_where_closed(forecast, history, rows)
         return forecast
 
     def with_cached_state(self, history: History, rows: Tensor) -> tuple[Forecaster, int]:
-        served, coefficients = zip(*self._served(self._running(history, rows), rows), strict=True)
+        served, coefficients = zip(*self._served(history, rows), strict=True)
         ordered = torch.cat(coefficients)[history.indices(np.concatenate(served).argsort())]
         return replace(self, cache=ByOrigin.of(history, rows, ordered)), _reach(history)
 
@@ -101,11 +95,7 @@ class AdaptiveForecaster(Forecaster):
         if found := features.holidays[row].nonzero()[:, 0].tolist():
             days = (f"{date % 31 + 1} {calendar.month_abbr[date // 31 + 1]}" for date in found)
             lines.append(f"Holidays that recur in the load: {listed(days, 20)}.")
-        lines += self.shutdowns.describe(row) if self.shutdowns else []
         return "\n\n".join(lines)
-
-    def _running(self, history: History, rows: Tensor) -> History:
-        return self.shutdowns.as_if_open(history, rows) if self.shutdowns else history
 
     def _served(self, history: History, rows: Tensor) -> Iterator[tuple[Indices, Tensor]]:
         """Some rows at a time, with their coefficients [row, step, input].

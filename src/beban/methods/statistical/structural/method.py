@@ -12,8 +12,9 @@ from pydantic import Field
 from torch import Tensor
 
 from beban.core.features.lags import chosen_covariates
+from beban.core.guards.repair import DisturbanceKinds, RepairedMethod
 from beban.core.history import History, Outline
-from beban.core.method import Forecaster, Method, Needs
+from beban.core.method import Forecaster, Needs
 from beban.data.frequency import MONTHLY, Frequency
 from beban.methods.statistical.structural.process import Observations, posterior_mean
 from beban.support.chunks import SMALL, chunks
@@ -34,12 +35,13 @@ def season_of(frequency: Frequency) -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Structural(Method):
+class Structural(RepairedMethod):
     name = "structural"
     any_range = True
 
     covariates: Literal["all"] | tuple[str, ...] = "all"
     shocks: Annotated[int, Field(ge=0, le=100)] = 5
+    disturbances: DisturbanceKinds = "all"
 
     def needs(self, outline: Outline) -> Needs:
         known, season = chosen_covariates(self.covariates, outline)[0], season_of(outline.frequency)
