@@ -56,6 +56,7 @@ def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
         panel = resample(panel, coarse, keys.aggregate, notes, absent, occurrences)
     if panel.holidays:  # an unknown country is refused now, not in the middle of a run
         notes += [WARNING + gap for gap in calendar_gaps(panel.holidays, *panel.times[[0, -1]])]
+    panel = replace(panel, clock=records.clock, read_with=keys.given())
     return replace(panel, notes=tuple(dict.fromkeys([describe_span(panel), *notes])))
 
 

@@ -1,10 +1,12 @@
 """The `data.*` keys."""
 
 import re
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+from dataclasses import dataclass, fields
+from datetime import date
+from typing import Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 
 from beban.config.settings import Settings
 from beban.data.frequency import Frequency, named_frequency
@@ -60,6 +62,8 @@ class DataKeys(Settings):
     other_columns: Literal["known", "past"] | None = None
 
     def __post_init__(self) -> None:
+        for key in ("start", "end"):
+            object.__setattr__(self, key, _as_text(key, getattr(self, key)))
         super().__post_init__()
         if self.resample is None:
             self.refuse_changed("aggregate", because="without data.resample")
@@ -70,6 +74,11 @@ class DataKeys(Settings):
         first, after = self.span()
         if first >= after:
             raise BebanError(f"data.start={self.start} is after data.end={self.end}. Swap them.")
+
+    def given(self) -> dict[str, Any]:
+        """The keys that are not at their defaults."""
+        values = ((each, getattr(self, each.name)) for each in fields(self))
+        return {each.name: value for each, value in values if value != each.default}
 
     def names(self, *keys: str) -> tuple[str, ...]:
         """Keys that take one name or a list, as one list."""
@@ -90,6 +99,19 @@ class DataKeys(Settings):
         """The first moment kept, and the first one after `end`: a date includes its whole day."""
         first, last = _moment("start", self.start or "0001"), _moment("end", self.end or "9999")
         return first.astype("datetime64[s]"), (last + 1).astype("datetime64[s]")
+
+
+def _as_text(key: str, value: Any) -> Any:
+    """A time of pandas, NumPy or `datetime`, as the command line would write it."""
+    if isinstance(value, pd.Period):
+        value = value.start_time if key == "start" else value.end_time
+    if isinstance(value, np.datetime64):
+        return str(value)[:19]
+    if getattr(value, "tzinfo", None):
+        raise BebanError(
+            f"data.{key}={value} has a time zone. Give it without one, on the data's own clock."
+        )
+    return value.isoformat()[:19] if isinstance(value, date) else value
 
 
 def _moment(key: str, text: str) -> np.datetime64:

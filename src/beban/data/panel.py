@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from beban.data.calendar import CALENDAR_VERSION, calendar_covariates
+from beban.data.clock import Clock
 from beban.data.frequency import Frequency, Times
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
@@ -41,6 +42,8 @@ class Panel:
     calendar_version: int = field(default=CALENDAR_VERSION, repr=False)
     # Which end of its period the source's times gave. The panel's are always the starts.
     stamps: Literal["start", "end"] = field(default="start", repr=False)
+    clock: Clock | None = field(default=None, repr=False)  # None where the source did not say
+    read_with: dict[str, Any] | None = field(default=None, repr=False)  # the `data.*` keys given
 
     @property
     def times(self) -> Times:

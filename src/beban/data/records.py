@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from beban.data.clock import Clock
 from beban.data.frequency import Frequency, Times
 from beban.support.arrays import Values
 
@@ -31,6 +32,7 @@ class Records:
     categories: dict[str, tuple[str, ...]] = field(default_factory=dict)
     skipped: Times = field(default_factory=lambda: np.array([], "datetime64[s]"))  # by the clocks
     stamps: Literal["start", "end"] = "start"  # of their periods, as the source wrote the times
+    clock: Clock | None = None
 
     def take(self, kept: Mask) -> Self:
         if kept.all():

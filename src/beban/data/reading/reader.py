@@ -14,6 +14,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from beban.data.clock import Clock
 from beban.data.content import file_content
 from beban.data.keys import FILE_KEYS, DataKeys
 from beban.data.names import matches
@@ -26,6 +27,7 @@ from beban.data.reading.formats.grid import Grid
 from beban.data.reading.formats.nem12 import from_nem12
 from beban.data.reading.formats.web_pages import html_grid
 from beban.data.reading.sheets import workbook_entries
+from beban.data.reading.timeline.clock_changes import zones
 from beban.data.reading.timeline.dates import find_days
 from beban.data.reading.timeline.periods import Dated, find_timeline
 from beban.data.records import Indices, Records
@@ -122,6 +124,7 @@ def dated_entries(
 def _records(entries: Entries, keys: DataKeys, decisions: Decisions) -> Records:
     dated, kept = dated_entries(entries, keys, decisions)
     timeline = find_timeline(dated, keys, decisions)
+    offsets = dated.stamps.reindex(columns=["offset"])["offset"].to_numpy(dtype=float)
     records = Records(
         names=tuple(entries.names),
         target_name=entries.target_name,
@@ -136,5 +139,6 @@ def _records(entries: Entries, keys: DataKeys, decisions: Decisions) -> Records:
         filled=entries.filled[kept],
         skipped=timeline.skipped,
         stamps="end" if timeline.ending else "start",
+        clock=Clock.of(timeline.starts, offsets, keys.timezone and zones(keys)[0].key),
     )
     return records.take(timeline.on_grid)
