@@ -37,4 +37,5 @@ device: auto # cpu, cuda, cuda:N or mps
 deterministic: false # true makes CUDA repeat itself, more slowly
 memory_mb: 1024
 keep: all # scores: no final fit, figures or backtest.csv, but all that compare ranks and tests
+trusted: [] # outside modules that a repeated run or model.init_from may import
 out: null # a new folder under outputs/

@@ -25,7 +25,18 @@ from beban.support.errors import BebanError, collected_warnings, suggestion, war
 from beban.support.logger import PrefixedLogger
 
 _COMPUTE_KEYS = ("device", "memory_mb", "deterministic")
-KEYS = ("data", "model", "task", "search", "paper", "seed", *_COMPUTE_KEYS, "keep", "out")
+KEYS = (
+    "data",
+    "model",
+    "task",
+    "search",
+    "paper",
+    "seed",
+    *_COMPUTE_KEYS,
+    "keep",
+    "trusted",
+    "out",
+)
 SCORED, FINAL = "scored/", "training/"  # TensorBoard's prefixes for the backtest's fit and the last
 MAX_BANDED_POINTS = 1_000_000  # with keep=scores. The bands of more would be most of the work
 

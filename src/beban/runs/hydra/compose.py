@@ -84,7 +84,7 @@ def _is_run(folder: Path) -> bool:
 def _stored(settings: dict[str, Any]) -> str:
     """A run's settings as a config. Hydra resolves nothing in them, as they may be anybody's."""
     own = {key: value for key, value in settings.items() if key not in ("hydra", "defaults")}
-    own |= {"out": None}  # which only the command may give
+    own |= {"out": None, "trusted": []}  # which only the command may give
     ConfigStore.instance().store("saved_run", OmegaConf.create(config_text(own)))
     return "saved_run"
 
