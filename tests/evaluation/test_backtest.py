@@ -121,11 +121,13 @@ def test_a_long_gap_is_named():
 
 def test_curves_and_parameters_are_the_first_origins_whatever_the_chunks(monkeypatch):
     panel = panel_of(seasonal(80, series=3, noise=0.05))
-    method = beban.build_method("rprop", epochs=12, lags=4, hidden=2, members=1, transform="none")
+    method = beban.build_method(
+        "rprop", epochs=12, lags=4, hidden=2, members=1, transform="none", validation=0
+    )
     whole = beban.backtest(panel, method, horizon=3, windows=2, refit=False, calibration=False)
     monkeypatch.setattr("beban.support.chunks.chunk_size", lambda *_: 2)
     parts = beban.backtest(panel, method, horizon=3, windows=2, refit=True, calibration=False)
-    for name in ("loss", "validation_loss"):
+    for name in ("loss", "gradient_norm"):
         assert parts.curves[name].values.shape[0] == 3
         np.testing.assert_allclose(parts.curves[name].values, whole.curves[name].values, rtol=1e-4)
     assert parts.parameters == whole.parameters == 2 * (4 + 1) + 2 + 1
