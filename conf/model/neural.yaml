@@ -39,6 +39,7 @@ trainer:
   precision: float32 # or bfloat16
   vmap: auto # whether members train as one batch
   compile: false
+  devices: 1 # processes, by DistributedDataParallel
   callbacks: [] # each with a _target_
   checkpoint_seconds: 30 # null keeps none
   histograms: false

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -55,7 +56,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(f"beban {version('beban')}")
         elif verb in VERBS:
             with importable(Path.cwd()) if _may_name_code(verb, rest) else nullcontext():
-                resolve_name(f"beban.commands.{verb}:{verb}_command")(rest)
+                command = resolve_name(f"beban.commands.{verb}:{verb}_command")
+                if verb in ("run", "benchmark") and "TORCHELASTIC_RUN_ID" in os.environ:
+                    from beban.nn.processes import under_torchrun
+
+                    return under_torchrun(lambda: command(rest))
+                command(rest)
         else:
             raise BebanError(f"There is no command {verb}. {suggestion(verb, VERBS)}")
     except KeyboardInterrupt:

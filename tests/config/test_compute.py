@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from beban.config.compute import Compute
-from beban.support.errors import BebanError
+from beban.support.errors import BebanError, plain_message
 
 
 def test_a_gpu_is_chosen_by_its_number(monkeypatch):
@@ -20,3 +20,19 @@ def test_deterministic_mode_lasts_for_the_job(monkeypatch):
     with Compute(deterministic=True).settings():
         assert torch.are_deterministic_algorithms_enabled()
     assert not torch.are_deterministic_algorithms_enabled()
+
+
+def test_an_mps_backend_that_lacks_an_operation_is_refused(monkeypatch):
+    def lacking(*_):
+        raise NotImplementedError("The operator 'aten::x' is not implemented for MPS. If you want")
+
+    eye = torch.eye
+    monkeypatch.setattr(torch.mps, "is_available", lambda: True)
+    monkeypatch.setattr(torch, "eye", lambda size, device: eye(size))
+    assert Compute(device="mps").torch_device().type == "mps"
+    monkeypatch.setattr(torch.linalg, "solve", lacking)
+    with pytest.raises(BebanError, match=r"device=mps lacks linalg\.solve .* device=cpu"):
+        Compute(device="mps").torch_device()
+    with pytest.raises(NotImplementedError) as later:
+        lacking()
+    assert plain_message(later.value).endswith("for MPS. Use device=cpu, or a later torch.")

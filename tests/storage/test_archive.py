@@ -116,3 +116,17 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(path):
         except BebanError:
             refused += 1
     assert refused > len(whole) / 6
+
+
+@pytest.mark.filterwarnings("ignore:Sparse CS")
+@pytest.mark.parametrize("layout", [torch.sparse_coo, torch.sparse_csr, torch.sparse_csc])
+def test_a_sparse_tensor_comes_back_sparse(layout, path):
+    archive.save(saved := torch.eye(3, 4).flip(0).to_sparse(layout=layout), path)
+    torch.testing.assert_close(archive.load(path, CPU), saved)
+
+
+def test_a_sparse_tensor_whose_indices_lie_outside_it_is_damage(path):
+    node = {"sparse": "sparse_coo", "shape": [2], "parts": [{"tensor": "at"}, {"tensor": "value"}]}
+    write(path, node, at=np.array([[5]]), value=np.ones(1))
+    with pytest.raises(BebanError, match="damaged"):
+        archive.load(path, CPU)

@@ -21,7 +21,7 @@ from beban.forecasting.predictor import side_by_side
 from beban.forecasting.replay import actuals_of, replay
 from beban.forecasting.roll import roll, store
 from beban.support.arrays import Values
-from beban.support.context import muted
+from beban.support.context import muted, use_context
 from beban.support.errors import BebanError, collected_warnings
 
 MANY_WINDOWS = 20  # a backtest of so many soon has errors enough, and spares the extra fit
@@ -92,7 +92,13 @@ def own_errors(
     for count in fits:
         # A pooled method learns from all that it can, as the real fit does.
         taken = np.flatnonzero((windows >= count) & (lacking | trial.method.pooled))
-        with suppress(BebanError), compute.settings(), muted(), collected_warnings():
+        with (
+            suppress(BebanError),
+            compute.settings(),
+            muted(),
+            use_context(stage="calibration"),
+            collected_warnings(),
+        ):
             for rows, prediction in _rolled(panel, taken, trial, plan, back[-count:], compute):
                 new, window = np.nonzero(lacking[rows, None].repeat(count, axis=1))
                 where = rows[new], len(back) - count + window

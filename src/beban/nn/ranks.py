@@ -12,7 +12,7 @@ from torch import distributed as dist
 from torch.nn.parallel import DistributedDataParallel
 
 from beban.nn.seeding import member_seed, seed_all
-from beban.support.errors import plain_message
+from beban.support.errors import BebanError, plain_message
 
 Value = TypeVar("Value")
 
@@ -60,6 +60,7 @@ class DistributedRanks(Ranks):
         self.rank, self.count = dist.get_rank(), dist.get_world_size()
         self.device, self.seed = device, seed
         self.parted_cleanly = False  # after an error, with no process left waiting for another
+        self._fixed: list[Tensor] = []  # parameters whose gradients DDP does not reduce
 
     def wrap(self, module: nn.Module) -> nn.Module:
         for layer in module.modules():
@@ -68,6 +69,9 @@ class DistributedRanks(Ranks):
         sparse = [name for name, x in module.named_buffers() if x.layout != torch.strided]
         DistributedDataParallel._set_params_and_buffers_to_ignore_for_model(module, sparse)
         # A `training_step` may leave out parameters that only `forward` uses.
+        # DDP prints a warning unless it finds one, so it is given one.
+        module.unused = nn.Parameter(torch.zeros(1, device=self.device))
+        self._fixed += [each for each in module.parameters() if not each.requires_grad]
         return DistributedDataParallel(module, find_unused_parameters=True)
 
     def holding_gradients(self, wrapped: Any) -> AbstractContextManager[None]:
@@ -89,6 +93,11 @@ class DistributedRanks(Ranks):
         return box[0]
 
     def start_step(self, step: int) -> None:
+        if any(each.requires_grad for each in self._fixed):
+            raise BebanError(
+                "With model.trainer.devices, a parameter cannot be unfrozen after on_fit_start. "
+                "Give its group an lr of 0 until it is to train."
+            )
         # Each rank drops out other units, and a checkpoint needs the generators of rank 0 alone.
         if self.rank:
             seed_all(member_seed(member_seed(self.seed, step), self.rank), self.device)

@@ -32,6 +32,7 @@ class TrainConfig(Settings):
     precision: Literal["float32", "bfloat16"] = "float32"
     vmap: Literal["auto"] | bool = "auto"
     compile: bool = False
+    devices: Annotated[int, Field(ge=1, le=1024)] = 1  # processes
     callbacks: tuple[Any, ...] = ()
     checkpoint_seconds: NonNegative | None = 30
     histograms: bool = False

@@ -94,10 +94,10 @@ class Trainer:
             callbacks = (*own, *self.callbacks, *self._context.callbacks)
             self._hooks = {x: [getattr(c, x) for c in callbacks if hasattr(c, x)] for x in HOOKS}
             resumed = self._resume()
+            self._call("on_fit_start")
             for learner in self.learners:
                 wrapped = self.ranks.wrap(learner.module)
                 learner.wrapped = torch.compile(wrapped) if self.config.compile else wrapped
-            self._call("on_fit_start")
             if validate_first and not resumed:
                 self._validate({})
 
@@ -319,7 +319,7 @@ def _plain_failures() -> Iterator[None]:
                 "model.trainer.accumulate for the same updates; or use a smaller network."
             ) from None
         if type(error).__module__.startswith(("torch._dynamo", "torch._inductor")):
-            cause = str(error).strip().partition("\n")[0]
+            cause = str(getattr(error, "inner_exception", error)).strip().partition("\n")[0]
             raise BebanError(
                 f"torch.compile failed: {cause.rstrip('.')}. Set model.trainer.compile=false."
             ) from None

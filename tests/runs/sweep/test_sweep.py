@@ -76,7 +76,7 @@ def test_a_repeat_skips_what_is_finished_and_redoes_the_rest(out, performed):
     assert sweep(*jobs) == 1
     write_load(Path("late.csv"), seed=1)
     assert sweep(*jobs) == 0
-    assert sweep(*jobs, "memory_mb=64") == 0
+    assert sweep(*jobs, "memory_mb=64", "device=cpu") == 0
     assert sweep("model=naive,drift") == 0  # naive is found under its earlier name
     assert performed == ["naive", "naive", "drift"]
     assert board_runs(out) == ["data.path=late.csv", "data.path=load.csv", "model=drift"]

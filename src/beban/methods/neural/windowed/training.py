@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import nn
@@ -16,6 +16,8 @@ from beban.methods.neural.windowed.objective import WindowObjective
 from beban.nn.learners import Learner, MappedLearner, State, copied
 from beban.nn.loss_module import LossModule, can_be_mapped
 from beban.nn.optimization import RPROP, Optimization
+from beban.nn.parameters import freeze
+from beban.nn.processes import on_ranks, serialized
 from beban.nn.ranks import Ranks
 from beban.nn.seeding import member_seed, seeded
 from beban.nn.trainer import TrainConfig, Trainer, TrainRecord
@@ -43,6 +45,10 @@ def train(
     """
     config = _resolved(TrainConfig.from_keys(method.trainer), len(objective), history.outline)
     scheduled = math.ceil(int(config.steps) / config.schedule_steps(len(objective)))
+    if part and (method.scheduler or {}).get("pct_start", 0) * scheduled == 1:
+        scheduled += 1  # one_cycle cannot rise in one step, and the user did not choose this length
+    for network in networks:
+        freeze(network, method.freeze)
     training = _Training(
         networks=networks,
         objective=objective,
@@ -53,7 +59,7 @@ def train(
         origin=str(history.outline.frequency.labels([history.origins.max()])[0]),
         validate_first=bool(method.init_from),
     )
-    record = training(history.device, Ranks())
+    record = on_ranks(training, config.devices, history.device, seed)
     ends = zip(networks, record.stopped, record.best_step, strict=True)
     weights = tuple(
         None if stopped and step is None else copied(network.state_dict())
@@ -83,6 +89,23 @@ class _Training:
             learners = self._learners([LossModule(x, objective).to(device) for x in self.networks])
             trainer = Trainer(learners, objective, config, self.name, self.origin, ranks)
             return trainer.fit(self.validate_first)
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            serialized(self.networks)
+        except BebanError:  # torch refuses some modules, such as one with a parametrization
+            trains = [[each.requires_grad for each in x.parameters()] for x in self.networks]
+            return vars(self) | {"networks": [], "trains": trains}
+        return vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Networks that were not sent are built anew, and DDP gives them rank 0's weights."""
+        for member, trains in enumerate(state.pop("trains", ())):
+            network = state["objective"].spec.build(member_seed(state["seed"], member))
+            for parameter, trained in zip(network.parameters(), trains, strict=True):
+                parameter.requires_grad_(trained)
+            state["networks"].append(network)
+        vars(self).update(state)
 
     def _learners(self, modules: list[LossModule]) -> list[Learner]:
         seeds = (member_seed(self.seed, member) for member in range(len(modules)))
