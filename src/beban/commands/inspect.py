@@ -64,7 +64,12 @@ def _write(panel: Panel, out: Path) -> None:
 
     image = png_of(draw(data_charts(panel)))
     out.mkdir(parents=True, exist_ok=True)
-    write_timed_csv(out / TABLE_FILE, panel.to_frame(), panel.frequency)
-    write_csv(out / FINDINGS_FILE, all_findings(panel))
-    with atomic(out / PLOT_FILE) as scratch:
-        scratch.write_bytes(image)
+    try:
+        write_timed_csv(out / TABLE_FILE, panel.to_frame(), panel.frequency)
+        write_csv(out / FINDINGS_FILE, all_findings(panel))
+        with atomic(out / PLOT_FILE) as scratch:
+            scratch.write_bytes(image)
+    except BaseException:  # none was there before, and one left behind would bar a repeat
+        for name in (TABLE_FILE, FINDINGS_FILE, PLOT_FILE):
+            (out / name).unlink(missing_ok=True)
+        raise

@@ -18,7 +18,8 @@ from beban.support.errors import BebanError, listed
 # below.
 #   1  Every weekend is Saturday and Sunday, and none is worked.
 #   2  The country's own weekend, and the weekend days that are worked to make up for a bridge.
-CALENDAR_VERSION = 1
+#      A covariate of the user's no longer replaces the calendar's of the same name.
+CALENDAR_VERSION = 2
 
 # Indonesia's joint leave (cuti bersama) is the `holidays` package's category `government`.
 JOINT_LEAVE = {"ID": "government"}

@@ -89,6 +89,8 @@ def known_covariates(panel: Panel, length: int) -> dict[str, Values]:
             panel.holidays, panel.frequency, times, panel.calendar_version
         )
         for name, values in calendar.items():
+            if name in covariates and panel.calendar_version >= 2:
+                name = f"calendar_{name}"
             if panel.calendar_columns is None or name in panel.calendar_columns:
                 covariates.setdefault(name, np.broadcast_to(values, (len(panel.names), length)))
     return covariates

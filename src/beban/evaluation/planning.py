@@ -7,6 +7,7 @@ from beban.core.history import Outline
 from beban.core.method import Method
 from beban.data.panel import Panel, spans
 from beban.evaluation.task import Task
+from beban.forecasting.kept_calendar import with_calendar_of_source
 from beban.forecasting.plan import BacktestPlan
 from beban.support.errors import BebanError, collected_warnings, listed, warn
 
@@ -18,7 +19,7 @@ def planned(
 
     Unless the method is `final`, as it is not before a search, its own needs are not checked.
     """
-    panel, plan, left_out = task.applied(panel, method.refits)
+    panel, plan, left_out = task.applied(with_calendar_of_source(panel, method), method.refits)
     method = method.with_validation(plan.split[1]) if plan.split else method
     if not final or _lacking(method, panel, plan) <= 0:
         return panel, plan, left_out

@@ -28,6 +28,7 @@ def conformed(panel: Panel, outline: Outline) -> Panel:
         known=_with_labels(panel, panel.known, outline.known, outline),
         past=_with_labels(panel, panel.past, outline.past, outline),
         calendar_columns=outline.calendar,
+        calendar_version=outline.calendar_version,
     )
 
 

@@ -1,9 +1,11 @@
 """Doing a job in its folder, and recording a failure there."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from beban.data.panel import fingerprint
+from beban.forecasting.kept_calendar import with_calendar_of_checkpoints
 from beban.runs.folder import RunFolder
 from beban.runs.identity import checkpoint_mark, continues, identity
 from beban.runs.job import Job, Outcome, run_job
@@ -33,11 +35,14 @@ def execute(job: Job, folder: RunFolder) -> tuple[Outcome, list[str]]:
         }
         is_own = partial(continues, folder.checkpoints, config=job.config, fingerprint=digest)
         with collected_warnings() as warned, job.compute.settings():
+            resumed = folder.holds_checkpoints(is_own)
             if folder.resume(checkpoint_mark(job.config, digest), is_own):
                 warn(
                     "The curves of an unfinished run with other settings or code were cleared "
                     "from this folder. If TensorBoard is running, restart it."
                 )
+            panel = with_calendar_of_checkpoints(job.panel, folder.checkpoints, resumed)
+            job = replace(job, panel=panel)
             logger = TensorBoardLogger(folder.path)
             trusted = trusted_names(job.config.get("trusted"))
             with use_context(logger=logger, checkpoints=folder.checkpoints, trusted=trusted):

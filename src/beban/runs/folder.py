@@ -63,10 +63,21 @@ def read_metrics(path: Path) -> dict[str, Any] | None:
     return dict(metrics)
 
 
+class _Dumper(yaml.SafeDumper):
+    """Also quotes a text such as 12E3, which Hydra would read as a number and PyYAML does not."""
+
+
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float",
+    re.compile(r"[-+]?[\d_]*\.?[\d_]*[eE][-+]?\d+$"),
+    list("-+.0123456789"),
+)
+
+
 def config_text(config: dict[str, Any]) -> str:
     """YAML with no interpolation for Hydra: `${` and backslashes before it are escaped."""
     escaped = _with_texts(config, lambda text: re.sub(r"(\\*)\$\{", r"\1\1\\${", text))
-    return yaml.safe_dump(escaped, sort_keys=False, allow_unicode=True)
+    return yaml.dump(escaped, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
 
 def read_run_config(path: Path) -> dict[str, Any]:
@@ -110,13 +121,18 @@ class RunFolder:
     def checkpoints(self) -> Path:
         return self.path / _CHECKPOINTS
 
+    def holds_checkpoints(self, is_own: Callable[[str], bool]) -> bool:
+        """Whether it has checkpoints whose mark `is_own`."""
+        file = self.checkpoints / "identity"
+        return file.is_file() and is_own(file.read_text(encoding="utf-8"))
+
     def resume(self, mark: str, is_own: Callable[[str], bool]) -> bool:
         """Keep the checkpoints and curves whose mark `is_own`, and clear any others.
 
         Returns whether curves were cleared.
         """
         file, shown = self.checkpoints / "identity", False
-        if not (file.is_file() and is_own(file.read_text(encoding="utf-8"))):
+        if not self.holds_checkpoints(is_own):
             file.unlink(missing_ok=True)  # first, so that what a kill leaves is nobody's
             events = list(self.path.glob(EVENT_FILES))
             shown = any(each.stat().st_size > _EMPTY_EVENTS for each in events)

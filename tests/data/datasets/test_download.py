@@ -1,9 +1,11 @@
 import hashlib
 import os
+import ssl
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+import requests
 
 from beban.data.datasets.download import Source, fetch
 from beban.support.errors import BebanError
@@ -59,3 +61,17 @@ def test_a_download_follows_the_umask(served):
     finally:
         os.umask(before)
     assert (path.stat().st_mode & 0o777, path.parent.stat().st_mode & 0o777) == (0o664, 0o775)
+
+
+def test_a_certificate_that_is_not_trusted_is_named(served, monkeypatch):
+    attempts = []
+
+    def untrusted(*arguments, **keys):
+        attempts.append(arguments)
+        why = "[SSL: CERTIFICATE_VERIFY_FAILED] certificate verify failed: certificate has expired"
+        raise requests.exceptions.SSLError(ssl.SSLCertVerificationError(1, f"{why} (_ssl.c:1)"))
+
+    monkeypatch.setattr(requests, "get", untrusted)
+    with pytest.raises(BebanError, match=r"certificate has expired.*REQUESTS_CA_BUNDLE"):
+        fetch(served[0])
+    assert len(attempts) == 1

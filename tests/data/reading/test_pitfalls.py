@@ -1,10 +1,13 @@
 """Tables that invite a wrong reading."""
 
 import datetime as dt
+import io
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 from data.samples import BULAN, holds, loads, noted, read, text, times, workbook
 
 from beban import BebanError, read_data
@@ -164,3 +167,31 @@ def test_many_numbered_series_sorted_by_time_are_not_a_row_counter(tmp_path, cou
     panel = read_data(tmp_path / "load.csv")
     assert panel.names == tuple(map(str, range(count)))
     np.testing.assert_array_equal(panel.target, load.T)
+
+
+@pytest.mark.parametrize(("number", "form"), [(2e9, "[h]:mm:ss"), (-1e20, "yyyy-mm-dd")])
+def test_a_number_too_large_for_its_format_is_a_cell_like_any_other(number, form, capfd):
+    book = openpyxl.Workbook()
+    for row in [("date", "load"), *zip(times("2022-03-01", 9, "D"), loads(9), strict=True)]:
+        book.active.append(row)
+
+    def with_it_in(place):
+        book.active[place], book.active[place].number_format = number, form
+        book.save(file := io.BytesIO())
+        return file.getvalue()
+
+    holds(read(with_it_in("F4")), "daily", "2022-03-01", loads(9))
+    with pytest.raises(BebanError, match=r"Row 5: .* is not a time"):
+        read(with_it_in("A5"))
+    assert capfd.readouterr().err == ""
+
+
+def test_such_a_number_in_an_old_workbook_is_named_by_its_row():
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("load")
+    for row in range(1, 6):
+        sheet.write(row, 0, 44000 + row)
+        sheet.write(row, 1, 2e9 if row == 3 else 0.5, xlwt.easyxf(num_format_str="[h]:mm:ss"))
+    book.save(file := io.BytesIO())
+    with pytest.raises(BebanError, match="Row 4 has a number that is too large"):
+        read(file.getvalue())

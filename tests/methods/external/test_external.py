@@ -9,7 +9,7 @@ from builders import panel_of, seasonal
 import beban
 from beban.cli import main
 from beban.data.forecast_files import forecast_digest
-from beban.data.frequency import HOURLY
+from beban.data.frequency import DAILY, HOURLY
 
 MONTHS = panel_of(seasonal(60, series=2))
 HOURS = panel_of(seasonal(24 * 20, period=24), HOURLY, start="2021-03-01")
@@ -208,3 +208,86 @@ def test_the_digest_follows_the_files_content():
         digests.append(forecast_digest(model))
     assert [digests.index(each) for each in digests] == [0, 1, 2, 1]
     assert forecast_digest({"_target_": "mine.External", "path": "f.csv"}) is None
+
+
+EDGES = ["lo_80", "hi_80", "lo_95", "hi_95"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        {},
+        {"forecast": "Point Forecast"} | {edge: edge.replace("_", " ").title() for edge in EDGES},
+        {"forecast": "ETS"} | {edge: f"ETS-{edge.replace('_', '-')}" for edge in EDGES},
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*has quantiles")
+def test_the_files_own_bands_are_scored(names):
+    frame = made(MONTHS, OVERLAPPING)
+    frame[EDGES] = frame[["forecast"]].to_numpy() + np.array([-1.01, 0.5, -2.01, 3])
+    result = scored(frame.rename(columns=names), MONTHS, OVERLAPPING)
+    np.testing.assert_allclose(result.frame[EDGES], frame[EDGES])
+    inside = frame["actual"].between(frame["lo_80"], frame["hi_80"])
+    assert result.scores["coverage_80"] == pytest.approx(100 * inside.mean())
+
+
+def test_a_runs_own_files_score_as_the_run_did():
+    pd.DataFrame({"time": MONTHS.times, "load": MONTHS.target[0]}).to_csv("d.csv", index=False)
+    data = ["run", "data=file", "data.path=d.csv", "task.horizon=6", "task.windows=1"]
+    assert main([*data, "model=seasonal_naive", "data.end=2014-06", "out=then"]) == 0
+    assert main([*data, "model=external", "model.path=then/forecast.csv", "out=now"]) == 0
+    given, taken = (pd.read_csv(name) for name in ("then/forecast.csv", "now/backtest.csv"))
+    np.testing.assert_allclose(taken[["forecast", *EDGES]], given[["forecast", *EDGES]])
+
+
+def test_a_band_that_is_not_given_lies_outside_the_one_that_is():
+    frame = made(HOURS, DAYS)
+    frame = frame.assign(lo_80=frame["forecast"] - 40, hi_80=frame["forecast"] + 50)
+    found = scored(frame, HOURS, DAYS).frame
+    np.testing.assert_allclose(found[EDGES[:2]], frame[EDGES[:2]])
+    assert ((found["lo_95"] <= found["lo_80"]) & (found["hi_95"] >= found["hi_80"])).all()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Ramalan\n\ntime,forecast\n2014-10-01,1500\n \n2014-11-01,1510\n2014-12-01,1520\n",
+        "sep=;\nds;yhat\n2014-10;1.500,0\n2014-11;1.510,0\n2014-12;1.520,0\nJumlah;4.530,0\n",
+        "Tahun 2014\nNo,Bulan,Prakiraan\n1,Oktober,1500\n2,November,1510\n3,Desember,1520\n",
+        "Year,Oct,Nov,Dec\n2014,1500,1510,1520\n",
+        "2014-10-31,1500\n2014-11-30,1510\n2014-12-31,1520\n",
+    ],
+)
+def test_a_file_of_forecasts_may_be_laid_out_as_one_of_data(content):
+    Path("f.csv").write_text(content)
+    result = scored(None, panel_of(seasonal(60)), {"horizon": 3, "windows": 1})
+    assert list(result.frame["forecast"]) == [1500, 1510, 1520]
+
+
+def test_days_by_hours_and_hours_in_a_column_of_their_own():
+    frame = made(HOURS, DAYS)
+    long = pd.DataFrame({"date": frame["time"].dt.date, "hour": frame["time"].dt.hour + 1})
+    long["forecast"] = frame["forecast"]
+    assert_same(scored(long, HOURS, DAYS), frame)
+    wide = long.pivot(index="date", columns="hour", values="forecast").add_prefix("h")
+    assert_same(scored(wide.reset_index(), HOURS, DAYS), frame)
+
+
+def test_a_message_names_the_models_own_keys_and_they_work():
+    panel, task = panel_of(seasonal(60)), {"horizon": 3, "windows": 1}
+    Path("f.csv").write_text("time;forecast\n2014-10;1.500\n2014-11;later\n2014-12;1.520\n")
+    with pytest.raises(beban.BebanError, match=r"Row 3 of forecast: 'later'.*model\.missing"):
+        scored(None, panel, task)
+    with pytest.warns(beban.BebanWarning) as caught:
+        scored(None, panel, task, missing=["later"])
+    assert "model.decimal=dot" in " ".join(str(each.message) for each in caught)
+    with pytest.warns(beban.BebanWarning, match="lacks 1 of the 3"):
+        result = scored(None, panel, task, missing=["later"], decimal="dot")
+    np.testing.assert_allclose(result.frame["forecast"], [1.5, np.nan, 1.52])
+
+
+def test_the_origin_may_settle_whether_the_day_comes_first():
+    panel = panel_of(seasonal(66, period=7), DAILY, start="2021-01-01")
+    rows = "".join(f"28/02/2021,{day:02}/03/2021,{day}\n" for day in range(1, 8))
+    Path("f.csv").write_text(f"origin,time,forecast\n{rows}")
+    assert list(scored(None, panel, {"windows": 1}).frame["forecast"]) == list(range(1, 8))

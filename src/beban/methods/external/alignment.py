@@ -49,6 +49,9 @@ def aligned(
         times=found["time"].astype("datetime64[s]"),
         values=table.to_numpy(),
         levels=tuple(file.columns.quantiles),
+        edges={
+            edge: 1 + file.columns.beside.index(name) for edge, name in file.columns.edges.items()
+        },
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from beban.core.method import BAND_EDGES
 from beban.data.names import matches, plain
 from beban.support.errors import BebanError, listed, suggestion
 
@@ -15,7 +16,8 @@ _ROLES = {
     "actual": ("actual", "y", "target"),
 }
 _FORECAST = ("forecast", "mean", "prediction", "predictions", "yhat")
-_UNUSED = re.compile(r"|index|step|h|horizon|window|fold|observed|(lo|hi)\d+")
+_UNUSED = re.compile(r"|index|step|h|horizon|window|fold|observed")
+_EDGE = re.compile(r"(?:(lo)(?:wer)?|hi|upper)(\d+)")
 _OWN_LEVEL = re.compile(r"q?(0?\.\d+)", re.IGNORECASE)
 _NIXTLA_LEVEL = re.compile(r"(.+)-(lo-|hi-|q-|ql|median)(\d+(?:\.\d+)?)?")
 
@@ -26,6 +28,7 @@ class ForecastColumns:
     actual: str | None
     forecast: str
     quantiles: dict[float, str]
+    edges: dict[str, str]  # by their names in `BAND_EDGES`
 
     @classmethod
     def among(cls, names: Sequence[str], wanted: str | None) -> Self:
@@ -33,19 +36,24 @@ class ForecastColumns:
         rest = [name for name in names if name not in (origin, actual)]
         levels = {name: found for name in rest if (found := _level(name))}
         points = [
-            name for name in rest if name not in levels and not _UNUSED.fullmatch(plain(name))
+            name
+            for name in rest
+            if name not in levels and not (_UNUSED.fullmatch(plain(name)) or _edge(name))
         ]
         # A network trained on quantiles alone gives only its median.
         medians = {owner: name for name, (owner, level) in levels.items() if level == 0.5}
         choices = medians | {name: name for name in points}
         model = _chosen(list(choices), wanted, points)
         quantiles = {level: name for name, (owner, level) in levels.items() if owner in ("", model)}
-        return cls(origin, actual, choices[model], dict(sorted(quantiles.items())))
+        edges = {edge: quantiles[level] for edge, level in BAND_EDGES.items() if level in quantiles}
+        if len(points) <= 1 or plain(model) in _FORECAST:  # else they may be another model's
+            edges |= {edge: name for name in rest if (edge := _edge(name)) in BAND_EDGES}
+        return cls(origin, actual, choices[model], dict(sorted(quantiles.items())), edges)
 
     @property
     def beside(self) -> list[str]:
         """The columns that say how uncertain the forecast is."""
-        return list(self.quantiles.values())
+        return list(dict.fromkeys([*self.quantiles.values(), *self.edges.values()]))
 
 
 def role_column(names: Sequence[str], role: str) -> str | None:
@@ -58,6 +66,12 @@ def is_named_forecast(name: str) -> bool:
 
 def _first(names: Sequence[str], aliases: Sequence[str]) -> str | None:
     return next((name for alias in aliases for name in names if plain(name) == alias), None)
+
+
+def _edge(name: str) -> str:
+    """`lo_80` for R's `Lo 80` or for `lower80`; "" if the column is no edge of a band."""
+    found = _EDGE.fullmatch(plain(name))
+    return f"{found[1] or 'hi'}_{found[2]}" if found else ""
 
 
 def _level(name: str) -> tuple[str, float] | None:

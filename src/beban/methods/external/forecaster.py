@@ -1,6 +1,6 @@
 """A file's forecasts on the data's time axis, and looking them up from an origin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from torch import Tensor
 from beban.core.fitting import FutureNotGiven
 from beban.core.guards.missing import ForecastWindows
 from beban.core.history import History, Indices
-from beban.core.method import Forecaster
+from beban.core.method import BAND_EDGES, Forecaster
 from beban.data.frequency import Frequency, Times
 from beban.data.names import matches
 from beban.support.arrays import Values
@@ -26,8 +26,9 @@ class ExternalForecaster(Forecaster):
     series: Indices
     origins: Times | None  # without them, a time has one forecast for every origin
     times: Times
-    values: Values  # [entry, the forecast and then each level]
+    values: Values  # [entry, the forecast, then each level, then other edges of bands]
     levels: tuple[float, ...]
+    edges: dict[str, int] = field(default_factory=dict)  # where `values` has each band's edge
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         return history.target.new_tensor(self._looked_up(history)[..., 0])
@@ -38,6 +39,12 @@ class ExternalForecaster(Forecaster):
         columns = np.array([self.column_of(level) for level in history.outline.quantiles])
         return history.target.new_tensor(self._looked_up(history)[..., columns])
 
+    def bands(self, history: History, rows: Tensor) -> Tensor | None:
+        if not self.edges:
+            return None
+        found = np.pad(self._looked_up(history), ((0, 0), (0, 0), (0, 1)), constant_values=np.nan)
+        return history.target.new_tensor(found[..., [self.edges.get(x, -1) for x in BAND_EDGES]])
+
     def check_forecast(self, windows: ForecastWindows) -> None:
         if windows.missing.any():
             raise FutureNotGiven(f"the file of forecasts has none for {missing_in_words(windows)}.")
@@ -46,9 +53,10 @@ class ExternalForecaster(Forecaster):
         first, last = (str(time)[:16] for time in (self.times.min(), self.times.max()))
         made = "" if self.origins is None else f", from {len(np.unique(self.origins)):,} origins"
         levels = f" Its quantiles are {listed(self.levels, 9)}." if self.levels else ""
+        bands = f" Its bands are its own: {listed(self.edges)}." if self.edges else ""
         return (
             f"Nothing is learned. {escaped(self.source)} holds {len(self.times):,} forecasts of "
-            f"{len(self.names):,} series for {first} to {last}{made}.{levels}"
+            f"{len(self.names):,} series for {first} to {last}{made}.{levels}{bands}"
         )
 
     def column_of(self, level: float) -> int | None:

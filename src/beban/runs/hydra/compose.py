@@ -25,6 +25,12 @@ from beban.runs.hydra.internals import config_loader, show
 from beban.support.errors import BebanError
 
 _PATHS = ("data.path", "model.path", "model.init_from")
+# Keys whose values name columns, rows or sheets of a file.
+_NAME_KEYS = re.compile(
+    r"\+*(data\.(target|known|past|static|only)|(data|model)\.(sheet|time|series|missing)"
+    r"|model\.column|task\.scenarios)"
+)
+_BARE_VALUE = re.compile(r"""'[^']*'|"[^"]*"|(?:^|(?<=[\[,]))\s*(?P<bare>[\w.+-]+)\s*(?=[,\]]|$)""")
 _FOLDERS = ("out", "hydra.run.dir", "hydra.sweep.dir")
 
 
@@ -179,7 +185,19 @@ def quoted(override: str) -> str:
     except HydraException:
         if key.startswith("data."):
             return f"{key}=[{literal}]" if is_list else f"{key}={literal}"
-    return override
+    return f"{key}={_BARE_VALUE.sub(_as_typed, value)}" if _NAME_KEYS.fullmatch(key) else override
+
+
+def _as_typed(found: re.Match[str]) -> str:
+    """A name such as 1.10 or 007 in quotes, where it would not come back from its number."""
+    if not (name := found["bare"]):
+        return found[0]
+    try:
+        value = OverridesParser.create().parse_overrides([f"name={name}"])[0].value()
+    except HydraException:
+        return found[0]
+    changed = isinstance(value, bool) or (isinstance(value, int | float) and str(value) != name)
+    return literal_text(name) if changed else found[0]
 
 
 def path_text(path: Path | str) -> str:
