@@ -21,3 +21,11 @@ def test_last_years_load_has_the_pinball_loss_of_gefcom2014s_benchmark(shared, t
     # Where all quantiles are one value, any levels that centre on the median lose the same.
     result = beban.backtest(panel, entry, horizon="month", windows=12, quantiles=[0.25, 0.75])
     assert result.point_scores["pinball"] == pytest.approx(15.581, abs=0.001)
+
+
+@pytest.mark.filterwarnings("ignore:suspect:beban.BebanWarning")
+@pytest.mark.parametrize(("name", "mse", "mae"), [("etth1", 1.294, 0.713), ("etth2", 0.432, 0.422)])
+def test_the_last_value_has_its_known_scores_on_ett(shared, name, mse, mae):
+    keys = {"horizon": 96, "split": [8640, 2880, 2880], "standardise": True}
+    scores = beban.backtest(beban.read_data(name), "naive", **keys).point_scores
+    assert (scores["mse"], scores["mae"]) == pytest.approx((mse, mae), abs=0.0005)

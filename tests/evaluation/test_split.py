@@ -56,3 +56,30 @@ def test_a_series_that_ends_early_is_named():
     values[1, 160:] = np.nan
     with pytest.raises(beban.BebanError, match="unlike s1"):
         beban.backtest(panel_of(values), "naive", horizon=6, split=[100, 30, 40])
+
+
+@pytest.mark.parametrize(
+    ("keys", "training"), [({"split": [100, 30, 40]}, 100), ({"windows": 2}, 191)]
+)
+def test_standardised_scores_are_those_of_standardised_data(keys, training):
+    seen = VALUES[:, :training]
+    scaled = panel_of(VALUES / seen.std(axis=1, keepdims=True))
+    keys |= {"horizon": 6, "quantiles": [0.1, 0.9], "calibration": False}
+    ours = beban.backtest(PANEL, "seasonal_naive", standardise=True, **keys)
+    assert ours.scores == pytest.approx(beban.backtest(scaled, "seasonal_naive", **keys).scores)
+    np.testing.assert_allclose(ours.by_series["unit"], seen.std(axis=1))
+    assert ours.frame["actual"].min() > 50  # in the data's units
+
+
+def test_a_constant_series_is_scored_in_its_own_units():
+    values = np.r_[np.full(40, 0.1), np.full(6, 2.1)]
+    result = beban.backtest(panel_of(values), "naive", horizon=6, windows=1, standardise=True)
+    assert result.scores["mse"] == pytest.approx(4)
+
+
+def test_a_comparison_keeps_standardised_runs_apart_and_in_their_units():
+    keys = {"horizon": 6, "split": [100, 30, 40]}
+    raw, scaled = (beban.backtest(PANEL, "naive", standardise=x, **keys) for x in (False, True))
+    first, second = beban.compare(raw, scaled, metric="mse").rankings
+    by_window = [each.entries[0].errors("window", "mse").mean() for each in (first, second)]
+    assert sorted(by_window) == pytest.approx([scaled.scores["mse"], raw.scores["mse"]])

@@ -29,7 +29,7 @@ from beban.forecasting.plan import BacktestPlan, in_first_month, window_times
 from beban.forecasting.prediction import Prediction
 from beban.forecasting.roll import Rolled, roll, store
 from beban.forecasting.scenarios import ScenarioArchive
-from beban.support.arrays import Values
+from beban.support.arrays import Values, mean_of_finite
 from beban.support.chunks import SMALL, chunks
 from beban.support.context import muted, run_context, use_context
 from beban.support.errors import BebanError
@@ -55,6 +55,7 @@ class Backtest:
     origins: Times = field(repr=False)  # [series, window]
     actual: Values = field(repr=False)  # [series, window, step], NaN where a value was filled
     scale: Values = field(repr=False)  # [series, 1, 1], MASE's divisor
+    unit: Values = field(repr=False)  # [series, 1, 1], in which it is scored: 1 unless standardised
     floored: NDArray[np.bool_] = field(repr=False)  # [series, window]: nothing negative so far
     earlier: PastErrors = field(repr=False)  # from before the first window
     prediction: Prediction = field(repr=False)
@@ -120,9 +121,12 @@ class Backtest:
     def points_of(self, series: slice) -> Points:
         """What is scored of some series."""
         times = window_times(self.frequency, self.origins[series], self.plan.gap, self.plan.horizon)
-        arrays = self.actual[series], self.forecast[series], times, self.scale[series]
-        quantiles = None if self.quantiles is None else self.quantiles[series]
-        return Points.from_arrays(*arrays, quantiles, self.plan.quantiles)
+        unit = self.unit[series]
+        actual, forecast, scale = (
+            x[series] / unit for x in (self.actual, self.forecast, self.scale)
+        )
+        quantiles = None if self.quantiles is None else self.quantiles[series] / unit[..., None]
+        return Points.from_arrays(actual, forecast, times, scale, quantiles, self.plan.quantiles)
 
     @cached_property
     def _tables(self) -> ScoreTables:
@@ -136,11 +140,13 @@ class Backtest:
     @property
     def scores(self) -> dict[str, float]:
         """The metrics over all points, then the bands' coverage and pinball loss."""
-        return self.point_scores | band_scores(self.actual, self.final.edges)
+        edges = self.final.edges / self.unit[..., None]
+        return self.point_scores | band_scores(self.actual / self.unit, edges)
 
     @property
     def by_series(self) -> pd.DataFrame:
-        return pd.DataFrame({"series": self.names}).join(self._tables.by_series)
+        table = pd.DataFrame({"series": self.names}).join(self._tables.by_series)
+        return table.assign(unit=self.unit.ravel()) if self.plan.standardise else table
 
     @property
     def by_step(self) -> pd.DataFrame:
@@ -270,4 +276,18 @@ def _truth(panel: Panel, plan: BacktestPlan, skip: int) -> dict[str, Any]:
     seen = panel.observed & (np.arange(panel.target.shape[1]) <= positions[:, :1])
     scale = metrics.naive_scale(np.where(seen, panel.target, np.nan), panel.frequency.season)
     floored = np.take_along_axis(never_negative(panel.target), positions, axis=1)
-    return {"origins": origins, "actual": actual, "scale": scale[:, None, None], "floored": floored}
+    by_series = {"scale": scale[:, None, None], "unit": _units(panel, seen, plan)[:, None, None]}
+    return {"origins": origins, "actual": actual, "floored": floored, **by_series}
+
+
+def _units(panel: Panel, seen: NDArray[np.bool_], plan: BacktestPlan) -> Values:
+    """Each series' standard deviation over the training span; 1 if it has none, or is not asked.
+
+    The mean is not taken off: no error depends on it, and percentages keep their meaning.
+    """
+    if not plan.standardise:
+        return np.ones(len(panel.names))
+    training = np.where(seen, panel.target, np.nan)[:, : plan.split[0] if plan.split else None]
+    mean = mean_of_finite(training, axis=1)
+    spread = np.sqrt(mean_of_finite((training - mean[:, None]) ** 2, axis=1))
+    return np.where(spread > 1e-12 * np.abs(mean), spread, 1)

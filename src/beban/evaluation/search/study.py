@@ -156,7 +156,9 @@ class _SearchLoop:
     def _scored(self, backtest: Backtest) -> TrialOutcome:
         if backtest.diverged:
             return TrialOutcome("diverged", {}, backtest.fit_seconds, backtest.curves)
-        usual = metrics.scores(backtest.actual, backtest.forecast, backtest.scale)
+        arrays = backtest.actual, backtest.forecast, backtest.scale
+        actual, forecast, scale = (each / backtest.unit for each in arrays)
+        usual = metrics.scores(actual, forecast, scale)
         scores = {name: float(usual[name]) for name in metrics.METRICS}
         if (name := self.metric.name) not in scores:
             scores[name] = self.metric(backtest.points)
