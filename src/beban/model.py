@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from beban.core.fitting import Fitted, needs_of, require_length
 from beban.core.guards.missing import ForecastWindows, report_divergence
 from beban.core.history import History, Indices, Outline
 from beban.core.method import Trial
+from beban.data.clock import Clock
 from beban.data.frequency import Times
 from beban.data.panel import Panel, require_unbroken, spans, split_by_end
 from beban.evaluation import charts
@@ -26,6 +27,8 @@ from beban.forecasting.finalize import band_offsets, finalize, never_negative
 from beban.forecasting.fit_cache import require_memory, timed_fits
 from beban.forecasting.look_ahead import outside_modules
 from beban.forecasting.matching import check_new, conformed, under_names
+from beban.forecasting.newer_history import continued, in_another_unit
+from beban.forecasting.newer_reading import on_clock, read_as_fitted, reusable_keys
 from beban.forecasting.plan import BacktestPlan, in_first_month, require_before_10000, window_times
 from beban.forecasting.predictor import Predictor
 from beban.forecasting.scenarios import ScenarioArchive, with_future
@@ -79,6 +82,8 @@ class Model:
     # Whether a method's own quantiles shape its bands. In format 2, past errors alone did.
     own_bands: bool = field(default=False, repr=False)
     code: dict[str, str] | None = field(default=None, repr=False)  # the user's modules' digests
+    clock: Clock | None = field(default=None, repr=False)  # as `Panel.clock`
+    read_with: dict[str, Any] | None = field(default=None, repr=False)  # keys, for a newer frame
 
     def predict(self, data: Panel | pd.DataFrame | None = None) -> pd.DataFrame:
         """Forecast from the end of `data`, by default the data that the model was fitted on.
@@ -87,11 +92,7 @@ class Model:
         """
         panel = None if data is None else self._matched(data)
         scenarios = self.archive.extended(panel) if self.archive and panel else self.archive
-        position = {name: row for row, name in enumerate(self.series)}
-        frames = [
-            self._forecast(part, history, np.array([position[n] for n in history.names]), scenarios)
-            for part, history in self._histories(panel)
-        ]
+        frames = [self._forecast(part, each, scenarios) for part, each in self._histories(panel)]
         frame = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
         lacking = frame["forecast"].isna()
         series, effect = frame["series"][lacking].unique(), ", whose forecasts are left empty."
@@ -167,16 +168,24 @@ class Model:
                 if len(rows := np.flatnonzero(np.isin(group.names, part.history.names))):
                     history = whole.rewind(rows, 0)
                     check_new(part.fitted, history, part.history.origins[0])
-                    yield part, history
+                    cut = "start" in (panel.read_with or {})  # the past was left out on purpose
+                    yield part, self._continued(part, history, cut)
+
+    def _continued(self, part: Part, history: History, cut: bool) -> History:
+        saved = part.history.rewind(_places(history.names, part.history.names), 0)
+        recent = saved.target
+        if self.recent is not None:
+            recent = recent.new_tensor(self.recent[_places(history.names, self.series)])
+        joined = ~in_another_unit(history, saved, recent) & (not cut)
+        return continued(part.fitted, history, saved, joined)
 
     def _forecast(
-        self, part: Part, history: History, series: Indices, scenarios: ScenarioArchive | None
+        self, part: Part, history: History, scenarios: ScenarioArchive | None
     ) -> pd.DataFrame:
         """The rows of `predict` for series that end together, indexed by their place."""
         frequency, levels = self.outline.frequency, self.outline.quantiles
         require_before_10000(frequency, history.origins[0], self.outline.steps)
-        row_of = {name: row for row, name in enumerate(part.history.names)}
-        rows = np.array([row_of[name] for name in history.names])
+        rows, series = (_places(history.names, x) for x in (part.history.names, self.series))
         origins, fit, fitted_at = history.origins[:, None], part.fitted, part.history.origins[0]
         times = window_times(frequency, origins, self.gap, self.horizon)
         wanted = in_first_month(times) | (not self.months)
@@ -228,11 +237,15 @@ class Model:
         """New data, under the names and the calendar that the model was fitted with."""
         outline = self.outline
         if not isinstance(data, Panel):
-            from beban.data.loading import read_data
-
-            data = read_data(data, known=outline.columns("known"), past=outline.columns("past"))
+            data = read_as_fitted(data, self.read_with or {}, outline, self.clock)
+        data = on_clock(data, self.clock, was_read=self.read_with is not None)
         data = conformed(replace(data, holidays=self.holidays or data.holidays), outline)
         return under_names(data, self.series, self.target_name, self.left_out)
+
+
+def _places(names: Sequence[str], among: Sequence[str]) -> Indices:
+    place = {name: row for row, name in enumerate(among)}
+    return np.array([place[name] for name in names])
 
 
 def fit_model(
@@ -276,6 +289,8 @@ def fit_model(
         fit_seconds=seconds,
         own_bands=True,
         code=code,
+        clock=panel.clock,
+        read_with=panel.read_with and reusable_keys(panel.read_with),
     )
 
 

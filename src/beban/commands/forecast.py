@@ -7,6 +7,7 @@ from typing import Any
 
 from beban.core.history import Outline
 from beban.data.loading import panel_from_config
+from beban.forecasting.newer_reading import read_on_clock
 from beban.model import load
 from beban.runs.folder import is_finished, new_folder, read_metrics, read_run_config
 from beban.runs.hydra.compose import composed
@@ -49,11 +50,13 @@ def forecast_from(run: Path, overrides: Sequence[str]) -> None:
     out = Path(config["out"]) if config["out"] else None
     if out and (out / "forecast.csv").exists():
         raise BebanError(f"{out} holds a forecast.csv already. Choose another out.")
-    panel = None
+    panel, data = None, dict[str, Any]()
     if any(key.split(".")[0] == "data" for key in keys):
         given = {key[5:].split(".")[0] for key in keys if key.startswith("data.")}
-        panel = panel_from_config(_new_data(saved, config["data"], given, model.outline))
+        data = _new_data(saved, config["data"], given, model.outline)
     with collected_warnings() as warned:
+        if data:
+            panel = read_on_clock(lambda more: panel_from_config(data | more), model.clock)
         forecast = model.predict(panel)
     out = out or new_folder(f"forecast_{model.name}")
     out.mkdir(parents=True, exist_ok=True)

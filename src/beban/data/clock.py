@@ -78,7 +78,7 @@ class Clock:
         """A familiar zone that keeps this clock too, but parts from `zone` at `other`'s times."""
         ours = replace(other, offsets=_offsets(zone, other.instants))
         rivals = (name for name in _FAMILIAR if self.kept_by(name) and not ours.kept_by(name))
-        return None if self.zone else next(rivals, None)
+        return None if self.zone or self.is_utc else next(rivals, None)
 
 
 def converted(times: Times, source: str, zone: str) -> Times:
