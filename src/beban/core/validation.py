@@ -35,6 +35,7 @@ class ValidationWindows:
     history: History  # a row for each window, as the method was handed it
     rows: Tensor  # [window], which row of the training history it is from
     actual: Tensor  # [window, step], in the data's units; NaN where filled
+    suffix: str = ""  # of the curves' names, where less than the tenth is held out
 
     @classmethod
     def of(cls, history: History, lookback: int, held_out: Tensor) -> Self | None:
@@ -47,6 +48,10 @@ class ValidationWindows:
         each = np.maximum(0, (span - first) // stride + 1)
         if not (total := int(each.sum())):
             return None
+        # Other windows give another error, which must not be laid over the usual one.
+        usual = (np.maximum(first, (SHARE * counts).astype(int)) - first) // stride + 1
+        short = (each > 0) & (each < usual)
+        suffix = f"_last_{span[short].max()}" if short.any() else ""
         picked = np.linspace(0, total - 1, min(total, MAX_WINDOWS)).round().astype(int)
         ends = each.cumsum()
         rows = ends.searchsorted(picked, side="right")
@@ -56,7 +61,12 @@ class ValidationWindows:
         if transform is not None:
             before = source.rewind(rows, back, sum(transform.lags) + 1)
             windows = windows.made_from(before, transform)
-        return cls(windows, history.indices(rows), later.target.where(later.observed, torch.nan))
+        actual = later.target.where(later.observed, torch.nan)
+        return cls(windows, history.indices(rows), actual, suffix)
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return f"validation_mae{self.suffix}", f"validation_mape{self.suffix}"
 
     def errors(self, forecast: Tensor) -> dict[str, Tensor]:
         """From the method's own forecasts [..., window, step], before a transform is undone."""
@@ -68,7 +78,5 @@ class ValidationWindows:
             forecast = transform.invert(flat, before.rewind(again, 0), rows).reshape(forecast.shape)
         errors = (forecast - self.actual).abs()
         percentages = 100 * errors / self.actual.abs().where(self.actual != 0, torch.nan)
-        return {
-            "validation_mae": errors.nanmean(dim=(-2, -1)),
-            "validation_mape": percentages.nanmean(dim=(-2, -1)),
-        }
+        means = (each.nanmean(dim=(-2, -1)) for each in (errors, percentages))
+        return dict(zip(self.names, means, strict=True))

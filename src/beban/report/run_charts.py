@@ -34,8 +34,8 @@ def learning_charts(fits: Sequence[Mapping[str, Curve]], title: str, metric: str
     panels: dict[tuple[str, str], list[str]] = {}
     for name in lines:
         part, _, last = name.rpartition("/")
-        errors = ("validation_mae", "validation_mape")
-        if last in _NOT_DRAWN or (last in errors and last != f"validation_{metric}"):
+        error = last.startswith(("validation_mae", "validation_mape"))
+        if last in _NOT_DRAWN or (error and not last.startswith(f"validation_{metric}")):
             continue
         quantity = "loss" if last == "validation_loss" else last
         panels.setdefault((part, quantity), []).append(name)

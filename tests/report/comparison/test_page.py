@@ -1,5 +1,6 @@
 """report.html, opened in a real browser."""
 
+import json
 import os
 import shutil
 from xml.etree import ElementTree
@@ -32,7 +33,7 @@ def opened(browser, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("beban.runs.record.figures", lambda charts: {})
     skip_comparison_figures(monkeypatch)
-    page, faults, requests = browser.new_page(offline=True), [], []
+    page, faults, requests = browser.new_page(offline=True, has_touch=True), [], []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("console", lambda message: faults.append(message.text))
     page.on("request", lambda request: requests.append(request.url))
@@ -46,7 +47,7 @@ def opened(browser, tmp_path, monkeypatch):
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     page.close()
     assert not faults
-    assert len([url for url in requests if not url.startswith(("blob:", "data:"))]) == 1
+    assert len({url for url in requests if not url.startswith(("blob:", "data:"))}) == 1
 
 
 def chart(page, title):
@@ -91,11 +92,12 @@ def test_networks_meet_on_the_scored_fits_validation_error(opened, tmp_path):
         curves.assign(value=7).to_csv(run / "curves.csv", index=False)
     page = opened()
     shared = chart(page, "Validation MAPE")
-    assert read_out(shared, 0.01) == ["Step 1", "mlp", "6", "lstm", "300"]
-    assert read_out(shared, 0.99) == ["Step 3", "mlp", "2.5"]  # the first seed has stopped at 2
+    seeds = "range over seeds"
+    assert read_out(shared, 0.01) == ["Step 1", "mlp", "6", seeds, "3 to 9", "lstm", "300"]
+    assert read_out(shared, 0.99)[:3] == ["Step 3", "mlp", "2.5"]  # the first seed stopped at 2
     assert shared.locator(".band").count() == 1
     own = chart(page, "Loss of mlp")
-    assert read_out(own, 0.01)[1::2] == ["training", "validation"]
+    assert read_out(own, 0.01)[1::4] == ["training", "validation"]
     assert own.locator(".rule").count() == 2
 
 
@@ -187,3 +189,73 @@ def test_a_users_text_stays_text_in_every_ranking(opened, tmp_path):
         assert set(article.locator("option").all_text_contents()) == {text, "NA"}
         assert f"Backtest of {text}" in article.locator(".forecasts svg").first.text_content()
     assert not page.locator("#live, img, a").count()
+
+
+def test_controls_agree_with_the_charts_and_work_by_key_and_by_touch(opened, tmp_path):
+    for rank in range(1, 9):
+        error = np.array([rank, 2 * rank]).reshape(2, 1, 1) * np.ones((3, 2)) / 100
+        made_run(tmp_path / str(rank), error, f"m{rank}")
+    page = opened()
+    page.locator("select.series").select_option("s1")
+    assert "m1 2m2 4" in page.locator(".series-errors").text_content()
+    page.get_by_label("Draw m8").check()
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_timeout(100)  # the browser restores controls after the page has loaded
+    drawn = chart(page, f"Backtest of {page.locator('select.series').input_value()}")
+    assert drawn.locator(".line").count() == 1 + page.locator(".scores :checked").count()
+
+    skill = page.get_by_role("columnheader", name="Skill")
+    skill.press("Enter")
+    assert page.locator(".scores .model").first.inner_text() == "m8"
+    page.keyboard.press("Tab")
+    assert page.evaluate("document.activeElement.textContent") == "p"
+    page.get_by_role("button", name="Top five").click()
+    ticked = page.locator(".scores tr:has(:checked) .model").all_inner_texts()
+    assert sorted(ticked) == ["m1", "m2", "m3", "m4", "m5"]
+
+    page.get_by_role("button", name="None").click()
+    page.get_by_label("Draw m1").check()
+    page.locator("select.series").select_option("s0")
+    forecasts = chart(page, "Backtest")
+    forecasts.tap(position={"x": 5, "y": 100})
+    said = forecasts.locator(".tip:visible").inner_text().split("\n")
+    assert said[1:] == ["actual", "100", "m1", "101", "80% band", "96 to 106"]
+    page.locator("h1").tap()
+    assert not page.locator(".tip:visible").count()
+
+
+def test_a_curves_read_out_names_the_step_that_was_measured(opened, tmp_path):
+    for model, steps in (("mlp", [0, 8, 16]), ("rprop", [0, 9, 16])):
+        run = made_run(tmp_path / model, np.full((1, 3, 2), len(model) / 100), model)
+        curve = {"curve": "validation_mape", "step": steps, "value": [30, 20, 10]}
+        pd.DataFrame(curve).to_csv(run / "scored_curves.csv", index=False)
+    said = read_out(chart(opened(), "Validation MAPE"), 0.5)
+    assert said == ["Step 8", "mlp", "20", "rprop", "20 (step 9)"]
+
+
+def test_trials_without_a_score_are_marked_over_the_whole_range(opened, tmp_path):
+    search = {"chosen": {"context": 40}, "fit_seconds": 1, "keys": ["context"], "sampler": "tpe"}
+    run = made_run(tmp_path / "a", np.full((1, 3, 2), 0.01), "mlp", search=search)
+    config = {"data": {}, "model": {}, "search": {"grid": {}, "metric": "mape"}}
+    config["search"]["space"] = {"context": [0, 100]}
+    (run / "config.yaml").write_text(json.dumps(config))
+    trials = {"context": [10, 20, 40, 50, 60], "mape": [None, None, 2, 3, None]}
+    trials |= {"status": ["pruned", "pruned", "ok", "ok", "failed"], "chosen": [0, 0, 1, 0, 0]}
+    pd.DataFrame(trials).to_csv(run / "search.csv", index=False)
+    figure = chart(opened(), "Score against context (chosen: 40)")
+    assert figure.locator("svg svg .rug").count() == 3 and "100" in figure.text_content()
+    assert read_out(figure, 0.01) == ["context=10", "pruned", "no score"]
+
+
+def test_rows_that_kept_only_their_scores_are_ranked_and_not_drawn(opened, tmp_path):
+    write_load(tmp_path / "load.csv")
+    data = ["run", "data=file", "data.path=load.csv"]
+    assert main([*data, "model=seasonal_naive", "keep=scores", "out=a"]) == 0
+    page = opened()
+    assert "of every row cannot be drawn" in page.locator(".forecasts").inner_text()
+    assert chart(page, "Error by step").count() == 1
+    assert main([*data, "model=naive", "out=b"]) == 0
+    page = opened()
+    assert "of seasonal_naive cannot be drawn" in page.locator(".forecasts").inner_text()
+    assert read_out(chart(page, "Backtest"), 0.5)[1::2] == ["actual", "naive"]

@@ -26,8 +26,12 @@ class Pruner:
         self._trainer: Trainer | None = None
 
     def on_validation_end(self, trainer: "Trainer") -> None:
-        error = trainer.metrics.get(self._curve, math.nan)
-        if self._curve in trainer.metrics:
+        # With a short validation span, the curve's name goes on to say how short.
+        errors = [
+            x for name, x in trainer.metrics.items() if name.split("_last_")[0] == self._curve
+        ]
+        error = errors[0] if errors else math.nan
+        if errors:
             self._trainer = self._trainer or trainer
         if trainer is self._trainer and math.isfinite(error) and self._draw.trails(error):
             raise Pruned(_curves(trainer.record.curves))

@@ -102,6 +102,7 @@ class SearchResult:
             "sampler": self.search.sampler if self.search.space else "grid",
             "keys": self.search.keys,
             "log": [key for key, each in self.search.ranges.items() if each.log],
+            "ranges": {key: [each.low, each.high] for key, each in self.search.ranges.items()},
             "pruned": self.count("pruned"),
         }
 

@@ -39,6 +39,7 @@ _SHADE = 0.16  # a band's opacity
 _CURVES = {
     "validation_mape": "Validation MAPE, %",
     "validation_mae": "Validation MAE",
+    "validation_loss": "Validation loss",
     "best_cost": "Best cost",
     "loss": "Training loss",
 }

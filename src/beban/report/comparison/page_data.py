@@ -31,6 +31,7 @@ def chart_data(
     data = {
         "metric": ranking.metric.title,
         "target": ranking.axis_label,
+        "ranks": ranking.table["rank"].astype(float).fillna(1e9).tolist(),
         "labels": [entry.marked for entry in entries],
         "colours": [colours.get(entry.name) if entry.whole else None for entry in entries],
         "errors": _errors(ranking, entries),
@@ -47,21 +48,28 @@ def search_data(search: SearchRecord) -> list[dict[str, Any]]:
     table = pd.concat(search.tables)
     every = 1 + len(table) // MAX_TRIALS
     table = table[(np.arange(len(table)) % every == 0) | (table["chosen"] == 1).to_numpy()]
-    return [_dots(chart) for chart in search_charts(table, search.keys, search.metric, search.log)]
+    charts = search_charts(table, search.keys, search.metric, search.log, search.ranges)
+    return [_dots(chart) for chart in charts]
 
 
 def _dots(chart: Chart) -> dict[str, Any]:
-    settings = np.asarray(chart.traces[0].x)
+    settings = np.concatenate([np.asarray(trace.x) for trace in chart.traces])
     names = list(dict.fromkeys(settings.tolist())) if settings.dtype.kind == "U" else None
     lines = []
     for trace in chart.traces:
         x = np.asarray(trace.x).tolist()
         x = [names.index(name) for name in x] if names else x
         order = np.argsort(x, kind="stable")
-        points = {"x": np.take(x, order).tolist(), "y": rounded(np.asarray(trace.y)[order])}
+        y = np.full(len(x), np.nan) if trace.style == "rug" else np.asarray(trace.y)
+        points = {"x": np.take(x, order).tolist(), "y": rounded(y[order])}
         lines += [{"label": trace.label, "marks": trace.style, **points}] if x else []
     kind = "log" if chart.log_x else "whole" if settings.dtype.kind == "i" else "linear"
-    labels = {"title": chart.title, "xLabel": chart.x_label, "yLabel": chart.y_label}
+    labels: dict[str, Any] = {
+        "title": chart.title,
+        "xLabel": chart.x_label,
+        "yLabel": chart.y_label,
+    }
+    labels |= {"ends": chart.x_range}
     return labels | {"kind": kind, "names": names, "logY": chart.log_y, "lines": lines}
 
 
@@ -105,13 +113,15 @@ def _forecasts(
     fanned = max(1, budget // (_FAN_SHARE * 6 * series * min(points, MAX_FAN_POINTS)))
     shown: list[dict[str, Any]] = []
     for place, (entry, run) in enumerate(runs[:lines]):
+        errors = rounded(entries[entry].errors("series", ranking.metric.name).reindex(names))
         for row, line in enumerate(forecast_lines(run, names[:series], points)):
             if not place:
                 seconds = line["time"].to_numpy("datetime64[s]").astype(np.int64)
                 own = {"time": _packed(seconds, "<f8"), "actual": _packed(line["actual"])}
-                shown.append({"name": one_line(names[row]), **own})
+                shown.append({"name": one_line(names[row]), "errors": {}, **own})
                 shown[row] |= {"lines": {}, "bands": {}, "fans": {}}  # by entry
             shown[row]["lines"][entry] = _packed(line["forecast"])
+            shown[row]["errors"][entry] = errors[row]
             if place < banded:
                 shown[row]["bands"][entry] = [_packed(line[end]) for end in ("lo_80", "hi_80")]
             if place < fanned:

@@ -5,6 +5,7 @@ from typing import Self
 
 import pandas as pd
 
+from beban.config.configs import dotted
 from beban.evaluation.metrics import METRIC_TABLE
 from beban.report.comparison.entries import Entry
 
@@ -15,6 +16,7 @@ class SearchRecord:
     keys: list[str]
     metric: str
     log: list[str]  # the keys that were drawn on a log scale
+    ranges: dict[str, list[float]]
     whole_grid: bool  # whether each table lists a grid in its order
 
     @classmethod
@@ -27,8 +29,10 @@ class SearchRecord:
         keys = record.get("keys", list(config["grid"]))
         if not all({metric, "chosen", *keys} <= set(table) for table in tables):
             return None
+        space = dotted(config.get("space") or {})
+        ranges = {key: ends[:2] for key, ends in space.items() if ends}
         whole_grid = record.get("sampler", "grid") == "grid"
-        return cls(tables, keys, metric, record.get("log", []), whole_grid)
+        return cls(tables, keys, metric, record.get("log", []), ranges, whole_grid)
 
     def losses(self, table: pd.DataFrame) -> pd.Series:
         scores = table[self.metric].astype(float)

@@ -47,7 +47,6 @@ from beban.support.settings import NonNegative
 MIN_ORIGINS = 3  # from which the last step can be learned
 CURVE_POINTS = 100
 TRAINER_KEYS = ("batch_size", "checkpoint_seconds", "histograms")
-HOLDOUT_CURVES = ("validation_mae", "validation_mape")
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -179,10 +178,10 @@ class DeepEnsemble(RepairedMethod):
             ),
         )
         with use_context(
-            logger=RenamingLogger(run_context().logger, {name: name for name in HOLDOUT_CURVES})
+            logger=RenamingLogger(run_context().logger, {name: name for name in windows.names})
         ):
             _, curves = self._trained(objective, history, seed, "watched")
-        return {name: replace(curves[name], kept=None) for name in HOLDOUT_CURVES if name in curves}
+        return {name: replace(curves[name], kept=None) for name in windows.names if name in curves}
 
     def _trained(
         self, objective: ExampleObjective, history: History, seed: int, part: str

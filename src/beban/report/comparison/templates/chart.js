@@ -31,14 +31,19 @@ const widthOf = (text) => ruler.measureText(text).width;
 
 const outline = (runs, end = "") => runs.map((run) => `M${run.join("L")}${end}`).join("");
 
-function drawMark(parent, cx, cy, { colour, marks }) {
+function drawMark(parent, cx, cy, { colour, marks, label }) {
+  if (marks === "rug") {
+    const d = `M${cx - 4} ${cy - 4}` + (label === "pruned" ? "h8l-4 8z" : "l8 8m0 -8l-8 8");
+    return shape("path", parent, { d, fill: "none", stroke: colour, "stroke-width": 1.4, class: marks });
+  }
   const look = marks === "rings" ? { r: 6, fill: "none", stroke: colour, "stroke-width": 1.6 } : { r: 3, fill: colour, opacity: 0.7 };
   shape("circle", parent, { cx, cy, ...look, class: marks });
 }
 
 // A spec has: title, xLabel, yLabel; kind (a key of TICKS) or names, for dots over categories;
-// logY, fromZero, height, span, rules (vertical lines); and lines. A line has label, colour, x, y
-// and perhaps bands (each with low, high and a label), bold, dashed, or marks: points or rings.
+// logY, fromZero, height, span, ends (that are in view), rules (vertical lines); and lines. A line has
+// label, colour, x, y and perhaps bands (each with low, high and a label), bold, dashed, or marks:
+// points, rings, or a rug along the top for what has no y.
 class Chart {
   constructor(figure) {
     this.figure = figure;
@@ -55,8 +60,13 @@ class Chart {
       this.canvas.setPointerCapture(event.pointerId);
     };
     this.canvas.onpointermove = (event) => this.point(this.pixel(event));
-    this.canvas.onpointerup = (event) => this.release(this.pixel(event));
-    this.canvas.onpointercancel = this.canvas.onpointerleave = () => this.release(this.pressed);
+    this.canvas.onpointerup = (event) => {
+      this.release(this.pixel(event));
+      this.point(this.pixel(event));
+    };
+    this.canvas.onpointercancel = () => this.release(this.pressed);
+    // A finger leaves as it lifts, so what it tapped stays until the next tap.
+    this.canvas.onpointerleave = ({ pointerType }) => pointerType === "touch" || this.release(this.pressed);
     this.canvas.ondblclick = () => this.zoomTo(null);
     new ResizeObserver(() => figure.clientWidth !== this.width && this.draw()).observe(figure);
   }
@@ -70,8 +80,9 @@ class Chart {
     const { lines, kind, names } = this.spec;
     if (names) return [-0.5, names.length - 0.5];
     if (this.spec.span) return this.spec.span;
-    const low = Math.min(...lines.map(({ x }) => (kind === "log" ? (x.find((at) => at > 0) ?? 1) : x[0])));
-    const high = Math.max(...lines.map(({ x }) => x.at(-1)));
+    const ends = this.spec.ends ?? [];
+    const low = Math.min(...ends, ...lines.map(({ x }) => (kind === "log" ? (x.find((at) => at > 0) ?? 1) : x[0])));
+    const high = Math.max(...ends, ...lines.map(({ x }) => x.at(-1)));
     if (!lines.length) return [1, 2];
     const margin = kind === "time" ? DAY : 0.5;
     if (low >= high) return [low - margin, low + margin];
@@ -128,7 +139,7 @@ class Chart {
     const left = 30 + Math.max(16, ...yTicks.map(([, label]) => widthOf(label)));
     const box = (this.box = { left, right: width - 26, top: 12 + 16 * title.length, bottom: spec.height ?? 230 });
     this.x = scale(...view, box.left, box.right, spec.kind === "log");
-    this.y = scale(...range, box.bottom, box.top, spec.logY);
+    this.y = scale(...range, box.bottom, box.top + (spec.lines.some(({ marks }) => marks === "rug") ? 14 : 0), spec.logY);
     const below = this.drawAxes(svg, view, yTicks);
     const plot = shape("svg", svg, {
       x: left - 4, y: 0, width: box.right - left + 8, height: box.bottom + 4,
@@ -147,6 +158,7 @@ class Chart {
       svg.setAttribute(name, value);
     }
     this.canvas.replaceChildren(svg);
+    this.marker.hidden = this.tip.hidden = true;
   }
 
   drawAxes(svg, view, yTicks) {
@@ -196,7 +208,8 @@ class Chart {
 
   drawLine(plot, line, view) {
     if (line.marks) {
-      return line.x.forEach((at, index) => drawMark(plot, this.x(at), this.y(line.y[index]), line));
+      const height = (index) => (line.marks === "rug" ? this.box.top + 2 : this.y(line.y[index]));
+      return line.x.forEach((at, index) => drawMark(plot, this.x(at), height(index), line));
     }
     const [first, last] = this.within(line, view);
     const runs = this.runs(line.x, line.y, first, last);
@@ -239,13 +252,14 @@ class Chart {
       // A band lies over the wider ones, and is as dark as all of them together.
       bands?.forEach(({ label }, layer) => label && items.push([label, colour, { shade: 1 - (1 - SHADE) ** (layer + 1) }]));
     }
+    if (this.spec.bandsAre && lines.some(({ bands }) => bands)) items.push([this.spec.bandsAre, INK, { shade: SHADE }]);
     if (lines.length > MOST_NAMED) items.push([`and ${lines.length - MOST_NAMED} more`, "none"]);
     let [x, y] = [this.box.left, top + 20];
     for (const [label, colour, { shade, dashed, marks } = {}] of items) {
       const text = shortened(label, Math.floor((this.width - this.box.left - 30) / 6.5));
       if (x > this.box.left && x + 20 + widthOf(text) > this.width) [x, y] = [this.box.left, y + 17];
       const look = { stroke: colour, "stroke-width": shade ? 9 : 3, opacity: shade ?? 1, "stroke-dasharray": dashed ? "6 3" : "none" };
-      if (marks) drawMark(svg, x + 9, y - 4, { colour, marks });
+      if (marks) drawMark(svg, x + 9, y - 4, { colour, marks, label });
       else shape("path", svg, { d: `M${x} ${y - 4}h15`, ...look });
       shape("text", svg, { x: x + 20, y }, text);
       x += 36 + widthOf(text);
@@ -275,11 +289,22 @@ class Chart {
     tip.replaceChildren();
     element("b", tip, { textContent: spec.names?.[at] ?? spec.heading(at) });
     const reaches = ({ x, marks, guide }) => !guide && (marks ? x.includes(at) : x[0] <= at && at <= x.at(-1));
-    for (const line of spec.lines.filter(reaches).slice(0, MOST_NAMED)) {
-      const there = line.marks ? line.y.filter((_, index) => line.x[index] === at) : [line.y[nearest(line.x, at)] ?? NaN];
+    const say = (label, colour, value) => {
       const row = element("div", tip);
-      element("span", row, { textContent: line.label }).style.borderColor = line.colour;
-      element("b", row, { textContent: numberText(Math.min(...there), 5) });
+      element("span", row, { textContent: label }).style.borderColor = colour;
+      element("b", row, { textContent: value });
+    };
+    for (const line of spec.lines.filter(reaches).slice(0, MOST_NAMED)) {
+      const index = nearest(line.x, at);
+      const there = line.marks ? line.y.filter((_, each) => line.x[each] === at) : [line.y[index]];
+      const value = numberText(Math.min(...there.map((y) => y ?? NaN)), 5);
+      // Lines may be measured at different steps.
+      const where = line.x[index] === at ? "" : ` (${spec.heading(line.x[index]).toLowerCase()})`;
+      say(line.label, line.colour, line.marks === "rug" ? "no score" : value + where);
+      for (const { low, high, name, label } of line.bands ?? []) {
+        const edges = [low, high].map((values) => numberText(values[index] ?? NaN, 5));
+        say(name ?? label, "transparent", edges.join(" to "));
+      }
     }
     const side = pixel < this.width / 2 ? `left:${pixel + 14}px` : `right:${this.width - pixel + 14}px`;
     tip.style.cssText = `top:${box.top}px;${side}`;

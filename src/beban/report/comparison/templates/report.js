@@ -32,7 +32,8 @@ function setUpTable(article, data, redraw) {
     redraw([...colours].sort(([a], [b]) => a - b));
   };
   const pick = (count) => {
-    const boxes = [...body.querySelectorAll("tr:not([hidden]) input")].slice(0, count);
+    const rankOf = (box) => data.ranks[entryOf(box.closest("tr"))];
+    const boxes = [...body.querySelectorAll("tr:not([hidden]) input")].sort((a, b) => rankOf(a) - rankOf(b)).slice(0, count);
     for (const box of body.querySelectorAll("input")) box.checked = boxes.includes(box);
     colours.clear();
     changed();
@@ -47,7 +48,11 @@ function setUpTable(article, data, redraw) {
   });
   for (const heading of article.querySelectorAll(".scores th")) {
     heading.onclick = () => sortRows(body, heading);
-    heading.onkeydown = ({ key }) => key === "Enter" && sortRows(body, heading);
+    heading.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      sortRows(body, heading);
+    });
   }
   pick(body.rows.length <= 7 ? Infinity : 5);
 }
@@ -87,9 +92,14 @@ function forecastChart(article, data) {
       .filter(([entry]) => series.lines[entry])
       .map(([entry, colour]) => {
         const [low, high] = (ticked.length === 1 && series.bands[entry]?.map((end) => unpacked(end))) || [];
-        const band = low?.some(Number.isFinite) ? { bands: [{ low, high }], note: ", with its 80% band" } : {};
+        const band = low?.some(Number.isFinite) ? { bands: [{ low, high, name: "80% band" }], note: ", with its 80% band" } : {};
         return { label: data.labels[entry], colour, x, y: unpacked(series.lines[entry]), ...band };
       });
+    const scores = article.querySelector(".series-errors");
+    scores.replaceChildren(`${data.metric} of ${series.name}, over all windows: `);
+    for (const [entry, colour] of ticked.filter(([each]) => series.lines[each])) {
+      element("span", scores, { textContent: `${data.labels[entry]} ${numberText(series.errors[entry] ?? NaN)}` }).style.borderColor = colour;
+    }
     chart.show({
       title: `Backtest of ${series.name}`, ...overTime(x, data), height: 360,
       lines: [{ label: "actual", colour: INK, bold: true, x, y: unpacked(series.actual) }, ...lines],
@@ -179,10 +189,11 @@ function learningCharts(article, data) {
   section.hidden = ![...data.curves.keys()].some(learns);
   const lineOf = (entry, name, more) => {
     const { x, y, band } = data.curves[entry][name];
-    return { x, y, bands: band && [{ low: band[0], high: band[1] }], ...more };
+    return { x, y, bands: band && [{ low: band[0], high: band[1], name: "range over seeds" }], ...more };
   };
   const add = (parent, spec) => new Chart(element("figure", parent)).show({
     kind: logarithmic.checked ? "log" : "whole", xLabel: "Epoch or step", heading: (at) => `Step ${at}`,
+    bandsAre: "range over seeds",
     logY: spec.lines.every(({ y, bands }) => (bands?.[0].low ?? y).every((value) => value > 0)), ...spec,
   });
   const labelOf = (entry) => data.labels[entry] + (data.scored[entry] ? "" : ", final fit");
@@ -225,7 +236,7 @@ function learningCharts(article, data) {
 function searchCharts(article, data) {
   article.querySelectorAll(".charts.search").forEach((parent, search) => {
     for (const spec of data.searches[search]) {
-      const lines = spec.lines.map((line) => ({ ...line, colour: line.marks === "rings" ? INK : "#5d6773" }));
+      const lines = spec.lines.map((line) => ({ ...line, colour: { rings: INK, rug: COLOURS[1] }[line.marks] ?? "#5d6773" }));
       const heading = (at) => `${spec.xLabel}=${numberText(at)}`;
       new Chart(element("figure", parent)).show({ ...spec, height: 200, heading, lines });
     }
@@ -247,5 +258,9 @@ function showRanking() {
   article.dataset.ready = "true";
 }
 
+// A tap elsewhere puts away a chart's read-out.
+addEventListener("pointerdown", ({ target }) => {
+  for (const shown of document.querySelectorAll(".tip, .marker")) shown.hidden ||= !shown.parentNode.contains(target);
+});
 rankingChoice?.addEventListener("change", showRanking);
 showRanking();
