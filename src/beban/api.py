@@ -94,7 +94,11 @@ class SearchReport(SearchResult):
 
         found = self.record()
         keys = found["keys"] or ["seed"]
-        if not (charts := search_charts(self.table, keys, found["metric"], found["log"])):
+        if not (
+            charts := search_charts(
+                self.table, keys, found["metric"], found["log"], found["ranges"]
+            )
+        ):
             raise BebanError("No setting differs among the scored trials, so there is no plot.")
         return draw(charts)
 

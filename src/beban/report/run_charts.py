@@ -35,7 +35,7 @@ def learning_charts(fits: Sequence[Mapping[str, Curve]], title: str, metric: str
     for name in lines:
         part, _, last = name.rpartition("/")
         error = last.startswith(("validation_mae", "validation_mape"))
-        if last in _NOT_DRAWN or (error and not last.startswith(f"validation_{metric}")):
+        if last.startswith(_NOT_DRAWN) or (error and not last.startswith(f"validation_{metric}")):
             continue
         quantity = "loss" if last == "validation_loss" else last
         panels.setdefault((part, quantity), []).append(name)

@@ -176,7 +176,7 @@ function quantileCharts(article, data) {
 
 // Rows are laid over each other on these, which mean the same for every network, and never on a loss.
 const VALIDATION = { validation_mape: "Validation MAPE, %", validation_mae: "Validation MAE" };
-const NOT_SHARED = /loss$|\/|^(learning_rate|gradient_norm)$/; // a name with a slash is a member's
+const NOT_SHARED = /loss$|\/|^(learning_rate|gradient_norm)/; // a name with a slash is a member's
 const MOST_OWN = 6; // rows with charts of their own
 
 const titleOf = (name) => VALIDATION[name] ?? name.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase());
