@@ -1,6 +1,7 @@
 """The state of one fit in one file, which is replaced whole."""
 
 import time
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,19 @@ import torch
 from beban.storage import archive
 from beban.support.context import run_context
 from beban.support.errors import BebanError, warn
+
+
+@dataclass
+class TrainRecord:
+    """How far training has come. The three lists have an entry for each member."""
+
+    best_loss: list[float]
+    best_step: list[int | None]
+    stopped: list[bool]
+    step: int = 0
+    diverged_at: int | None = None  # the first step whose loss was not finite
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+    halted: bool = False  # by a callback
 
 
 class Checkpoint:

@@ -11,11 +11,9 @@ from torch.optim import Optimizer, SparseAdam
 from torch.optim.lr_scheduler import LRScheduler
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
-from beban.nn.loss_module import LossModule, StackedMembers, Terms, TrainObjective
+from beban.nn.loss_module import LossModule, StackedMembers, Terms
 from beban.nn.optimization import load_optimizer
 from beban.nn.parameters import parameter_groups
-
-__all__ = ["Forward", "Learner", "LossModule", "MappedLearner", "TrainObjective", "to_device"]
 
 Forward = Callable[..., Tensor]
 MakeOptimizer = Callable[[list[Any]], tuple[Optimizer, LRScheduler | None]]

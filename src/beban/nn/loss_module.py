@@ -40,6 +40,10 @@ class TrainObjective(ABC):
     def errors(self, forecast: Tensor) -> dict[str, Tensor]:
         return {}
 
+    def example_batch(self) -> Any:
+        """A few inputs that a callback can run a network on."""
+        raise NotImplementedError
+
 
 class LossModule(nn.Module):
     """One member. What it takes and gives has a leading member dimension, here of one."""

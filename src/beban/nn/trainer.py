@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,8 @@ from torch.optim import Optimizer
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from beban.nn.callbacks import HOOKS, CurveLogging, EarlyStopping, build_callbacks
-from beban.nn.checkpoint import Checkpoint
+from beban.nn.checkpoint import Checkpoint, TrainRecord
+from beban.nn.failures import plain_failures
 from beban.nn.learners import Learner
 from beban.nn.loss_module import Terms, TrainObjective
 from beban.nn.minibatches import Minibatches
@@ -23,26 +24,13 @@ from beban.nn.seeding import random_state, set_random_state
 from beban.nn.train_config import Steps, TrainConfig
 from beban.support.console import print_notes
 from beban.support.context import run_context
-from beban.support.errors import BebanError, NotEnoughMemory, is_out_of_memory, warn
+from beban.support.errors import warn
 from beban.support.progress import progress
 
 if TYPE_CHECKING:
     from torch.utils.tensorboard import SummaryWriter
 
 __all__ = ["Steps", "TrainConfig", "TrainRecord", "Trainer"]
-
-
-@dataclass
-class TrainRecord:
-    """How far training has come. The three lists have an entry for each member."""
-
-    best_loss: list[float]
-    best_step: list[int | None]
-    stopped: list[bool]
-    step: int = 0
-    diverged_at: int | None = None  # the first step whose loss was not finite
-    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
-    halted: bool = False  # by a callback
 
 
 class Trainer:
@@ -89,15 +77,13 @@ class Trainer:
             if self.rank == 0
             else nullcontext(lambda *_, **__: None)
         )
-        with torch.enable_grad(), bar as advance, _plain_failures():
+        with torch.enable_grad(), bar as advance, plain_failures():
             own = EarlyStopping(), CurveLogging(self._context.logger, advance)
             callbacks = (*own, *self.callbacks, *self._context.callbacks)
             self._hooks = {x: [getattr(c, x) for c in callbacks if hasattr(c, x)] for x in HOOKS}
             resumed = self._resume()
             self._call("on_fit_start")
-            for learner in self.learners:
-                wrapped = self.ranks.wrap(learner.module)
-                learner.wrapped = torch.compile(wrapped) if self.config.compile else wrapped
+            self._wrap()
             if validate_first and not resumed:
                 self._validate({})
 
@@ -120,6 +106,14 @@ class Trainer:
             with self._evaluating():
                 self._call("on_fit_end")
         return self.record
+
+    def _wrap(self) -> None:
+        if self.config.compile:
+            # Each fit would count as a recompilation, and after a few torch stops compiling.
+            torch.compiler.reset()
+        for learner in self.learners:
+            wrapped = self.ranks.wrap(learner.module)
+            learner.wrapped = torch.compile(wrapped) if self.config.compile else wrapped
 
     def _step(self, learner: Learner) -> tuple[Tensor, Tensor | None]:
         """One update. Returns each member's loss, and its gradient's norm if that was taken."""
@@ -228,6 +222,11 @@ class Trainer:
         return [network for learner in self.learners for network in learner.networks()]
 
     @property
+    def batch(self) -> Any:
+        """The same few examples at every call, held out if any are."""
+        return self.objective.example_batch()
+
+    @property
     def optimizers(self) -> list[Optimizer]:
         return [learner.optimizer for learner in self.learners]
 
@@ -306,21 +305,3 @@ def _of_the_update(rates: list[float], norms: Sequence[Tensor | None]) -> dict[s
     if taken := [each for each in norms if each is not None]:
         scalars["gradient_norm"] = torch.cat(taken).nanmean()
     return scalars
-
-
-@contextmanager
-def _plain_failures() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if is_out_of_memory(error):
-            raise NotEnoughMemory(
-                "Training ran out of memory. Lower model.trainer.batch_size, and raise "
-                "model.trainer.accumulate for the same updates; or use a smaller network."
-            ) from None
-        if type(error).__module__.startswith(("torch._dynamo", "torch._inductor")):
-            cause = str(getattr(error, "inner_exception", error)).strip().partition("\n")[0]
-            raise BebanError(
-                f"torch.compile failed: {cause.rstrip('.')}. Set model.trainer.compile=false."
-            ) from None
-        raise

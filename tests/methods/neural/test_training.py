@@ -92,6 +92,13 @@ class Normalised(Plain):
         return self.norm(self.body(batch.target))
 
 
+class Attending(Plain):
+    def hidden(self, batch):
+        weights = self.body(batch.target).softmax(dim=1)
+        self.attention = weights.detach()
+        return weights
+
+
 class Greedy(Plain):
     def __init__(self, shape, exponent=0):
         super().__init__(shape)
@@ -406,6 +413,19 @@ def test_callbacks_see_and_change_the_present_networks_and_may_stop(vmap, tmp_pa
     assert torch.equal(kept.weight, weights[-1]) and not torch.equal(*weights[-2:])
     assert not kept.bias.any() and "A callback stopped it" in model.describe()
     model.save(tmp_path / "model.npz")
+
+
+def test_a_callback_runs_the_members_to_see_what_they_keep(tmp_path):
+    maps = []
+
+    def look(trainer):
+        for network in trainer.networks:
+            network(trainer.batch)
+            maps.append(network.attention)
+
+    keys = {"steps": 5, "callbacks": [Watcher(on_validation_end=look)]}
+    fitted(neural(Attending, keys, members=2)).save(tmp_path / "model.npz")
+    assert [each.shape for each in maps] == [(8, 8)] * 2 and not torch.equal(*maps)
 
 
 def test_a_callback_is_told_which_fit_it_is_in():

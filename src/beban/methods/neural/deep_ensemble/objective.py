@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from beban.methods.neural.deep_ensemble.examples import Examples
-from beban.nn.learners import Forward, TrainObjective, to_device
+from beban.nn.learners import Forward, to_device
+from beban.nn.loss_module import TrainObjective
 
 WARM_UP = 0.1  # the share of the iterations over which the learning rate rises
 

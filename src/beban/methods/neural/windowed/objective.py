@@ -12,10 +12,12 @@ from beban.core.validation import ValidationWindows
 from beban.methods.neural.windowed.batches import cut_batch
 from beban.methods.neural.windowed.network import NetworkSpec
 from beban.methods.neural.windowed.spans import joint_starts, split_windows
+from beban.nn.batch import Batch
 from beban.nn.loss_module import TrainObjective
 from beban.nn.losses import PinballLoss, QuantileLoss, pinball
 from beban.support.errors import BebanError
 
+EXAMPLE_WINDOWS = 8
 Loss = Callable[[Tensor, Tensor], Tensor]
 
 
@@ -115,6 +117,10 @@ class WindowObjective(TrainObjective):
         if self.common is None:
             return {}
         return self.common.errors(forecast * self.windows.encoder.size[self.common.rows])
+
+    def example_batch(self) -> Batch:
+        starts = self.held_out if self.validates else self.starts
+        return cut_batch(self.windows, starts[-EXAMPLE_WINDOWS:])[0]
 
     def _point(self, output: Tensor) -> Tensor:
         likelihood = self.spec.likelihood
