@@ -1,6 +1,8 @@
 """What a trial of a module shows before it is trained: its hooks, what it reads, and its size."""
 
 import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any, NoReturn
 
@@ -47,15 +49,15 @@ def fields_read(spec: NetworkSpec) -> set[str] | None:
     It may fail for its size, or as the number of series is not yet known. If the fault is the
     module's own, training will show it.
     """
-    memory, batch = memory_left(), trial_batch(spec.shape, CPU)
+    memory, batch = memory_left(), trial_batch(spec.shape, CPU, FEW)
+    read: set[str] = set()
     try:
         with seeded(0, CPU):
             network = _constructed(spec, 1, memory)
-            _held_for_backward(spec, network, FEW, memory / 16)
-            with torch.no_grad():
-                for training in (True, False):
+            for training in (True, False):
+                with _counting_saved(network, {}, memory / 16):
                     spec.forward(network.train(training), batch)
-            read = spec.try_hooks(network.train(), CPU) | spec.try_hooks(network.eval(), CPU)
+                    read |= spec.try_hooks(network, CPU)
     except Exception:
         return None
     return read | set(batch.fields_read)
@@ -72,10 +74,12 @@ def windows_at_once(spec: NetworkSpec, members: int, batch_size: int, device: to
         # No constant table is an eighth of the memory, so what passes that grows with the batch.
         enough = min(memory_left(), room * max(1 / 8, FEW / batch_size))
         try:
-            held = _held_for_backward(spec, network, FEW, enough)
+            held = _step_bytes(spec, network, FEW, enough)
             each = held / FEW
             if each * batch_size > room or each * PREDICTED_AT_ONCE > BYTES_AT_ONCE:
-                each = (_held_for_backward(spec, network, 2 * FEW, 2 * enough) - held) / FEW
+                each = (
+                    _step_bytes(spec, network, FEW + 1, 2 * enough) - held
+                )  # less what is constant
         except _TooLarge as stopped:
             each = stopped.args[0] / FEW
     if each * batch_size > room:
@@ -138,10 +142,28 @@ def _size(function: Any, args: Any, kwargs: Any) -> Any:
     return kwargs.get("size", args[0] if args and isinstance(args[0], tuple | list) else args)
 
 
-def _held_for_backward(spec: NetworkSpec, network: nn.Module, windows: int, most: float) -> int:
-    """The bytes that a training step keeps for its backward pass, beside the weights."""
-    own = {id(each) for each in chain(network.parameters(), network.buffers())}
+def _step_bytes(spec: NetworkSpec, network: nn.Module, windows: int, most: float) -> int:
+    """What a step keeps for its backward pass, and the gradient of the largest of that."""
+    hooked = "training_step" in spec.hooks
+    batch = trial_batch(spec.shape, CPU, windows, with_future=hooked)
     sizes: dict[int, int] = {}
+    try:
+        with _counting_saved(network, sizes, most):
+            (spec.training_step if hooked else spec.forward)(network.train(), batch)
+    except _TooLarge:
+        raise
+    except Exception as error:
+        # Any other fault will show in training. It may be the trial's own: torch.func takes no
+        # hooks, and a module may put its tensors on the GPU.
+        if "can't allocate memory" in str(error):
+            raise _TooLarge(memory_left()) from None
+    return sum(sizes.values()) + max(sizes.values(), default=0)
+
+
+@contextmanager
+def _counting_saved(network: nn.Module, sizes: dict[int, int], most: float) -> Iterator[None]:
+    """`sizes` gains the bytes of each tensor, but the weights, that autograd keeps."""
+    own = {id(each) for each in chain(network.parameters(), network.buffers())}
 
     def count(tensor: Tensor) -> Tensor:
         base = tensor if tensor._base is None else tensor._base
@@ -151,19 +173,8 @@ def _held_for_backward(spec: NetworkSpec, network: nn.Module, windows: int, most
                 raise _TooLarge(total)
         return tensor.detach()
 
-    hooked = "training_step" in spec.hooks
-    try:
-        with torch.autograd.graph.saved_tensors_hooks(count, lambda x: x), torch.enable_grad():
-            batch = trial_batch(spec.shape, CPU, windows, with_future=hooked)
-            (spec.training_step if hooked else spec.forward)(network.train(), batch)
-    except _TooLarge:
-        raise
-    except Exception as error:
-        # Any other fault will show in training. It may be the trial's own: torch.func takes no
-        # hooks, and a module may put its tensors on the GPU.
-        if "can't allocate memory" in str(error):
-            raise _TooLarge(memory_left()) from None
-    return sum(sizes.values())
+    with torch.autograd.graph.saved_tensors_hooks(count, lambda x: x), torch.enable_grad():
+        yield
 
 
 def _count(network: nn.Module) -> int:
