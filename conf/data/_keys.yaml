@@ -2,6 +2,7 @@
 target: null # the column to forecast, or a list of columns that are a series each
 known: [] # covariates that are available for the forecast period
 past: [] # covariates that are available only up to the origin
+static: [] # numbers or labels that are constant in each series, for a network
 holidays: null # a country code such as ID, US or AU-VIC
 start: null
 end: null # cuts the target; later known covariates stay as the known future

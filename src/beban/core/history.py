@@ -12,7 +12,14 @@ from torch.nn.functional import pad
 
 from beban.data.calendar import calendar_gaps
 from beban.data.frequency import Frequency, Times
-from beban.data.panel import Panel, category_column, known_covariates, spans
+from beban.data.panel import (
+    Panel,
+    category_column,
+    is_labels,
+    known_covariates,
+    spans,
+    static_columns,
+)
 from beban.support.errors import BebanError, listed, warn
 
 if TYPE_CHECKING:
@@ -34,6 +41,7 @@ class Outline:
     categories: tuple[str, ...] = ()  # text covariates: each label is a column, `daytype=work`
     flags: tuple[str, ...] = ()  # of monthly or coarser `known`: two-valued, or seldom changing
     calendar_version: int = 1  # what `calendar` means; a model that was saved without it has 1
+    static: tuple[str, ...] = ()  # constant in each series; text has a column for each label
 
     @classmethod
     def of(cls, panel: Panel, steps: int, quantiles: tuple[float, ...] = ()) -> Self:
@@ -41,7 +49,8 @@ class Outline:
         calendar = tuple(name for name in known if name not in panel.known)
         given = panel.known if panel.frequency.months else {}
         flags = tuple(name for name, values in given.items() if _seldom_changes(values))
-        past, categories = tuple(panel.past), tuple(panel.categories)
+        labelled = (name for name, values in panel.static.items() if is_labels(values))
+        past, categories = tuple(panel.past), (*panel.categories, *labelled)
         return cls(
             panel.frequency,
             steps,
@@ -52,6 +61,7 @@ class Outline:
             categories,
             flags,
             panel.calendar_version,
+            tuple(static_columns(panel)),
         )
 
     def source_of(self, column: str) -> str:
@@ -59,8 +69,8 @@ class Outline:
         sources = (name for name in self.categories if column.startswith(category_column(name, "")))
         return next(sources, column)
 
-    def columns(self, kind: Literal["known", "past"]) -> list[str]:
-        """What `data.known` or `data.past` must name for new data."""
+    def columns(self, kind: Literal["known", "past", "static"]) -> list[str]:
+        """What `data.known`, `data.past` or `data.static` must name for new data."""
         names = (name for name in getattr(self, kind) if name not in self.calendar)
         return list(dict.fromkeys(map(self.source_of, names)))
 
@@ -101,6 +111,7 @@ class History:
     past: Tensor  # [row, time, covariate]
     # While a transformed history is learned from: what it was made from, and how.
     source: tuple["History", "Transform"] | None = None
+    static: Tensor | None = None  # [row, covariate], where `outline.static` names some
 
     @classmethod
     def of(
@@ -121,6 +132,7 @@ class History:
             values[np.arange(length) < spans(panel)[0][:, None]] = np.nan
             return torch.tensor(values, dtype=dtype, device=device)
 
+        static = list(static_columns(panel).values())
         return cls(
             outline=Outline.of(panel, steps, quantiles),
             names=panel.names,
@@ -129,6 +141,9 @@ class History:
             observed=torch.tensor(panel.observed, device=device),
             known=stacked(known_covariates(panel, length + steps), length + steps),
             past=stacked(panel.past, length),
+            static=torch.tensor(np.stack(static, 1), dtype=dtype, device=device)
+            if static
+            else None,
         )
 
     def __len__(self) -> int:
@@ -174,6 +189,7 @@ class History:
             known=cut(self.known, length + self.outline.steps, torch.nan),
             past=cut(self.past, length, torch.nan),
             source=None,
+            static=None if self.static is None else self.static[self.indices(picked)],
         )
 
     def made_from(self, source: "History", transform: "Transform") -> Self:
@@ -196,6 +212,10 @@ class History:
 
     def past_columns(self, names: Sequence[str]) -> Tensor:
         return self.past[..., self._positions(names, self.outline.past, "past")]
+
+    def static_columns(self, names: Sequence[str]) -> Tensor:
+        static = self.target[:, :0] if self.static is None else self.static
+        return static[:, self._positions(names, self.outline.static, "static")]
 
     def clock(self, offsets: ArrayLike) -> CalendarFeatures:
         """The calendar at `offsets` from each origin: 0 is the origin, 1 the period after it."""

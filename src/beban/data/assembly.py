@@ -25,6 +25,7 @@ from beban.data.panel import Panel, category_column
 from beban.data.records import Indices, Records
 from beban.data.registers import differenced, running_totals
 from beban.data.resampling import resample
+from beban.data.static import static_values, without_static
 from beban.support.arrays import Values
 from beban.support.errors import BebanError, listed
 
@@ -33,11 +34,13 @@ MAX_LABELS = 50
 
 def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
     """`notes` holds what the source has to say, and gains what is found here."""
+    source, records = records, without_static(records, keys)
     if keys.other_columns and not keys.names("known", "past"):
         keys = keys.updated({keys.other_columns: tuple(records.covariates)})
     records = _cut(records, keys)
     last_row, records = records.times.max(), _with_values(records, keys, notes)
     panel, coarse = _placed(records, keys, last_row, notes), keys.period("resample")
+    panel = replace(panel, static=static_values(source, keys, panel.names))
     if keys.cumulative:
         panel = differenced(panel, records.skipped, coarse, notes)
     else:

@@ -36,7 +36,7 @@ def describe_span(panel: Panel) -> str:
     }
     covariates = {
         kind: list(dict.fromkeys(sources.get(name, name) for name in names))
-        for kind, names in (("known", panel.known), ("past", panel.past))
+        for kind, names in (("known", panel.known), ("past", panel.past), ("static", panel.static))
     }
     if panel.holidays:
         covariates["known"].append(f"the {panel.holidays} holiday calendar")

@@ -32,6 +32,7 @@ class DataKeys(Settings):
     target: Names = None
     known: Names = ()
     past: Names = ()
+    static: Names = ()
     holidays: str | None = None
     start: str | None = None
     end: str | None = None

@@ -55,10 +55,10 @@ def _data_sets() -> list[str]:
 
 
 def _load(keys: DataKeys, frame: pd.DataFrame | None) -> Panel:
-    covariates = [" ".join(words(name)) or name for name in keys.names("known", "past")]
+    covariates = [" ".join(words(name)) or name for name in keys.names("known", "past", "static")]
     if twice := [name for name in covariates if covariates.count(name) > 1]:
         raise BebanError(
-            f"{twice[0]} is named twice in data.known and data.past. "
+            f"{twice[0]} is named twice in data.known, data.past and data.static. "
             "Name it once; data.known=[] clears a data set's own choice."
         )
     notes: list[str] = []

@@ -44,6 +44,7 @@ class Panel:
     stamps: Literal["start", "end"] = field(default="start", repr=False)
     clock: Clock | None = field(default=None, repr=False)  # None where the source did not say
     read_with: dict[str, Any] | None = field(default=None, repr=False)  # the `data.*` keys given
+    static: dict[str, NDArray] = field(default_factory=dict, repr=False)  # [series] numbers or text
 
     @property
     def times(self) -> Times:
@@ -71,7 +72,8 @@ class Panel:
         past = {name: _resized(values, length) for name, values in self.past.items()}
         covariates = known_covariates(self, length) | past
         covariates = {name: values[kept] for name, values in covariates.items()}
-        for name, values in _with_text(covariates, self.categories).items():
+        static = {name: values[series] for name, values in self.static.items()}
+        for name, values in (_with_text(covariates, self.categories) | static).items():
             columns[f"{name} (covariate)" if name in columns else name] = values
         return pd.DataFrame(columns)
 
@@ -96,6 +98,22 @@ def known_covariates(panel: Panel, length: int) -> dict[str, Values]:
     return covariates
 
 
+def static_columns(panel: Panel) -> dict[str, Values]:
+    """The static covariates as numbers [series]. Text has a 0/1 column for each label."""
+    columns = {}
+    for name, values in panel.static.items():
+        if is_labels(values):
+            labels = np.unique(values).tolist()
+            columns |= {category_column(name, x): (values == x).astype(float) for x in labels}
+        else:
+            columns[name] = values.astype(float)
+    return columns
+
+
+def is_labels(values: NDArray) -> bool:
+    return values.dtype.kind in "OU"
+
+
 def spans(panel: Panel) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Where each series starts, and the position after its last value."""
     given = np.isfinite(panel.target)
@@ -113,6 +131,7 @@ def select(panel: Panel, series: Sequence[int] | NDArray[np.intp], start: int, s
         observed=panel.observed[rows, start:stop],
         known={name: values[rows, start:] for name, values in panel.known.items()},
         past={name: values[rows, start:stop] for name, values in panel.past.items()},
+        static={name: values[rows] for name, values in panel.static.items()},
     )
 
 
@@ -183,6 +202,7 @@ def fingerprint(panel: Panel) -> str:
     """A digest of the content, whatever file it came from."""
     outline: tuple = (panel.names, str(panel.times[0]), panel.frequency, panel.holidays)
     outline += panel.frequency.open
+    outline += tuple((name, values.tolist()) for name, values in panel.static.items())
     digest = hashlib.sha256(repr((*outline, list(panel.known), list(panel.past))).encode())
     for values in (panel.target, panel.observed, *panel.known.values(), *panel.past.values()):
         # NaN has many bit patterns, and zero has two.

@@ -14,5 +14,7 @@ def fit_key(trials: Sequence[Trial], history: History, *more: object) -> str:
     for each in (history.target, history.observed, history.known, history.past):
         values.update(each.float().cpu().numpy().tobytes())  # devices differ in the last digits
     outline = history.outline
+    if history.static is not None:
+        values.update(history.static.float().cpu().numpy().tobytes())
     problem = str(outline.frequency), outline.steps, outline.quantiles, history.names
     return digest(trials, problem, values.hexdigest(), more)

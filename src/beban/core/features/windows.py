@@ -15,6 +15,7 @@ from torch.nn.functional import pad
 
 from beban.core.features.calendar import DAYS_FOR_SEASONS, waves
 from beban.core.features.scaling import Scaler
+from beban.core.features.static import StaticEncoder
 from beban.core.history import History, Outline
 from beban.support.tensors import nan_range
 
@@ -56,6 +57,7 @@ class WindowEncoder:
     # [row], each series' index in `batch.series`, and its place in a joint window. None: its row.
     indices: Tensor | None = None
     least: int = 0  # real values that a context needs; with fewer, a joint window hides the series
+    static: StaticEncoder | None = None
 
     @classmethod
     def fit(
@@ -69,7 +71,7 @@ class WindowEncoder:
         held_out: Tensor,
     ) -> Self:
         """The scaler `training` does not see the `held_out` [row, 1] last periods."""
-        known, past, _ = covariates
+        known, past, static = covariates
         target, day = history.target, history.outline.frequency.per_day
         if scaler == "training":
             back = torch.arange(history.length, 0, -1, device=history.device)
@@ -94,6 +96,7 @@ class WindowEncoder:
             known_scaler=_covariate_scaler(history.known_columns(known), target),
             past_scaler=_covariate_scaler(history.past_columns(past), target),
             least=least,
+            static=StaticEncoder.fit(history, static) if static else None,
         )
 
     def windows(self, history: History, rows: Tensor, before: int = 0) -> "Windows":
@@ -104,6 +107,7 @@ class WindowEncoder:
         past = self.past_scaler.select(rows).apply(history.past_columns(self.past))
         known = pad(known.float().clamp(-FARTHEST, FARTHEST).nan_to_num(0), (0, 0, before, 0))
         past = pad(past.float().clamp(-FARTHEST, FARTHEST).nan_to_num(0), (0, 0, before, steps))
+        static = self.static.encode(history, rows) if self.static else target[:, :0]
         if self.calendar:
             offsets = np.arange(1 - target.shape[1], steps + 1)
             known = torch.cat([known, self._calendar(history, offsets)], dim=2)
@@ -116,7 +120,7 @@ class WindowEncoder:
             observed=pad(history.observed.float(), (before, steps)).flatten(),
             known=known.flatten(0, 1),
             past=past.flatten(0, 1),
-            static=known.new_zeros(len(history), 0),
+            static=static.float().clamp(-FARTHEST, FARTHEST),
             begun=pad(target.isfinite(), (0, steps), value=True).flatten(),
         )
 

@@ -73,6 +73,7 @@ def training_ranges(
     if pooled:  # what never moved in one series is learned from the others
         overall = torch.stack([ranges[..., 0].amin(dim=0), ranges[..., 1].amax(dim=0)], dim=-1)
         ranges = ranges.where(ranges[..., :1] < ranges[..., 1:], overall)
+        bounds = torch.cat([bounds[:, :1], ranges[:, : len(known)]], dim=1)
     if any_range:
         ranges = ranges.where(ranges[..., :1] < ranges[..., 1:], torch.nan)
     named = dict(zip((*known, *history.outline.past), ranges.unbind(dim=1), strict=True))

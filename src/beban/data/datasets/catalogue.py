@@ -53,12 +53,20 @@ def catalogue_records(keys: DataKeys, notes: list[str]) -> Records:
     targets = [variable(name, "target") for name in keys.names("target")] or variables[:1]
     if len(targets) > 1:
         raise BebanError(f"data={keys.name} takes one data.target. Sweep over several with -m.")
-    covariates = {}
-    for key in ("known", "past"):
+    if frame[targets[0]].dtype.kind not in "biuf":
+        raise BebanError(
+            f"{targets[0]} is a label, which cannot be forecast. Name it in data.static."
+        )
+    covariates, categories = {}, {}
+    for key in ("known", "past", "static"):
         for name in keys.names(key):
             if variable(name, key) == targets[0] and key == "known":
                 raise BebanError(f"{name} is the target, so take it out of data.known.")
-            covariates[name] = frame[variable(name, key)].to_numpy(float)
+            column = frame[variable(name, key)]
+            if column.dtype.kind not in "biuf":
+                codes, labels = pd.factorize(column, sort=True)
+                column, categories[name] = pd.Series(codes).where(codes >= 0), tuple(labels)
+            covariates[name] = column.to_numpy(float)
     series, names = pd.factorize(frame.get("series", pd.Series(keys.name, index=frame.index)))
     return Records(
         names=tuple(names),
@@ -68,6 +76,7 @@ def catalogue_records(keys: DataKeys, notes: list[str]) -> Records:
         times=frame["time"].to_numpy().astype("datetime64[s]"),
         target=frame[targets[0]].to_numpy(float),
         covariates=covariates,
+        categories=categories,
         rows=np.arange(len(frame)) + 1,
         repeated=np.zeros(len(frame), bool),
         filled=np.zeros(len(frame), bool),
@@ -228,6 +237,7 @@ def _gefcom2014() -> DataSet:
 def _ember() -> DataSet:
     source = pd.read_csv(_file("ember_monthly.csv"), parse_dates=["date"])
     names = {"country_or_region": "series", "date": "time", "demand_twh": "demand"}
+    names |= {"continent": "continent", "ember_region": "region", "oecd_flag": "oecd"}
     frame = source.dropna(subset="country_code").rename(columns=names)[list(names.values())]
     first, last = pd.Timestamp("2018-01"), pd.Timestamp("2024-12")
 
@@ -235,7 +245,7 @@ def _ember() -> DataSet:
         times = country["time"]
         return times.min() <= first and times.max() == last and country["demand"].median() >= 1
 
-    frame = frame[frame["time"] <= last].dropna()
+    frame = frame[frame["time"] <= last].dropna(subset="demand")
     return DataSet(frame.groupby("series").filter(long_and_large), MONTHLY)
 
 

@@ -91,7 +91,8 @@ def dated_entries(
 ) -> tuple[Dated, Indices | slice]:
     """The entries whose day exists, and their places among all."""
     days = find_days(entries.stamps, entries.rows, keys, decisions)
-    valued = ~np.isnan([entries.target, *entries.covariates.values()]).all(axis=0)
+    timed = (x for name, x in entries.covariates.items() if name not in keys.names("static"))
+    valued = ~np.isnan([entries.target, *timed]).all(axis=0)
     # A table with 31 columns has a 30 February, which is empty or zero.
     impossible = np.isnat(days)
     in_a_grid = len(entries.rows) > 1 and entries.rows[0] == entries.rows[1]

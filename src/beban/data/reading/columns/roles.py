@@ -48,9 +48,11 @@ def choose_targets(
     for name in keys.names("known"):
         if covariates[name].name in [target.name for target in targets]:
             raise BebanError(f"{name} is the target, so take it out of data.known.")
-    if keys.other_columns and not covariates:
-        covariates = _other_measures(layout, targets)
-        if names := tuple(covariates):
+    if keys.other_columns and not keys.names("known", "past"):
+        static = [choice.name for choice in covariates.values()]
+        others = {n: x for n, x in _other_measures(layout, targets).items() if n not in static}
+        covariates |= others
+        if names := tuple(others):
             note = (
                 f"The {keys.other_columns} covariates are {listed(names, 12)} (data.other_columns)."
             )
@@ -123,7 +125,7 @@ def _other_measures(layout: Layout, targets: list[Choice]) -> dict[str, Choice]:
 
 
 def covariate_choices(layout: Layout, keys: DataKeys) -> dict[str, Choice]:
-    named = ((name, key) for key in ("known", "past") for name in keys.names(key))
+    named = ((name, key) for key in ("known", "past", "static") for name in keys.names(key))
     return {name: named_choice(layout, name, key) for name, key in named}
 
 

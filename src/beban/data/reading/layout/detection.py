@@ -93,7 +93,7 @@ def find_layout(table: Table, keys: DataKeys, decisions: Decisions) -> Layout:
             variables.append(Variable(name or "value", (name,), own))
     _record(table, times, across, table.rows[rows], decisions)
     _suggest_holidays(table, times, keys, decisions)
-    named = [plain(name) for name in keys.names("known", "past")]
+    named = [plain(name) for name in keys.names("known", "past", "static")]
     unused = [
         column.name for column in numeric if column.sample and plain(column.name) not in named
     ]

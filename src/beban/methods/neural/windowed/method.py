@@ -13,8 +13,9 @@ from torch import nn
 from beban.config.targets import Factory
 from beban.core.features.lags import chosen_covariates
 from beban.core.features.windows import Covariates, WindowScaler, calendar_names
+from beban.core.guards.repair import RepairedMethod
 from beban.core.history import History, Outline
-from beban.core.method import Forecaster, Method, Needs
+from beban.core.method import Forecaster, Needs
 from beban.core.transform import difference_lags
 from beban.methods.neural.windowed.groups import optimization_of
 from beban.methods.neural.windowed.learning import learn_networks
@@ -34,7 +35,7 @@ TRIAL_SERIES = 3  # of a joint network that is tried before the data's are known
 
 
 @dataclass(frozen=True, kw_only=True)
-class Neural(Method):
+class Neural(RepairedMethod):
     pooled = True
     random = True
 
@@ -149,7 +150,11 @@ class Neural(Method):
         return replace(spec, hooks=self._hooks(outline))
 
     def covariates_given(self, outline: Outline) -> Covariates:
-        return Covariates(*chosen_covariates(self.covariates, outline))
+        """Those that `model.covariates` selects, which chooses among static ones as among past."""
+        both = replace(outline, past=outline.past + outline.static)
+        known, others = chosen_covariates(self.covariates, both)
+        past = tuple(name for name in others if name not in outline.static)
+        return Covariates(known, past, static=others[len(past) :])
 
     def covariates_read(self, outline: Outline) -> Covariates:
         """The covariates that the module reads in a trial. The others need no future."""
