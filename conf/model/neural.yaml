@@ -13,6 +13,8 @@ network:
 context: auto # a week of hours, four weeks of days or four years; at least twice the steps
 scaler: auto # of each window: standard, robust, mean, last, series, training or none
 covariates: all
+shutdowns: true # set apart periods that a binary covariate marks as closed
+disturbances: outages # set them apart; all adds dips and steps; or none
 calendar: true
 padding: true # false trains only on windows whose whole context is real
 joint: false # whether a window holds every series at one origin

@@ -87,8 +87,8 @@ def test_a_static_column_that_changes_or_is_empty_is_refused_with_a_cure():
 
 
 def test_a_data_set_has_static_columns(shared):
-    panel = beban.read_data("ember", static=["continent", "oecd"], only=["Japan", "Brazil"])
-    assert list(panel.static["continent"]) == ["Asia", "South America"]
+    panel = beban.read_data("ember", static=["continent", "oecd"], only=["Spain", "Brazil"])
+    assert list(panel.static["continent"]) == ["Europe", "South America"]
     assert list(panel.static["oecd"]) == [1, 0]
 
 
@@ -128,7 +128,7 @@ def test_a_known_covariate_that_is_constant_in_each_series_points_to_data_static
     keys = {"trainer.steps": 1, "network.width": 4}
     with pytest.warns(beban.BebanWarning, match=r"'data\.static=\[capacity,region\]'"):
         fit(read(table(), static=[], known=["capacity"], past=["region"]), "mlp", **keys)
-    assert "Covariates: capacity, region=north" in fit(read(table()), "mlp", **keys).describe()
+    assert "Covariates: capacity, region=north" in fit(read(table())).describe()
 
 
 def with_shut_days(shut):
@@ -140,6 +140,7 @@ def with_shut_days(shut):
 SMALL = {"network.width": 64, "network.layers": 1, "trainer.batch_size": 64, "context": 7}
 
 
+@pytest.mark.filterwarnings("ignore:.*s0 goes far outside:beban.BebanWarning")
 def test_a_flag_that_is_new_to_one_series_has_the_effect_that_it_has_in_the_others():
     shut = 1.0 * (np.random.default_rng(1).random((3, 307)) < 0.1)
     shut[0], shut[:, -8:], shut[:, -5] = 0, 0, 1

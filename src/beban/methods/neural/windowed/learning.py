@@ -34,7 +34,7 @@ from beban.support.user_code import named_modules
 if TYPE_CHECKING:
     from beban.methods.neural.windowed.method import Neural
 
-LAST_SHARE = 0.25  # of the steps that validation chose, for which the held-out part is then learned
+LAST_SHARE = 0.25  # of the steps so far, for which the held-out part is then learned
 
 
 def learn_networks(method: "Neural", history: History, seed: int) -> NeuralForecaster:
@@ -121,7 +121,7 @@ def _last_steps(method: "Neural", objective: WindowObjective, curves: dict[str, 
     wanted = run_context().stage == "final" if wanted == "auto" else wanted
     if not (wanted and objective.validates and "loss" in curves):
         return 0
-    return math.ceil(LAST_SHARE * (curves["loss"].kept or 0))
+    return math.ceil(LAST_SHARE * int(curves["loss"].steps[-1]))
 
 
 def _learn_held_out(

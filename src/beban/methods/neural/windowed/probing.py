@@ -13,7 +13,7 @@ from torch.overrides import TorchFunctionMode
 from beban.methods.neural.windowed.batches import trial_batch
 from beban.methods.neural.windowed.network import CPU, PREDICTED_AT_ONCE, NetworkSpec
 from beban.nn.seeding import seeded
-from beban.support.errors import BebanError
+from beban.support.errors import NotEnoughMemory
 from beban.support.memory import memory_left
 
 HOOKS = {"training_step": ["batch"], "sample": ["batch", "count"]}  # with their parameters
@@ -83,7 +83,7 @@ def windows_at_once(spec: NetworkSpec, members: int, batch_size: int, device: to
         except _TooLarge as stopped:
             each = stopped.args[0] / FEW
     if each * batch_size > room:
-        raise BebanError(
+        raise NotEnoughMemory(
             f"{spec.factory.name} needs at least {_gb(weights + each * batch_size)} to train on "
             f"{batch_size:,} windows at a time, and {_gb(memory)} is available. Lower "
             "model.trainer.batch_size or model.context, or use a smaller model.network."
@@ -96,7 +96,7 @@ def _constructed(spec: NetworkSpec, members: int, memory: float) -> nn.Module:
     """It is built for real: on `meta`, a cache of the user's would keep a tensor of no values."""
 
     def refuse(needed: float) -> NoReturn:
-        raise BebanError(
+        raise NotEnoughMemory(
             f"The weights of {spec.factory.name} need at least {_gb(needed)} to train, and "
             f"{_gb(memory)} is available. Use a smaller model.network, a shorter model.context, "
             "or fewer model.members."
