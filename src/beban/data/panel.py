@@ -100,7 +100,7 @@ def known_covariates(panel: Panel, length: int) -> dict[str, Values]:
 
 def static_columns(panel: Panel) -> dict[str, Values]:
     """The static covariates as numbers [series]. Text has a 0/1 column for each label."""
-    columns = {}
+    columns: dict[str, Values] = {}
     for name, values in panel.static.items():
         if is_labels(values):
             labels = np.unique(values).tolist()

@@ -91,7 +91,7 @@ def test_the_calendar_columns_have_their_names():
 
 
 @pytest.mark.parametrize("task", [{}, {"scenarios": ["heat"], "scenario_years": 3}])
-@pytest.mark.parametrize("blended", [False])
+@pytest.mark.parametrize("blended", [False, True])
 @pytest.mark.filterwarnings("ignore:.*far outside:beban.BebanWarning")
 def test_a_window_holds_its_own_origin_however_the_work_is_cut(task, blended, monkeypatch):
     method = joint(5)

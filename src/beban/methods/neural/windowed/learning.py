@@ -34,7 +34,8 @@ from beban.support.user_code import named_modules
 if TYPE_CHECKING:
     from beban.methods.neural.windowed.method import Neural
 
-LAST_SHARE = 0.25  # of the steps so far, for which the held-out part is then learned
+# The held-out part is learned for this share of the steps so far, and at most for so many.
+LAST_SHARE, MAX_LAST_STEPS = 0.5, 300
 
 
 def learn_networks(method: "Neural", history: History, seed: int) -> NeuralForecaster:
@@ -121,7 +122,7 @@ def _last_steps(method: "Neural", objective: WindowObjective, curves: dict[str, 
     wanted = run_context().stage == "final" if wanted == "auto" else wanted
     if not (wanted and objective.validates and "loss" in curves):
         return 0
-    return math.ceil(LAST_SHARE * int(curves["loss"].steps[-1]))
+    return min(MAX_LAST_STEPS, math.ceil(LAST_SHARE * int(curves["loss"].steps[-1])))
 
 
 def _learn_held_out(
