@@ -38,4 +38,6 @@ deterministic: false # true makes CUDA repeat itself, more slowly
 memory_mb: 1024
 keep: all # scores: no final fit, figures or backtest.csv, but all that compare ranks and tests
 trusted: [] # outside modules that a repeated run or model.init_from may import
+excel: false # true also writes results.xlsx
+language: en # or id: of an experiment's tables and figures
 out: null # a new folder under outputs/

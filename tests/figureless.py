@@ -4,5 +4,5 @@ from sweep_helpers import skip_comparison_figures
 
 
 def skip_figures(monkeypatch):
-    monkeypatch.setattr("beban.runs.record.figures", lambda charts: {})
+    monkeypatch.setattr("beban.runs.record.figures", lambda charts, **_: {})
     skip_comparison_figures(monkeypatch)

@@ -32,4 +32,5 @@ search:
 
 paper:
   _target_: beban:BackpropSales
-  test_share: 0.2
+  test_share: 0.2 # of the patterns
+  scale_first: true # as the paper does: scale before the split, which looks ahead

@@ -6,3 +6,4 @@ defaults:
 
 paper:
   _target_: beban:FscDaily
+  weekdays: all # or those that get figures of their own, such as [monday,friday]

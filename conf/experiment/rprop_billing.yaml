@@ -4,6 +4,9 @@ defaults:
   - override /data: _rprop_billing
   - override /model: rprop
 
+data:
+  other_columns: past # a file's other columns are the drivers, unless some are named
+
 model:
   transform: none
   lags: 0

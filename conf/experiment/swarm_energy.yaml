@@ -4,6 +4,9 @@ defaults:
   - override /data: indonesia
   - override /model: pso_acor
 
+data:
+  other_columns: known # a file's other columns are the drivers, unless some are named
+
 model:
   scaling: auto # the paper's bounds in the data's units, where they suit them
 

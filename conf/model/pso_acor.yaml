@@ -8,7 +8,7 @@ shutdowns: true # set apart periods that a binary covariate marks as closed
 disturbances: outages # set them apart; all adds dips and steps; or none
 form: linear  # or quadratic
 cost: sse  # or mae, mape
-scaling: whiten  # or standard, none, auto
+scaling: whiten  # or standard, decimal, none, auto
 intercept_bound: 100.0
 slope_bound: 10.0
 iterations: 2000

@@ -90,7 +90,7 @@ def test_same_seed_same_result_whatever_was_drawn_between(name):
 
 @every_model
 @pytest.mark.parametrize("refit", [False, True])
-@pytest.mark.filterwarnings("ignore:.*(far outside|exploded):beban.BebanWarning")
+@pytest.mark.filterwarnings("ignore:.*(far outside|exploded|meets its):beban.BebanWarning")
 def test_no_look_ahead(name, refit):
     panel, horizon, _ = fitted(name)
     target, price = panel.target.copy(), panel.past["price"].copy()
@@ -227,6 +227,7 @@ def test_too_short_series_is_refused_with_the_rows_needed_and_found(name):
 
 
 @every_model
+@pytest.mark.filterwarnings("ignore:cheng meets its")
 def test_no_tensor_strays_from_the_device(name, monkeypatch, tmp_path):
     panel, horizon, _ = fitted(name)
     method = small(name)

@@ -16,6 +16,9 @@ def test_the_in_sample_score_by_hand():
     assert tables["fitted"]["set"].tolist() == ["A1", "A1", "A2", "A1", "A2"]
     assert tables["weights"][["A1", "A2"]].to_numpy().tolist() == [[1, 2], [1, 0]]
     assert tables["sets"][["u1", "u2"]].to_numpy().tolist() == [[1, 0.5], [0.5, 1]]
+    assert tables["partition"].iloc[:, 2:].to_numpy().tolist() == [[0, 10, 5, 3], [10, 20, 15, 2]]
+    assert tables["groups"]["group"].tolist() == ["(1)A1, (2)A2", "(1)A1"]
+    np.testing.assert_allclose(tables["normalised"][["A1", "A2"]], [[1 / 3, 2 / 3], [1, 0]])
     table_7 = tables["defuzzification"][["from", "midpoints", "values", "F"]].to_numpy().tolist()
     assert table_7 == [["A1", "m1 m2", "5 15", 35 / 3], ["A2", "m1", "5", 5]]
     assert tables["ahead"][["time", "forecast"]].to_numpy().tolist() == [["2010-06-01", 5]]

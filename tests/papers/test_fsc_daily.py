@@ -61,7 +61,7 @@ def test_the_papers_fit_is_exact_in_sample_and_the_tables_agree_with_backtests()
     assert np.isclose(centres[:, None], rows).all(axis=2).any(axis=1).all()
     np.testing.assert_allclose(sigmas, fit["range"] * np.ptp(rows, axis=0) / np.sqrt(8))
     assert fit["rmse"] < 1e-3 < fit["check_rmse"]
-    check = next(each for each in report.charts if each.title.endswith("peak: check set"))
+    check = next(each for each in report.charts if each.title.endswith("peak load: check set"))
     actual, output = (np.array(trace.y) for trace in check.traces)
     np.testing.assert_allclose(actual, checks[:, -1])
     np.testing.assert_allclose(check.traces[0].x, checks[:, -2])

@@ -52,7 +52,7 @@ def test_each_figure_is_a_png_and_an_svg_whose_labels_are_text():
     assert files["learning.png"].startswith(b"\x89PNG")
     assert {"epoch", "loss", "training", "kept epoch", "0.1"} <= texts(files["learning.svg"])
     assert {"time", "MW", "80% band", r"$5 <b>\x1b[2J"} <= texts(files["forecast.svg"])
-    assert {"a", "b", "3e9"} <= texts(files["bars.svg"])
+    assert {"a", "b", "3 billion"} <= texts(files["bars.svg"])
 
 
 def test_reused_axes_draw_what_new_ones_do(monkeypatch):
@@ -107,3 +107,21 @@ def test_no_label_leaves_the_figure_or_meets_another_panel():
     boxes = [axes.get_tightbbox(renderer) for axes in figure.axes]
     assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+@pytest.mark.parametrize(
+    ("language", "values", "month", "tick"),
+    [
+        ("en", [7.1e9, 7.5e9], "May 2020", "7.3 billion"),
+        ("id", [7.1e9, 7.5e9], "Mei 2020", "7,3 miliar"),
+        ("id", [1000, 5000], "Mei 2020", "3.000"),
+        ("id", [-0.2, 0.2], "Mei 2020", "−0,1"),
+    ],
+)
+def test_ticks_are_in_the_charts_language_and_have_no_exponent(language, values, month, tick):
+    times = np.array(["2020-02", "2020-07"], "datetime64[s]")
+    (axes,) = plots.draw(
+        [Chart("f", "", "", "", (Trace("a", times, values),), language=language)]
+    ).axes
+    assert month in [each.get_text() for each in axes.get_xticklabels()]
+    assert tick in [each.get_text() for each in axes.get_yticklabels()]

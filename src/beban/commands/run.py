@@ -126,12 +126,13 @@ def _label(config: DictConfig) -> str:
 
 
 def _printed(job: "Job", outcome: "Outcome") -> Iterator[str]:
-    from beban.runs.summary import paper_tables, scores_text
+    from beban.runs.paper_files import tables_text
+    from beban.runs.summary import scores_text
 
     if (model := outcome.model) and len(model.series) == 1:
         learned = model.describe(model.series[0])
         if learned.count("\n") <= MAX_PRINTED_LINES:
             yield f"Fitted on all the data:\n\n{learned}"
     if outcome.paper:
-        yield paper_tables(outcome.paper)
+        yield tables_text(job, outcome.paper)
     yield scores_text(job, outcome)

@@ -15,7 +15,8 @@ from beban.config.saved_names import name_of, with_permanent_targets
 
 # Keys that say where work is done and what is logged, and not what it gives.
 NO_BEARING = {
-    *("out", "keep", "memory_mb", "device", "trusted"),
+    *("out", "keep", "excel", "language", "memory_mb", "device", "trusted"),
+    "data.other_columns",  # the data's fingerprint holds its effect
     *(
         f"trainer.{key}"
         for key in ("devices", "compile", "checkpoint_seconds", "histograms", "graph")

@@ -17,18 +17,38 @@ from beban.evaluation.backtest import run_backtests
 from beban.forecasting.replay import rewound
 from beban.methods.baselines.naive import Naive
 from beban.methods.fuzzy.cheng import Cheng, ChengForecaster
-from beban.papers.contract import Paper, PaperReport, PaperTable, Study
+from beban.papers.contract import (
+    MAX_CHARTED,
+    Paper,
+    PaperReport,
+    PaperTable,
+    Study,
+    charted,
+    unless_monthly,
+)
+from beban.papers.language import MISSING, joined, period_labels, phrase
 from beban.plotting.charts import Chart, Trace
 from beban.support.arrays import Values
 
-IN_SAMPLE = "cheng, in-sample, one step (not a forecast)"
-LAST_VALUE = "last value, on the same periods"
-TEXT = (
+IN_SAMPLE = phrase("cheng, in-sample, one step (not a forecast)")
+LAST_VALUE = phrase("last value, on the same periods")
+TEXT = phrase(
     "The paper takes its intervals and weights from the whole series, and then scores each value "
     "from the one before. Every scored value is thus among the counts that predict it. Its 4.45% "
-    "is such a figure, on the load of Taluk Kuantan, which is not this data. The final intervals, "
-    "the rule groups and the normalised weights (its Tables 2, 4 and 6) are in `summary.md`."
+    "is such a figure, on the load of Taluk Kuantan."
 )
+TITLES = {
+    "intervals": phrase("Intervals before halving (Table 1)"),
+    "partition": phrase("Intervals after halving (Table 2)"),
+    "sets": phrase("Each set's membership of each interval (equation 3.1)"),
+    "fitted": phrase("Fuzzy sets and in-sample values (Tables 3 and 8)"),
+    "groups": phrase("Fuzzy logical relationship groups (Table 4)"),
+    "weights": phrase("Transitions and their weights (Table 5)"),
+    "normalised": phrase("Normalised weights (Table 6)"),
+    "defuzzification": phrase("Midpoints of each set's successors (Table 7)"),
+    "ahead": phrase("Forecast (Table 8)"),
+}
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,80 +56,122 @@ class ChengMonthly(Paper):
     models = ("cheng",)
 
     def report(self, study: Study) -> PaperReport:
-        parts = [_tables(panel, study) for panel in split_by_end(study.panel)]
-        intervals, sets, weights, midpoints, fitted, ahead = (
-            pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True)
-        )
-        accuracy = _accuracy(fitted, study)
+        frames = _stacked([_tables(panel, study) for panel in split_by_end(study.panel)])
+        fitted, names = frames["fitted"], study.panel.names
+        accuracy = _accuracy(_in_sample(fitted) | _out_of_sample(study))
         mapes = accuracy.set_index("Scored")["MAPE %"]
+        headings: dict[str, dict[str, str]] = {"defuzzification": {"values": phrase("Value")}}
+        tables = [
+            PaperTable(name, title, frames[name], headings=headings.get(name, {}))
+            for name, title in TITLES.items()
+        ]
+        tables.append(PaperTable("accuracy", phrase("Accuracy (Table 9)"), accuracy))
+        if len(names) > 1:
+            each = (_accuracy(_in_sample(fitted[fitted["series"] == name])) for name in names)
+            title = phrase("Accuracy for each series (Table 9)")
+            tables.append(PaperTable("accuracy_by_series", title, _named(each, names), split_by=()))
         return PaperReport(
             headline={label: float(mapes[label]) for label in (IN_SAMPLE, LAST_VALUE)},
-            text=TEXT,
-            tables=[
-                PaperTable("intervals", "Intervals before halving (Table 1)", intervals),
-                PaperTable("sets", "Each set's membership of each interval (equation 3.1)", sets),
-                PaperTable("weights", "Transitions and their weights (Table 5)", weights),
-                PaperTable(
-                    "defuzzification", "Midpoints of each set's successors (Table 7)", midpoints
-                ),
-                PaperTable("fitted", "Fuzzy sets and in-sample values (Tables 3 and 8)", fitted),
-                PaperTable("ahead", "Forecast (Table 8)", ahead),
-                PaperTable("accuracy", "Accuracy (Table 9)", accuracy),
-            ],
-            charts=[_chart(fitted, ahead, study.panel)],
+            text=joined([TEXT, charted(study.panel)]),
+            tables=tables,
+            charts=[_chart(frames, name, study) for name in names[:MAX_CHARTED]],
+            departures=[*unless_monthly(study.panel), *_departures(cast(Cheng, study.method))],
         )
 
 
 def grade(mape: float) -> str:
     """The paper's word for a MAPE."""
     if np.isnan(mape):
-        return "–"
-    return "very good" if mape < 10 else "good" if mape < 20 else "fair" if mape <= 50 else "poor"
+        return MISSING
+    if mape < 20:
+        return phrase("very good") if mape < 10 else phrase("good")
+    return phrase("fair") if mape <= 50 else phrase("poor")
 
 
-def _tables(panel: Panel, study: Study) -> tuple[pd.DataFrame, ...]:
+def _departures(method: Cheng) -> list[str]:
+    found: list[str] = []
+    if method.transform not in ("none", None, ()):
+        found.append(
+            phrase(
+                "The intervals are of the transformed values. The paper's are of the values "
+                "themselves: set model.transform=none."
+            )
+        )
+    if method.weighting != "cheng":
+        found.append(phrase("The weights are not the paper's counts. Set model.weighting=cheng."))
+    return found
+
+
+def _tables(panel: Panel, study: Study) -> Tables:
     method, plan = cast(Cheng, study.method), study.plan
     history = History.of(panel, plan.steps, study.compute.torch_device())
     unsplit = method if method.edges else replace(method, split=False)
     model, equal = fit_trials([Trial(method, study.seed), Trial(unsplit, study.seed)], history)
-    learned = cast(ChengForecaster, model.forecaster)
-    names, frequency = np.asarray(panel.names, dtype=object), panel.frequency
-    rows = range(len(history))
+    learned, before = (cast(ChengForecaster, fit.forecaster) for fit in (model, equal))
+    rows, frequency = range(len(history)), panel.frequency
     forecast = model.predict(history, history.indices(rows))[:, plan.gap :].cpu().numpy()
     times = frequency.shift(panel.times[-1], np.arange(plan.gap, plan.steps) + 1)
-    ahead = {
-        "series": names.repeat(plan.horizon),
-        "time": np.tile(frequency.labels(times), len(names)),
-        "forecast": forecast.ravel(),
-    }
-    each = (_of_series(learned, cast(ChengForecaster, equal.forecaster), row) for row in rows)
-    stacked = (pd.concat(own, keys=names, names=["series"]) for own in zip(*each, strict=True))
-    tables = [table.reset_index("series") for table in stacked]
-    return (*tables, _fitted(model, panel, study), pd.DataFrame(ahead))
+    each = [
+        {
+            "intervals": _intervals(before, row).drop(columns="midpoint"),
+            "partition": _intervals(learned, row),
+            "ahead": pd.DataFrame({"time": period_labels(frequency, times), "forecast": values}),
+            **_relations(learned, row),
+        }
+        for row, values in enumerate(forecast)
+    ]
+    tables = {name: _named((own[name] for own in each), panel.names) for name in each[0]}
+    return tables | {"fitted": _fitted(model, panel, study)}
 
 
-def _of_series(learned: ChengForecaster, equal: ChengForecaster, row: int) -> list[pd.DataFrame]:
-    """Table 1, equation 3.1, and Tables 5 and 7."""
-    edges = equal.sets(row)[0]
-    counts = equal.occupancy[row, : len(edges) - 1].tolist()
-    intervals: dict[str, list] = {"interval": _numbered("u", range(len(counts)))}
-    intervals |= {"from": edges[:-1], "to": edges[1:], "values": counts}
+def _named(frames: Iterable[pd.DataFrame], names: tuple[str, ...]) -> pd.DataFrame:
+    return pd.concat(frames, keys=names, names=["series"]).reset_index("series")
+
+
+def _stacked(parts: list[Tables]) -> Tables:
+    return {name: pd.concat([each[name] for each in parts], ignore_index=True) for name in parts[0]}
+
+
+def _intervals(learned: ChengForecaster, row: int) -> pd.DataFrame:
+    edges, midpoints, _, _ = learned.sets(row)
+    return pd.DataFrame(
+        {
+            "interval": _numbered("u", range(len(midpoints))),
+            "from": edges[:-1],
+            "to": edges[1:],
+            "midpoint": midpoints,
+            "values": learned.occupancy[row, : len(midpoints)].tolist(),
+        }
+    )
+
+
+def _relations(learned: ChengForecaster, row: int) -> Tables:
+    """Equation 3.1, and Tables 4 to 7 for the sets that have a successor."""
     _, midpoints, weights, forecasts = map(np.array, learned.sets(row))
     places = np.arange(len(midpoints))
-    names, left = pd.Index(_numbered("A", places), name="from"), weights.any(axis=1)
     # A set is 1 on its own interval, and 0.5 on the neighbours.
     grades = (1 - np.abs(places - places[:, None]) / 2).clip(min=0)
-    successors = {
-        "midpoints": [" ".join(_numbered("m", places[each > 0])) for each in weights],
-        "values": [" ".join(f"{m:.10g}" for m in midpoints[each > 0]) for each in weights],
+    names, left = pd.Index(_numbered("A", places), name="from"), weights.any(axis=1)
+    successors = [np.flatnonzero(each) for each in weights]
+    groups = [
+        ", ".join(f"({own[to]}){names[to]}" for to in some)
+        for own, some in zip(weights, successors, strict=True)
+    ]
+    values = [joined(phrase("{m:.10g}", m=m) for m in midpoints[some]) for some in successors]
+    defuzzification = {
+        "midpoints": [" ".join(_numbered("m", some)) for some in successors],
+        "values": pd.Series(values, names, dtype=object),
         "F": forecasts,
     }
-    return [
-        pd.DataFrame(intervals),
-        pd.DataFrame(grades, names.rename("set"), _numbered("u", places)).reset_index(),
-        pd.DataFrame(weights, names, list(names))[left].reset_index(),
-        pd.DataFrame(successors, names)[left].reset_index(),
-    ]
+    shares = weights / weights.sum(axis=1, keepdims=True).clip(min=1)
+    tables = {
+        "groups": pd.DataFrame({"group": groups}, names),
+        "weights": pd.DataFrame(weights, names, list(names)),
+        "normalised": pd.DataFrame(shares, names, list(names)),
+        "defuzzification": pd.DataFrame(defuzzification, names),
+    }
+    sets = pd.DataFrame(grades, names.rename("set"), _numbered("u", places)).reset_index()
+    return {name: table[left].reset_index() for name, table in tables.items()} | {"sets": sets}
 
 
 def _fitted(model: Fitted, panel: Panel, study: Study) -> pd.DataFrame:
@@ -127,7 +189,7 @@ def _fitted(model: Fitted, panel: Panel, study: Study) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "series": np.asarray(panel.names, dtype=object)[row],
-            "time": panel.frequency.labels(panel.times)[at],
+            "time": period_labels(panel.frequency, panel.times)[at],
             "actual": np.where(panel.observed, panel.target, np.nan)[row, at],
             "set": np.where(sets[row, at] < 0, "", _numbered("A", sets[row, at])),
             "fitted": fitted,
@@ -135,40 +197,48 @@ def _fitted(model: Fitted, panel: Panel, study: Study) -> pd.DataFrame:
     )
 
 
-def _accuracy(fitted: pd.DataFrame, study: Study) -> pd.DataFrame:
+def _in_sample(fitted: pd.DataFrame) -> dict[str, tuple[Values, Values]]:
     actual, values = fitted["actual"].to_numpy(), fitted["fitted"].to_numpy()
     last = fitted.groupby("series")["actual"].ffill().shift().where(np.isfinite(values)).to_numpy()
-    plan, trial = study.plan, Trial(study.method, study.seed)
-    one_step = replace(plan, horizon=1, windows=plan.held_out, step=1, gap=0)
+    return {IN_SAMPLE: (actual, values), LAST_VALUE: (actual, last)}
+
+
+def _out_of_sample(study: Study) -> dict[str, tuple[Values, Values]]:
+    if not study.backtest:
+        return {}
+    plan, trial = study.backtest.plan, Trial(study.method, study.seed)
+    one_step = replace(plan, horizon=1, windows=plan.held_out, step=1, gap=0, months=None)
     (model,) = run_backtests(study.panel, [trial], one_step, study.compute)
     (naive,) = run_backtests(study.panel, [Trial(Naive(), 0)], one_step, study.compute)
-    pairs: dict[str, tuple[Values, Values]] = {
-        IN_SAMPLE: (actual, values),
-        LAST_VALUE: (actual, last),
-        f"cheng, out of sample: {one_step}": (model.actual, model.forecast),
-        "last value, on the same windows": (naive.actual, naive.forecast),
-        f"cheng, out of sample: {plan}": (study.backtest.actual, study.backtest.forecast),
+    backtests = {
+        phrase("cheng, out of sample, one step, the last {count}", count=plan.held_out): model,
+        phrase("last value, on the same windows"): naive,
+        phrase("cheng, out of sample, up to {steps} steps", steps=plan.steps): study.backtest,
     }
-    rows = []
-    for label, pair in pairs.items():
-        scores = metrics.scores(*pair, scale=np.ones(1))
-        mse, mae, mape = (float(scores[name]) for name in ("mse", "mae", "mape"))
-        rows.append((label, mse, mae, mape, grade(mape)))
-    return pd.DataFrame(rows, columns=["Scored", "MSE", "MAE", "MAPE %", "Grade"])
+    return {label: (each.actual, each.forecast) for label, each in backtests.items()}
 
 
-def _chart(fitted: pd.DataFrame, ahead: pd.DataFrame, panel: Panel) -> Chart:
-    def trace(label: str, frame: pd.DataFrame, column: str) -> Trace:
-        own = frame[frame["series"] == panel.names[0]]
+def _accuracy(pairs: dict[str, tuple[Values, Values]]) -> pd.DataFrame:
+    scores = [metrics.scores(*pair, scale=np.ones(1)) for pair in pairs.values()]
+    mse, mae, mape = ([float(each[name]) for each in scores] for name in ("mse", "mae", "mape"))
+    labels, grades = (pd.Series(each, dtype=object) for each in ([*pairs], [*map(grade, mape)]))
+    return pd.DataFrame({"Scored": labels, "MSE": mse, "MAE": mae, "MAPE %": mape, "Grade": grades})
+
+
+def _chart(frames: Tables, series: str, study: Study) -> Chart:
+    """The paper's Figure 1."""
+
+    def trace(label: str, table: str, column: str) -> Trace:
+        own = frames[table][frames[table]["series"] == series]
         return Trace(label, own["time"].to_numpy("datetime64[s]"), own[column].to_numpy())
 
     traces = (
-        trace("actual", fitted, "actual"),
-        trace("in-sample (not a forecast)", fitted, "fitted"),
-        trace("forecast", ahead, "forecast"),
+        trace(phrase("actual"), "fitted", "actual"),
+        trace(phrase("in-sample (not a forecast)"), "fitted", "fitted"),
+        trace(phrase("forecast"), "ahead", "forecast"),
     )
-    title = f"{panel.names[0]}: actual, in-sample and forecast values"
-    return Chart("paper_fit", title, "", panel.target_name, traces)
+    title = study.chart_title(series, phrase("Actual, in-sample and forecast values"))
+    return Chart("paper_fit", title, phrase("time"), study.quantity(phrase("Load")), traces)
 
 
 def _numbered(prefix: str, positions: Iterable[int]) -> list[str]:

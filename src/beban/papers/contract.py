@@ -1,10 +1,12 @@
 """A paper's own protocol, run beside the common backtest.
 
 An experiment names its paper in `paper._target_`. The run prints the headline under the
-out-of-sample scores, and writes `paper.md`, `paper_<table>.csv` and `<figure>.png`.
+out-of-sample scores, and writes `paper.md`, `paper_<table>.csv` and `.tex`, and the figures.
+Whatever a reader sees is a `phrase`, so that it can be translated.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -12,12 +14,20 @@ import pandas as pd
 
 from beban.config.compute import Compute
 from beban.config.settings import Settings
+from beban.core.fitting import Fitted
+from beban.core.history import History
 from beban.core.method import Curve, Method
 from beban.data.panel import Panel
 from beban.evaluation.backtest import Backtest
 from beban.evaluation.search import Search
+from beban.evaluation.task import Task
 from beban.forecasting.plan import BacktestPlan
+from beban.papers.language import phrase
+from beban.papers.room import Setup, shortest, with_room
 from beban.plotting.charts import Chart
+
+MAX_CHARTED = 8  # series
+UNNAMED = ("value", "target")  # what the reader calls a quantity that the file does not name
 
 
 @dataclass(frozen=True)
@@ -25,19 +35,38 @@ class Study:
     """What the run was asked to do, and how its method fared out of sample."""
 
     panel: Panel
-    method: Method  # with the search's choice, if there was a search
+    method: Method  # as it was scored: suited to the data, with any search's choice
     seed: int
-    plan: BacktestPlan  # has at least one window
-    search: Search
+    plan: BacktestPlan  # as asked, and as the forecast is made. The backtest's may be shorter
+    search: Search  # as asked, though the data may have had no room for it
     compute: Compute
-    backtest: Backtest
+    backtest: Backtest | None
+    asked: Method | None = None  # as the config gave it
+
+    @property
+    def test_periods(self) -> int:
+        """The backtest's span; without one, the last fifth."""
+        return self.backtest.plan.held_out if self.backtest else max(1, shortest(self.panel) // 5)
+
+    def quantity(self, usual: str) -> str:
+        """The file's name for the target, or else the paper's `usual` one."""
+        return usual if self.panel.target_name in UNNAMED else self.panel.target_name
+
+    def chart_title(self, series: str, title: str) -> str:
+        alone = len(self.panel.names) == 1
+        return title if alone else phrase("{series}: {title}", series=series, title=title)
 
 
 @dataclass(frozen=True)
 class PaperTable:
-    name: str  # of its file
+    name: str  # of its files
     title: str
-    frame: pd.DataFrame  # printed too, if it is small
+    frame: pd.DataFrame  # as the CSV file has it, in any language
+    legend: str = ""
+    departures: Sequence[str] = ()  # from the paper, besides those of the whole report
+    headings: Mapping[str, str] = field(default_factory=dict)  # where the usual ones do not do
+    split_by: tuple[str, ...] = ("series",)  # LaTeX has a table for each value of these
+    printed: bool = True  # if it is small
 
 
 @dataclass(frozen=True)
@@ -48,6 +77,15 @@ class PaperReport:
     tables: list[PaperTable] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     curves: dict[str, dict[str, Curve]] = field(default_factory=dict)  # by TensorBoard sub-run
+    # How this experiment is not the paper's, each with its cure. They stand beside every table.
+    departures: Sequence[str] = ()
+    # The protocol's own model, to be saved: each fit, and the latest values of its series.
+    fits: Sequence[tuple[Fitted, History]] = ()
+
+    @property
+    def all_departures(self) -> list[str]:
+        own = (each for table in self.tables for each in table.departures)
+        return list(dict.fromkeys([*self.departures, *own]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,9 +93,25 @@ class Paper(Settings, ABC):
     section: ClassVar[str] = "paper"
     models: ClassVar[tuple[str, ...]]  # the methods whose protocol this is
 
-    def adapted(self, method: Method, panel: Panel) -> Method:
-        """The method to run, where the data lacks something that the paper's had."""
-        return method
+    def prepared(self, setup: Setup, task: Task) -> Setup:
+        """The run beside the protocol, suited to data that may be as short as the paper's."""
+        return with_room(setup)
 
     @abstractmethod
     def report(self, study: Study) -> PaperReport: ...
+
+
+def unless_monthly(panel: Panel) -> list[str]:
+    """The departure of data whose periods are not the paper's months."""
+    if panel.frequency.months == 1:
+        return []
+    if panel.frequency.months:
+        return [phrase("The paper's data is monthly, and this is coarser.")]
+    return [phrase("The paper's data is monthly, and this is finer. Set data.resample=monthly.")]
+
+
+def charted(panel: Panel) -> str:
+    """What to say where the figures leave out some series."""
+    if len(panel.names) <= MAX_CHARTED:
+        return ""
+    return phrase("The figures show {count} series; data.only chooses others.", count=MAX_CHARTED)

@@ -8,6 +8,7 @@ import numpy as np
 
 from beban.config.compute import Compute
 from beban.core.fitting import Fitted, fit_trials, needs_of, require_length
+from beban.core.guards.repair import without_repair
 from beban.core.history import History, Indices
 from beban.core.method import Needs, Trial
 from beban.data.frequency import Times
@@ -29,6 +30,7 @@ class OneStep:
     predicted: Values  # [trial, time]
     held_out: int
     fits: Sequence[Fitted]  # [trial], on the training patterns of a batch of series
+    learned: History  # what they were handed
     row: int  # this series' place in that batch
 
     @property
@@ -39,11 +41,19 @@ class OneStep:
     def test(self) -> slice:
         return slice(-self.held_out, None)
 
+    def output(self, candidate: int, repeats: int) -> Values:
+        """[time], as the mean over a candidate's seeds."""
+        return self.predicted[candidate * repeats : (candidate + 1) * repeats].mean(axis=0)
+
 
 def one_step(
-    panel: Panel, trials: Sequence[Trial], held_out: int, compute: Compute
+    panel: Panel, trials: Sequence[Trial], held_out: int, compute: Compute, whole: bool = False
 ) -> Iterator[OneStep]:
-    """Series with the same span are trained as one batch."""
+    """Series with the same span are trained as one batch.
+
+    With `whole`, the trials are handed the test periods too, and leave them out themselves.
+    """
+    trials = [Trial(without_repair(method), seed) for method, seed in trials]
     groups: dict[tuple[int, int], list[int]] = {}
     for row, span in enumerate(zip(*spans(panel), strict=True)):
         groups.setdefault(span, []).append(row)
@@ -56,18 +66,20 @@ def one_step(
             lookback = max(each.lookback or 1 for each in needs)
             back = np.arange(history.length - lookback, 0, -1)
             actual = np.where(part.observed, part.target, np.nan)[:, lookback:]
+            times = part.times[lookback:]
             numbers = history.length * sum(each.width for each in needs)
             for chunk in chunks(len(rows), numbers):
                 series = np.arange(len(rows))[chunk]
-                fits = fit_trials(trials, history.rewind(series, held_out))
+                seen = history.rewind(series, 0 if whole else held_out)
+                fits = fit_trials(trials, seen)
                 learned = np.arange(len(series)).repeat(len(back))
                 windows = rewound(
                     history, series[learned], np.tile(back, len(series)), Needs(1, lookback)
                 )
                 predicted = np.hstack([_predictions(fits, x, learned[at]) for at, x in windows])
                 for place, own in enumerate(np.split(predicted[..., 0], len(series), 1)):
-                    row, times = series[place], part.times[lookback:]
-                    yield OneStep(part.names[row], times, actual[row], own, held_out, fits, place)
+                    name, values = part.names[series[place]], actual[series[place]]
+                    yield OneStep(name, times, values, own, held_out, fits, seen, place)
                 advance(len(series))
 
 
@@ -75,4 +87,5 @@ def _predictions(fits: Sequence[Fitted], history: History, rows: Indices) -> Val
     """A grid holds poor networks by design, and their errors are in its table."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* goes far outside the range of the data", BebanWarning)
+        warnings.filterwarnings("ignore", ".* output meets its", BebanWarning)
         return np.stack([fit.predict(history, history.indices(rows)).cpu().numpy() for fit in fits])

@@ -4,30 +4,58 @@ The paper speaks of next month's bill, but its 48 patterns from 48 months sugges
 Both are run. As in the paper, each series picks its own network, on the test months.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal, cast
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from beban.core.method import Method, Trial
+from beban.core.history import Outline
+from beban.core.method import Trial
 from beban.data.panel import Panel
 from beban.evaluation.metrics import percentage_errors
+from beban.evaluation.task import Task
 from beban.methods.neural.perceptron.rprop import Rprop, Variant
 from beban.methods.statistical.ols import Ols
-from beban.papers.contract import Paper, PaperReport, PaperTable, Study
+from beban.papers.contract import (
+    MAX_CHARTED,
+    Paper,
+    PaperReport,
+    PaperTable,
+    Study,
+    charted,
+    unless_monthly,
+)
+from beban.papers.headings import HEADINGS, WORDS
+from beban.papers.language import joined, period_labels, phrase
 from beban.papers.one_step import OneStep, one_step
+from beban.papers.room import Setup, with_room
 from beban.plotting.charts import Chart, Trace
-from beban.support.arrays import mean_of_finite
-from beban.support.errors import BebanError, warn
+from beban.support.arrays import Values, mean_of_finite
+from beban.support.errors import BebanError, listed
 
-MAX_CHARTED = 8
+INPUTS, TEST_MONTHS = 4, 12
 Reading = Literal["same_month", "next_month"]
 LABELS = {
-    "same_month": "Same month's inputs (a fit, not a forecast)",
-    "next_month": "Last month's inputs",
+    "same_month": phrase("Same month's inputs (a fit, not a forecast)"),
+    "next_month": phrase("Last month's inputs"),
 }
-RULES = {"paper": "the paper's rule", "torch": "torch.optim.Rprop", "plus": "Rprop+"}
+RULES = WORDS["variant"]
+KEYS = ["reading", "series"]
+SCORES = ["training_mse", "test_mse", "test_mape"]
+
+
+@dataclass(frozen=True)
+class Networks:
+    """The grid of one reading, series and rule."""
+
+    reading: Reading
+    variant: Variant
+    trials: pd.DataFrame  # a row for each network
+    grid: pd.DataFrame  # a row for each candidate, averaged over its seeds
+    best: int  # the candidate of least test MSE
+    outputs: pd.DataFrame  # its own on the test months, beside the actual values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,59 +65,54 @@ class RpropBilling(Paper):
     readings: tuple[Reading, ...] = ("same_month", "next_month")
     variants: tuple[Variant, ...] = ()  # run beside model.variant, from the same starting weights
 
-    def adapted(self, method: Method, panel: Panel) -> Method:
-        if panel.known or panel.past or not isinstance(method, Rprop) or method.lags:
-            return method
-        warn(
-            "The data has no drivers, so the four inputs are the last four values, and there is "
-            "no same-month reading. Name the drivers in data.past."
-        )
-        return replace(method, lags=4)
+    def prepared(self, setup: Setup, task: Task) -> Setup:
+        method, panel = cast(Rprop, setup.method), setup.panel
+        if not (panel.known or panel.past or method.lags):
+            setup = replace(setup, method=replace(method, lags=INPUTS))
+        return with_room(setup)
 
     def report(self, study: Study) -> PaperReport:
-        method, held_out = cast(Rprop, study.method), study.plan.held_out
+        method, held_out = cast(Rprop, study.method), study.test_periods
         variants = tuple(dict.fromkeys((method.variant, *self.variants)))
         if len(variants) > 1 and "variant" in study.search.grid:
             raise BebanError("The search has variant in its grid, so add 'paper.variants=[]'.")
         rival = Trial(Ols(lags=method.lags, covariates=method.covariates), 0)
-        grids: dict[Variant, list[pd.DataFrame]] = {variant: [] for variant in variants}
-        picks: dict[Variant, list[dict[str, Any]]] = {variant: [] for variant in variants}
-        headline, charts = {}, []
+        networks: list[Networks] = []
+        linear: dict[tuple[Reading, str], float] = {}
+        headline: dict[str, float] = {}
         for reading, panel in self._panels(study.panel).items():
-            lines = list(one_step(panel, [rival], held_out, study.compute))
-            linear = {each.name: _test_mape(each)[0] for each in lines}
-            traces: dict[str, list[Trace]] = {each.name: [] for each in lines}
+            label = LABELS[reading]
             for variant in variants:
                 trials = study.search.grid_trials(replace(method, variant=variant), study.seed)
-                for series in one_step(panel, trials, held_out, study.compute):
-                    grid = _grid(series, reading, study)
-                    best = int(grid["test_mse"].fillna(np.inf).argmin())
-                    grids[variant].append(grid)
-                    picks[variant].append({**grid.iloc[best], "ols_mape": linear[series.name]})
-                    traces[series.name].append(_output(series, RULES[variant], best, study))
-                mapes = pd.DataFrame(picks[variant]).query("reading == @reading")["test_mape"]
-                rule = f", {RULES[variant]}" if self.variants else ""
-                headline[f"{LABELS[reading]}, networks picked on the test{rule}"] = mapes.mean()
-            headline[f"{LABELS[reading]}, least squares"] = pd.Series(linear).mean()
-            charts += [_chart(s, reading, traces[s.name], study) for s in lines[:MAX_CHARTED]]
-        text = (
-            f"The paper's protocol: {len(trials) * len(study.panel.names)} networks for each "
-            f"reading and rule, tested on the last {held_out} periods. Each series takes the "
-            "settings with the least test MSE, averaged over seeds, so these errors flatter. MSE "
-            "is on the target scaled to [-1, 1]. Only `paper`, its equations 6 to 9, is the "
-            f"paper's rule; the backtest uses `{method.variant}`. The data is not the paper's."
+                fits = one_step(panel, trials, held_out, study.compute)
+                networks += (own := [_networks(each, reading, variant, study) for each in fits])
+                words = [label, phrase("networks picked on the test")]
+                words += [RULES[variant]] if self.variants else []
+                headline[joined(words, ", ")] = _picks(own)["test_mape"].mean()
+            fits = one_step(panel, [rival], held_out, study.compute)
+            linear |= (lines := {(reading, each.name): _test_mape(each)[0] for each in fits})
+            headline[joined([label, phrase("least squares")], ", ")] = pd.Series(lines).mean()
+        text = phrase(
+            "The paper's protocol: {count} networks for each reading and rule, tested on the last "
+            "{held_out} periods. Each series takes the settings with the least test MSE, averaged "
+            "over seeds, so these errors flatter. MSE is on the target scaled to [-1, 1]. Only "
+            "`paper`, its equations 6 to 9, is the paper's rule; the backtest uses `{variant}`.",
+            count=len(trials) * len(study.panel.names),
+            held_out=held_out,
+            variant=method.variant,
         )
-        tables = [PaperTable("rules", "The rules side by side", _side_by_side(picks))]
-        for variant in variants:
-            suffix, rule = "" if variant == method.variant else f"_{variant}", RULES[variant]
-            title = f"The best network of each series, by {rule} (Tables 1 and 2)"
-            tables += [
-                PaperTable(f"best{suffix}", title, pd.DataFrame(picks[variant])),
-                PaperTable(
-                    f"grid{suffix}", f"Every candidate, by {rule}", pd.concat(grids[variant])
-                ),
-            ]
-        return PaperReport(headline, text, tables, charts)
+        by_rule = {rule: [each for each in networks if each.variant == rule] for rule in variants}
+        outputs = _side_by_side(
+            {rule: pd.concat(each.outputs for each in own) for rule, own in by_rule.items()},
+            keys=[*KEYS, "time", "actual"],
+        ).rename(columns=lambda name: name.removesuffix("_output"))
+        return PaperReport(
+            headline,
+            joined([text, charted(study.panel)]),
+            list(_tables(by_rule, linear, outputs)),
+            list(_charts(outputs, variants, study)),
+            departures=[*unless_monthly(study.panel), *_departures(study)],
+        )
 
     def _panels(self, panel: Panel) -> dict[Reading, Panel]:
         length = panel.target.shape[1]
@@ -102,48 +125,108 @@ class RpropBilling(Paper):
         return wanted
 
 
-def _test_mape(series: OneStep) -> np.ndarray:
+def _departures(study: Study) -> Iterator[str]:
+    design = cast(Rprop, study.method).design(Outline.of(study.panel, 1))
+    drivers = (*design.known, *design.past)
+    if not (study.panel.known or study.panel.past):
+        yield phrase(
+            "The data has no drivers, so the inputs are its own last values, and there is no "
+            "same-month reading. Name the customer count and the charges in data.past."
+        )
+    elif design.lags:
+        yield phrase("The inputs include the target's own last values. Set model.lags=0.")
+    if drivers and len(drivers) != INPUTS:
+        yield phrase(
+            "The drivers are {names}, where the paper has four: the customer count and three "
+            "charges. Name them in data.past.",
+            names=listed(drivers, 10),
+        )
+    if study.test_periods != TEST_MONTHS:
+        yield phrase(
+            "The test is on {count} periods, where the paper has 12. With data enough, set "
+            "task.windows=12.",
+            count=study.test_periods,
+        )
+
+
+def _test_mape(series: OneStep) -> Values:
     return mean_of_finite(percentage_errors(series.actual, series.predicted)[:, series.test], 1)
 
 
-def _grid(series: OneStep, reading: Reading, study: Study) -> pd.DataFrame:
-    """A row per candidate, averaged over its seeds."""
-    seen = series.actual[series.training]
+def _networks(series: OneStep, reading: Reading, variant: Variant, study: Study) -> Networks:
+    seen, search, test = series.actual[series.training], study.search, series.test
     half_range = (np.nanmax(seen) - np.nanmin(seen)) / 2 or 1
     squares = ((series.predicted - series.actual) / half_range) ** 2
-    scores = {
-        "training_mse": mean_of_finite(squares[:, series.training], 1),
-        "test_mse": mean_of_finite(squares[:, series.test], 1),
-        "test_mape": _test_mape(series),
-    }
-    settings: list[dict[str, Any]] = study.search.candidates
-    return pd.DataFrame(
-        [{"reading": reading, "series": series.name} | each for each in settings]
-    ).assign(
-        **{name: values.reshape(len(settings), -1).mean(axis=1) for name, values in scores.items()}
+    errors = [mean_of_finite(squares[:, part], 1) for part in (series.training, test)]
+    scores = dict(zip(SCORES, [*errors, _test_mape(series)], strict=True))
+    key = {"reading": reading, "series": series.name}
+    settings = pd.DataFrame([key | each for each in search.candidates])
+    grid = settings.assign(**{k: x.reshape(len(settings), -1).mean(1) for k, x in scores.items()})
+    best = int(grid["test_mse"].fillna(np.inf).argmin())
+    seeds = np.tile(search.seeds(study.method, study.seed), len(settings))
+    trials = settings.loc[settings.index.repeat(search.repeats)].assign(
+        trial=seeds % search.repeats + 1, seed=seeds, **scores
     )
+    outputs = {
+        "time": period_labels(study.panel.frequency, series.times[test]),
+        "actual": series.actual[test],
+        "output": series.output(best, search.repeats)[test],
+    }
+    return Networks(reading, variant, trials, grid, best, pd.DataFrame(key | outputs))
 
 
-def _side_by_side(picks: dict[Variant, list[dict[str, Any]]]) -> pd.DataFrame:
-    frames = {v: pd.DataFrame(rows).set_index(["reading", "series"]) for v, rows in picks.items()}
+def _picks(networks: list[Networks]) -> pd.DataFrame:
+    return pd.concat([each.grid.loc[[each.best]] for each in networks], ignore_index=True)
+
+
+def _side_by_side(frames: dict[Variant, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
+    """The `keys`, which the frames share row by row; then each other column of each rule."""
+    first = next(iter(frames.values()))
     columns = {
-        f"{variant}_{score}": frame[score]
-        for score in ("training_mse", "test_mape")
+        f"{variant}_{name}": frame[name].to_numpy()
+        for name in first.columns.drop(keys)
         for variant, frame in frames.items()
     }
-    return pd.DataFrame(columns).reset_index()
+    return first[keys].assign(**columns).reset_index(drop=True)
 
 
-def _output(series: OneStep, label: str, candidate: int, study: Study) -> Trace:
-    """On the test months, as the mean over the candidate's seeds."""
-    repeats, test = study.search.repeats, series.test
-    output = series.predicted[candidate * repeats : (candidate + 1) * repeats].mean(axis=0)
-    return Trace(label, series.times[test], output[test])
+def _tables(
+    by_rule: dict[Variant, list[Networks]],
+    linear: dict[tuple[Reading, str], float],
+    outputs: pd.DataFrame,
+) -> Iterator[PaperTable]:
+    shown = ["training_mse", "test_mape"]
+    rules = _side_by_side({x: _picks(own)[[*KEYS, *shown]] for x, own in by_rule.items()}, KEYS)
+    headings = {f"{x}_{name}": joined([HEADINGS[name], x], ", ") for x in by_rule for name in shown}
+    title = phrase("The rules side by side")
+    yield PaperTable("rules", title, rules, headings=headings, split_by=("reading",))
+    for place, (variant, own) in enumerate(by_rule.items()):
+        suffix, rule, picks = f"_{variant}" if place else "", RULES[variant], _picks(own)
+        picks["ols_mape"] = [linear[key] for key in picks[KEYS].itertuples(index=False)]
+        title = phrase("The best network of each series, by {rule} (Tables 1 and 2)", rule=rule)
+        yield PaperTable(f"best{suffix}", title, picks, split_by=("reading",))
+        title = phrase("The best network's trials, one by one, by {rule}", rule=rule)
+        frame = pd.concat(each.trials.loc[[each.best]] for each in own)
+        yield PaperTable(f"best_trials{suffix}", title, frame, split_by=(*KEYS,), printed=False)
+        title = phrase("Every candidate, by {rule}", rule=rule)
+        frame = pd.concat(each.grid for each in own)
+        yield PaperTable(f"grid{suffix}", title, frame, split_by=(*KEYS,))
+        title = phrase("Every trial, by {rule}", rule=rule)
+        frame = pd.concat(each.trials for each in own)
+        yield PaperTable(f"trials{suffix}", title, frame, split_by=(*KEYS,), printed=False)
+    title = phrase("The best networks on the test months (Figure 4)")
+    yield PaperTable("outputs", title, outputs, headings=RULES, split_by=(*KEYS,), printed=False)
 
 
-def _chart(series: OneStep, reading: Reading, outputs: list[Trace], study: Study) -> Chart:
+def _charts(outputs: pd.DataFrame, variants: tuple[Variant, ...], study: Study) -> Iterator[Chart]:
     """The paper's Figure 4. Rings and dashes keep in sight what nearly coincides."""
-    actual = Trace("actual", series.times[series.test], series.actual[series.test], "rings")
-    traces = (actual, outputs[0], *(replace(each, style="dashed") for each in outputs[1:]))
-    title = f"{series.name}: {LABELS[reading].lower()}"
-    return Chart(f"paper_{reading}", title, "", study.panel.target_name, traces)
+    shown = outputs[outputs["series"].isin(study.panel.names[:MAX_CHARTED])]
+    for (reading, series), rows in shown.groupby(KEYS, sort=False):
+        times = rows["time"].to_numpy("datetime64[s]")
+        traces = [Trace(phrase("actual"), times, rows["actual"].to_numpy(), "rings")] + [
+            Trace(RULES[rule], times, rows[rule].to_numpy(), "dashed" if place else "line")
+            for place, rule in enumerate(variants)
+        ]
+        title = study.chart_title(str(series), LABELS[str(reading)])
+        quantity = study.quantity(phrase("Bill"))
+        yield Chart(f"paper_{reading}", title, phrase("time"), quantity, tuple(traces))

@@ -60,3 +60,4 @@ class Chart:
     marks: tuple[Mark, ...] = ()
     log_x: bool = False
     x_range: tuple[float, float] | None = None  # that is in view, whatever the traces reach
+    language: str = "en"  # of the numbers and months along the axes

@@ -38,6 +38,7 @@ from beban.plotting.style import (
     styled,
 )
 from beban.plotting.ticks import draw_ticks, draw_title, tick_labels
+from beban.plotting.wording import word_ticks
 from beban.support.files import safe_name
 from beban.support.text import shortened
 
@@ -156,6 +157,8 @@ def _fill(figure: Figure, charts: Sequence[Chart], fixed: bool, grey: bool = Fal
     for axes, chart in zip(figure.axes, charts, strict=True):
         keys = _plot(axes, chart, colours, grey)
         _scale(axes, chart, ticks=8 if len(charts) == 1 else 6)
+        for axis in (axes.xaxis, axes.yaxis):
+            word_ticks(axis, chart.language)
         y_ticks.append(tick_labels(axes.yaxis))
         lefts.append(0.42 + _DIGIT * max(map(len, y_ticks[-1].values()), default=1))
         legend = Legend(keys, width - lefts[-1])

@@ -13,29 +13,35 @@ from beban.data.forecast_files import forecast_digest
 from beban.runs.folder import read_run_config
 from beban.runs.provenance import source_digests, source_files
 
-SCORES_ONLY = "+scores"
+SCORES_ONLY, WORKBOOK = "+scores", "+excel"
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError)
 _FORMER_DEFAULTS = {"backprop": {"activation": "logistic"}}
 
 
 def identity(config: Mapping[str, Any], fingerprint: str) -> str:
-    """A digest of the data and of every setting that bears on the result; and what is kept."""
+    """A digest of the data and of every setting that bears on the result; and what is written."""
     own = digest(without_defaults(config), fingerprint, forecast_digest(config.get("model", {})))
-    return own + SCORES_ONLY * (config.get("keep") == "scores")
+    if config.get("paper") and config.get("language", "en") != "en":
+        own += f"+{config['language']}"
+    workbook, scores_only = config.get("excel") is True, config.get("keep") == "scores"
+    return own + WORKBOOK * workbook + SCORES_ONLY * scores_only
+
+
+def with_less_written(identity: str) -> set[str]:
+    """The jobs that a run stands for: its own, that without a workbook, and with keep=scores."""
+    own = {identity, identity.replace(WORKBOOK, "")}
+    return own | {each.removesuffix(SCORES_ONLY) + SCORES_ONLY for each in own}
 
 
 def identities_of_run(path: Path, record: Mapping[str, Any]) -> set[str]:
-    """A finished run's identity, then and under today's defaults.
-
-    A run that kept everything also stands for the same job with keep=scores.
-    """
+    """A finished run's identity, then and under today's defaults, and the others that it has."""
     found = {str(record.get("identity"))}
     with suppress(*_UNREADABLE):
         config = read_run_config(path)
         if forecast_digest(config["model"]) == record.get("forecast_digest"):
             for reading in (config, _without_former_defaults(config, record["model"])):
                 found.add(identity(reading, record["fingerprint"]))
-    return found | {each.removesuffix(SCORES_ONLY) + SCORES_ONLY for each in found}
+    return {lesser for each in found for lesser in with_less_written(each)}
 
 
 def checkpoint_mark(config: Mapping[str, Any], fingerprint: str) -> str:
@@ -48,10 +54,8 @@ def continues(checkpoints: Path, mark: str, config: Mapping[str, Any], fingerpri
     with suppress(*_UNREADABLE):
         then = read_run_config(checkpoints)
         marks = checkpoint_mark(config, fingerprint), _mark_of_format_2(then, fingerprint)
-        return (
-            mark in marks
-            and len({identity({**each, "keep": "all"}, "") for each in (then, config)}) == 1
-        )
+        results = {identity(each, "").partition("+")[0] for each in (then, config)}
+        return mark in marks and len(results) == 1
     return False
 
 

@@ -1,7 +1,7 @@
 """One run: its checked settings and data, and the work that it does."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -20,23 +20,15 @@ from beban.forecasting.plan import BacktestPlan
 from beban.methods.baselines.naive import Naive, SeasonalNaive
 from beban.model import Model, fit_model
 from beban.papers.contract import Paper, PaperReport, Study
+from beban.papers.room import Setup
+from beban.runs.output import Output
 from beban.support.context import muted, run_context, use_context
 from beban.support.errors import BebanError, collected_warnings, suggestion, warn
 from beban.support.logger import PrefixedLogger
 
 _COMPUTE_KEYS = ("device", "memory_mb", "deterministic")
-KEYS = (
-    "data",
-    "model",
-    "task",
-    "search",
-    "paper",
-    "seed",
-    *_COMPUTE_KEYS,
-    "keep",
-    "trusted",
-    "out",
-)
+_OUTPUT_KEYS = ("keep", "excel", "language", "trusted", "out")
+KEYS = ("data", "model", "task", "search", "paper", "seed", *_COMPUTE_KEYS, *_OUTPUT_KEYS)
 SCORED, FINAL = "scored/", "training/"  # TensorBoard's prefixes for the backtest's fit and the last
 MAX_BANDED_POINTS = 1_000_000  # with keep=scores. The bands of more would be most of the work
 
@@ -53,6 +45,8 @@ class Job:
     compute: Compute
     left_out: tuple[str, ...] = ()  # series too short for the windows
     notes: tuple[str, ...] = ()
+    output: Output = field(default_factory=Output)
+    asked: Setup | None = None  # an experiment's method, plan and search, before any was cut
 
     @property
     def scores_only(self) -> bool:
@@ -79,15 +73,18 @@ class Job:
         search.check(method)
         compute = Compute(**{key: config[key] for key in _COMPUTE_KEYS if key in config})
         compute.torch_device()
+        output, asked = Output.of(config), None
         panel = panel_from_config(config["data"])
         with collected_warnings() as notes:
             panel, plan, left_out = planned(task, panel, method, not (search.wanted or paper))
-        if paper and not plan.windows:
-            raise BebanError("An experiment is scored out of sample, so task.windows cannot be 0.")
-        _check_keep(config.get("keep", "all"), plan, paper)
-        return cls(
-            dict(config), panel, method, seed, plan, search, paper, compute, left_out, tuple(notes)
-        )
+            _check_keep(config.get("keep", "all"), plan, paper)
+            if paper:
+                run = paper.prepared(asked := Setup(panel, method, plan, search), task)
+                method, plan, search = run.method, run.plan, run.search
+            elif output.language != "en":
+                warn("language is for a paper's tables and figures, so it needs experiment=.")
+        parts = dict(config), panel, method, seed, plan, search, paper, compute
+        return cls(*parts, left_out=left_out, notes=tuple(notes), output=output, asked=asked)
 
 
 @dataclass(frozen=True)
@@ -104,7 +101,8 @@ class Outcome:
 def run_job(job: Job) -> Outcome:
     """Search, backtest, fit on all the data, and forecast."""
     panel, plan, compute = job.panel, job.plan, job.compute
-    trial, search, backtest, baselines, paper = _first_trial(job), None, None, {}, None
+    trial = job.search.first_trial(job.method, job.seed, panel, plan)
+    search, backtest, baselines = None, None, {}
     if job.search.wanted:
         search = run_search(panel, trial, job.search, plan, compute)
         trial = search.trials[search.best]
@@ -115,19 +113,19 @@ def run_job(job: Job) -> Outcome:
     if job.scores_only:
         return Outcome(trial, search, backtest, baselines, model=None, forecast=None, paper=None)
     with use_context(logger=PrefixedLogger(run_context().logger, FINAL)):
-        model = fit_model(panel, trial, plan, compute, backtest, job.left_out)
+        # A backtest that was cut short does not shorten the forecast, nor can it give its bands.
+        ahead = job.asked.plan if job.asked and job.asked.plan.horizon != plan.horizon else plan
+        model = fit_model(
+            panel, trial, ahead, compute, backtest if ahead is plan else None, job.left_out
+        )
     try:
         forecast = model.predict()
     except FutureNotGiven as error:
-        if backtest is None:
+        if not (backtest or job.paper):
             raise
         forecast = None
         warn(f"No forecast.csv is written: {error}")
-    if job.paper and backtest:
-        method = without_repair(trial.method)  # no paper's protocol has one
-        study = Study(panel, method, job.seed, plan, job.search, compute, backtest)
-        with muted():
-            paper = job.paper.report(study)
+    paper = _paper_report(job, trial.method, backtest)
     return Outcome(trial, search, backtest, baselines, model, forecast, paper)
 
 
@@ -155,9 +153,18 @@ def _check_keep(keep: object, plan: BacktestPlan, paper: Paper | None) -> None:
         )
 
 
-def _first_trial(job: Job) -> Trial:
-    method = job.paper.adapted(job.method, job.panel) if job.paper else job.method
-    return job.search.first_trial(method, job.seed, job.panel, job.plan)
+def _paper_report(job: Job, method: Method, backtest: Backtest | None) -> PaperReport | None:
+    if not (job.paper and (asked := job.asked)):
+        return None
+    method, given = map(without_repair, (method, asked.method))  # no paper's protocol has one
+    study = Study(
+        job.panel, method, job.seed, asked.plan, asked.search, job.compute, backtest, given
+    )
+    with muted():
+        report = job.paper.report(study)
+    for departure in report.all_departures:
+        warn(departure)
+    return report
 
 
 def _paper(config: Mapping[str, Any] | None, model: Mapping[str, Any]) -> Paper | None:

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -16,22 +17,24 @@ from beban.evaluation.backtest import Backtest
 from beban.evaluation.metrics import METRICS, default_metric
 from beban.evaluation.points import quantile_columns
 from beban.model import Model
-from beban.papers.contract import PaperReport
 from beban.plotting.charts import Chart
 from beban.plotting.plots import figure_files as figures
 from beban.report import run_charts
 from beban.report.search_charts import search_charts
+from beban.report.workbook import WORKBOOK_FILE, write_workbook
+from beban.runs.excel import run_sheets
 from beban.runs.folder import CONFIG_FILE, RunFolder, config_text
 from beban.runs.job import FINAL, SCORED, Job, Outcome
+from beban.runs.paper_files import PAPER_MODEL_FILE, paper_charts, paper_model, write_paper
 from beban.runs.run_events import Fits, log_result, logged_curves
 from beban.runs.search_files import write_search
-from beban.runs.summary import paper_text, summary_text
+from beban.runs.summary import summary_text
 from beban.runs.tensorboard import TensorBoardLogger
 from beban.runs.timed_csv import write_timed_csv
 from beban.storage import archive
 from beban.storage.paths import MODEL_FILE
 from beban.support.errors import plain_message
-from beban.support.files import atomic, safe_name, synced_together, write_csv, write_text
+from beban.support.files import atomic, synced_together, write_text
 
 _LIBRARIES = ("beban", "torch", "numpy", "pandas", "hydra-core", "holidays", "statsforecast")
 
@@ -75,23 +78,31 @@ def _write_files(
         tables["curves"] = curves.drop(columns="kept")
     for name, frame in tables.items():
         write_timed_csv(folder.file(f"{name}.csv"), frame, job.panel.frequency)
-    notes = [*notes, *(_save_model(folder, model) if model else ())]
+    for name, each in {MODEL_FILE: model, PAPER_MODEL_FILE: paper_model(outcome)}.items():
+        notes = [*notes, *(_save_model(folder.file(name), each) if each else ())]
     metrics = _metrics(job, outcome, notes)
     if outcome.search:
         write_search(folder, outcome.search, metrics)
-    if outcome.paper:
-        _write_paper(folder, logger, outcome.paper)
     charts = [] if job.scores_only else _charts(job, outcome, metrics, tables, final)
-    for name, content in figures(charts).items():
-        with atomic(folder.file(name)) as scratch:
-            scratch.write_bytes(content)
-        if name.endswith(".png"):
-            logger.image(name.removesuffix(".png"), content)
+    _write_figures(folder, logger, figures(charts))
+    if outcome.paper:
+        write_paper(folder, logger, job, outcome.paper)
+        _write_figures(folder, logger, figures(paper_charts(job, outcome.paper), publication=True))
+    if job.output.excel:
+        write_workbook(folder.file(WORKBOOK_FILE), run_sheets(job, outcome, notes))
     summary = summary_text(job, outcome, notes)
     write_text(folder.file("summary.md"), summary)
     logger.text("summary", summary)
     log_result(logger, job, outcome, metrics)
     return metrics
+
+
+def _write_figures(folder: RunFolder, logger: TensorBoardLogger, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        with atomic(folder.file(name)) as scratch:
+            scratch.write_bytes(content)
+        if name.endswith(".png"):
+            logger.image(name.removesuffix(".png"), content)
 
 
 def _forecast_tables(backtest: Backtest, baseline: Backtest) -> dict[str, pd.DataFrame]:
@@ -103,10 +114,10 @@ def _forecast_tables(backtest: Backtest, baseline: Backtest) -> dict[str, pd.Dat
     return {"backtest": backtest.frame, "baseline": theirs}
 
 
-def _save_model(folder: RunFolder, model: Model) -> list[str]:
+def _save_model(path: Path, model: Model) -> list[str]:
     """A model that cannot be saved costs the run nothing else."""
     try:
-        archive.save(model, folder.file(MODEL_FILE))
+        archive.save(model, path)
     except Exception as error:
         cause = plain_message(error) or f"{type(error).__name__}: {error}"
         return [f"Warning: The model was not saved, so beban forecast cannot use this run. {cause}"]
@@ -124,11 +135,11 @@ def _charts(
     metric = metrics["rank_by"] if metrics.get("mape_points", 1) else "mae"
     fits, title = ([backtest.curves], "Scored fit") if backtest else (final, "Fit on all the data")
     frame = tables.get("backtest")
+    own = outcome.model.parts[0].fitted.charts(0) if outcome.model else []  # they know no names
     charts = [
         *run_charts.forecast_charts(job.panel, job.plan.horizon, frame, outcome.forecast),
         *run_charts.learning_charts(fits, title, metric),
-        *(outcome.model.parts[0].fitted.charts(0) if outcome.model else ()),
-        *(outcome.paper.charts if outcome.paper else ()),
+        *(replace(x, y_label=job.panel.target_name) if x.y_label == "target" else x for x in own),
     ]
     if backtest:
         rivals = {job.method.name: backtest} | outcome.baselines
@@ -191,13 +202,3 @@ def _versions() -> dict[str, str]:
 
 def _data_name(data: dict[str, Any]) -> str:
     return Path(data["path"]).name if data.get("path") else str(data.get("name"))
-
-
-def _write_paper(folder: RunFolder, logger: TensorBoardLogger, report: PaperReport) -> None:
-    text = paper_text(report)
-    write_text(folder.file("paper.md"), text)
-    logger.text("paper", text)
-    for table in report.tables:
-        write_csv(folder.file(f"paper_{safe_name(table.name)}.csv"), table.frame)
-    for name, curves in report.curves.items():
-        logged_curves(TensorBoardLogger(folder.file("paper") / safe_name(name)), FINAL, [curves])

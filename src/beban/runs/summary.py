@@ -1,6 +1,7 @@
 """A run in words: the Markdown that is saved, logged and printed."""
 
 import math
+from functools import partial
 
 import pandas as pd
 
@@ -9,11 +10,11 @@ from beban.evaluation.metrics import METRIC_TABLE, Metric, default_metric
 from beban.evaluation.search import candidate_name
 from beban.forecasting.prediction import LEVELS
 from beban.model import Model
-from beban.papers.contract import PaperReport
+from beban.papers.language import period_labels
 from beban.runs.job import Job, Outcome
+from beban.runs.paper_files import headline_text
 from beban.support.markdown import escaped, number, table
 
-MAX_TABLE_ROWS = 40
 MAX_FORECAST_TIMES, MAX_FORECAST_SERIES, MAX_DESCRIBED = 24, 10, 3
 
 
@@ -51,7 +52,7 @@ def scores_text(job: Job, outcome: Outcome) -> str:
             + (f" {pruned} were pruned." if (pruned := search.count("pruned")) else "")
         )
     if backtest := outcome.backtest:
-        first, last = backtest.frequency.labels(backtest.span)
+        first, last = period_labels(backtest.frequency, backtest.span)
         sections.append(f"Out of sample: {backtest.plan}; {first} to {last}.")
         if names := backtest.plan.scenarios:
             sections[-1] += f" Earlier years stood in for {escaped(', '.join(names))}."
@@ -60,28 +61,13 @@ def scores_text(job: Job, outcome: Outcome) -> str:
         sections.append(_score_table({job.method.name: backtest} | rivals, metric))
         sections.append(_remarks(job, backtest))
     if outcome.paper:
-        sections.append(_headline(outcome.paper))
+        sections.append(headline_text(job, outcome.paper))
     return "\n\n".join(filter(None, sections))
-
-
-def paper_text(report: PaperReport) -> str:
-    return "\n\n".join([_headline(report), paper_tables(report)]) + "\n"
-
-
-def paper_tables(report: PaperReport) -> str:
-    sections = [report.text]
-    for each in report.tables:
-        sections.append(f"**{escaped(each.title)}**")
-        if len(each.frame) > MAX_TABLE_ROWS:
-            sections.append(f"{len(each.frame):,} rows, in `paper_{each.name}.csv`.")
-        else:
-            sections.append(table(list(each.frame.columns), each.frame.itertuples(index=False)))
-    return "\n\n".join(sections)
 
 
 def _headline_score(job: Job, outcome: Outcome) -> str:
     if not (backtest := outcome.backtest):
-        return "There is no score, as task.windows=0."
+        return f"There is no score, as {'there is no backtest' if job.paper else 'task.windows=0'}."
     metric, (name, baseline) = leading_metric(job, backtest), next(iter(outcome.baselines.items()))
     own, theirs = (
         number(each.point_scores[metric.name]) + "%" * (metric.name == "mape")
@@ -92,7 +78,7 @@ def _headline_score(job: Job, outcome: Outcome) -> str:
 
 def _forecast_text(job: Job, forecast: pd.DataFrame) -> str:
     """One series time by time, or each of several in one row."""
-    labels, count = job.panel.frequency.labels, len(job.panel.names)
+    labels, count = partial(period_labels, job.panel.frequency), len(job.panel.names)
     first, last = labels([forecast["time"].min(), forecast["time"].max()])
     if count == 1:
         header = ["Time", "Forecast", "80% band, from", "to"]
@@ -119,11 +105,6 @@ def _learned(model: Model) -> str:
         "`beban.load(RUN).describe(SERIES)`; `by_series.csv` has each one's scores."
     )
     return f"## {escaped(first)}\n\n{model.describe(first)}\n\n{rest}"
-
-
-def _headline(report: PaperReport) -> str:
-    rows = ((label, float(mape)) for label, mape in report.headline.items())
-    return table(["The paper's protocol, on this data", "MAPE %"], rows)
 
 
 def _score_table(results: dict[str, Backtest], leading: Metric) -> str:

@@ -103,6 +103,7 @@ def test_alabama_enrolments(shared, weighting, column, mse):
 
 
 @pytest.mark.parametrize("weighting", ["cheng", "chen", "yu"])
+@pytest.mark.filterwarnings("ignore:cheng meets its")
 def test_a_batch_of_ragged_series_matches_the_steps_done_by_hand(weighting, monkeypatch):
     monkeypatch.setattr(cheng, "LARGE", 500)
     values = np.random.default_rng(0).normal(size=(12, 90)).cumsum(axis=1)
@@ -135,6 +136,7 @@ def test_a_constant_series_stays_constant():
     assert forecasts(Cheng(), history_of(panel_of([100] * 36), 3)).tolist() == [[100] * 3]
 
 
+@pytest.mark.filterwarnings("ignore:cheng meets its")
 def test_far_outside_the_universe_takes_the_end_set_with_a_warning():
     model = fitted(Cheng(), history_of(panel_of(np.linspace(100, 110, 40))))
     with pytest.warns(BebanWarning, match="extrapolating"):

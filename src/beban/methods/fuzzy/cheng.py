@@ -19,8 +19,10 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from beban.core.guards.ceiling import warn_of_trend_past
 from beban.core.history import History, Outline
 from beban.core.method import Forecaster, Method, Needs
+from beban.core.transform import difference_lags
 from beban.fuzzy.partition import Partition, sturges
 from beban.fuzzy.relations import Relations, Weighting
 from beban.plotting.charts import Chart, Trace
@@ -69,6 +71,9 @@ class Cheng(Method):
         size = partition.midpoints.shape[1]
         relations = Relations.count(sets, history.observed, size, self.weighting)
         occupancy = partition.tally(sets, history.observed)
+        if not difference_lags(self.transform, history.outline.frequency):
+            top = partition.edges.gather(1, partition.sizes[:, None])
+            warn_of_trend_past(self.name, history, partition.edges[:, :1], top)
         return ChengForecaster(partition, relations, occupancy, self.adaptation)
 
     @classmethod

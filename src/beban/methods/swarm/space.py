@@ -12,11 +12,12 @@ from beban.core.features.linear import fit_linear
 from beban.core.features.scaling import Scaler
 from beban.support.chunks import MEDIUM, chunk_size
 
-Scaling = Literal["whiten", "standard", "none", "auto"]
+Scaling = Literal["whiten", "standard", "none", "auto", "decimal"]
 CostName = Literal["sse", "mae", "mape"]
 
 # A bound this many times what the target's spread calls for hides the optimum in a sliver.
 WIDEST_BOUND = 1000
+INSIDE = 0.9  # the share of a bound within which decimal scaling keeps least squares
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Coordinates:
 
     @classmethod
     def of(cls, table: DesignMatrix, scaling: Scaling, bounds: Tensor) -> Self:
+        if scaling == "decimal":
+            return cls._decimal(table, bounds)
         x = Scaler.standard(table.inputs, table.valid)
         y = Scaler.standard(table.target[..., None], table.valid)
         axes = torch.diag_embed((1 / x.spread).where(x.spread > 0, 0)[:, 0])
@@ -48,6 +51,20 @@ class Coordinates:
             unit=y.spread[:, 0].where(scaled, 1),
             raw=raw,
         )
+
+    @classmethod
+    def _decimal(cls, table: DesignMatrix, bounds: Tensor) -> Self:
+        """Other units alone, so the inputs stay as correlated as they are, and the search as hard.
+
+        Each input peaks in the hundreds, as billions of dollars do in the paper. The target's unit
+        is the least power of ten in which the bounds hold least squares.
+        """
+        units = _power_of_ten(table.inputs.abs().amax(dim=1) / 1000)
+        intercept, slopes, _ = fit_linear(table)
+        solution = torch.cat([intercept[:, None], slopes * units], dim=1)
+        unit = _power_of_ten((solution.abs() / (INSIDE * bounds)).amax(dim=1, keepdim=True))
+        raw = (torch.cat([units, unit], dim=1) == 1).all(dim=1)
+        return cls(0 * units[:, None], torch.diag_embed(1 / units), 0 * unit, unit, raw)
 
     def features(self, inputs: Tensor) -> Tensor:
         """What each coordinate adds to the fitted value, [row, pattern, coordinate]."""
@@ -114,6 +131,11 @@ def _pattern_weights(table: DesignMatrix, name: CostName) -> Tensor:
     if name != "sse":
         weights = weights / counted.sum(dim=1, keepdim=True).clamp_min(1)
     return (100 * weights / table.target.abs()).where(counted, 0) if name == "mape" else weights
+
+
+def _power_of_ten(sizes: Tensor) -> Tensor:
+    """The least that is as large as each size; 1 for a size of 0."""
+    return 10 ** sizes.where(sizes > 0, 1).log10().ceil()
 
 
 def _whitening(standardised: Tensor, valid: Tensor) -> Tensor:

@@ -1,202 +1,175 @@
 """Subtractive clustering against PLN's load coefficient method, by weekday, base load and peak."""
 
-from calendar import day_name
-from dataclasses import dataclass, replace
-from typing import cast
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, cast
 
-import numpy as np
 import pandas as pd
 
-from beban.core.method import Trial
-from beban.evaluation.backtest import run_backtests
-from beban.evaluation.metrics import percentage_errors
-from beban.methods.baselines.load_coefficient import LoadCoefficient
-from beban.methods.baselines.naive import SeasonalNaive
+from beban.evaluation.task import Task
 from beban.methods.fuzzy.subclust.method import Subclust
-from beban.methods.fuzzy.subclust.periods import period_slots
 from beban.papers.contract import Paper, PaperReport, PaperTable, Study
-from beban.papers.fsc_daily import fits
-from beban.papers.fsc_daily.fits import DIGITS
+from beban.papers.fsc_daily import scores
+from beban.papers.fsc_daily.charts import LOADS, Painter
+from beban.papers.fsc_daily.design import RIVAL_WEEKS, Design, prepared
+from beban.papers.fsc_daily.fits import DIGITS, DayFit, fit_tables
 from beban.papers.fsc_daily.protocol import replay
-from beban.plotting.charts import Chart, Trace
-from beban.support.errors import NotApplicable
+from beban.papers.fsc_daily.scores import CHECKED, IN_SAMPLE, MEDIAN, REUSED, RIVALS
+from beban.papers.headings import HEADINGS
+from beban.papers.language import joined, phrase
+from beban.papers.room import Setup, shortest
+from beban.plotting.charts import Chart
 
-IN_SAMPLE = "paper's fit, in-sample"
-REUSED = "paper's fit, a week later"
-CHECKED = "paper's fit, check set"
-MEDIAN = "a week later, median"
-RIVALS = ("subclust", "load_coefficient", "seasonal_naive")
-TEXT = (
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+TEXT = phrase(
     "The paper fits each day's base and peak load on that day itself, by plain least squares, "
     "keeps the smallest influence range of least error, and scores the same rows. With more "
-    "unknowns than rows that is interpolation. Here it is done for each whole day of the test "
-    "span, and the same fit is then used to forecast the week after. Its check set is the "
-    "same rows a week earlier, whose targets were among the inputs. The columns named after "
-    "models are out of sample. x1 is the load a week before y, x2 two weeks before, and so on. "
-    "This is not the paper's data."
+    "unknowns than rows that is interpolation. Here it is done for each day of the test span, or "
+    "else of the last week. With a sixth week of data, the same fit is then used to forecast the "
+    "week after; and its check set is the same rows a week earlier, whose targets were among the "
+    "inputs."
 )
+LEGEND = phrase(
+    "The paper's fit is trained on the day that it scores. The columns named after models are out "
+    "of sample; load_coefficient is PLN's method."
+)
+BY_ENDS = phrase("The hours are the file's own, so a day runs up to the reading 24.00.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FscDaily(Paper):
     models = ("subclust",)
 
+    weekdays: Literal["all"] | tuple[Weekday, ...] = "all"  # those that get figures of their own
+
+    def prepared(self, setup: Setup, task: Task) -> Setup:
+        return prepared(setup, task)
+
     def report(self, study: Study) -> PaperReport:
-        method, frequency = cast(Subclust, study.method), study.panel.frequency
-        if not (frequency.sub_daily and method.by_weekday):
-            raise NotApplicable(
-                "fsc_daily compares base and peak hours, so it needs hourly or finer data and "
-                "model.by_weekday. Run model=subclust without experiment=."
-            )
-        replayed = replay(study)
-        points = _scored(replayed.points, study)
-        best = [
-            _scored(points[points[f"{column}_best"]].assign(output=points[column]), study, label)
-            for column, label in (("fitted", IN_SAMPLE), ("reused", REUSED))
-        ]
-        own = points[points["fitted_best"]]
-        check = _scored(
-            own.assign(actual=own["check_actual"], output=own["checked"]), study, CHECKED
-        )
-        outputs = pd.concat([*best, *_rivals(study)], ignore_index=True)
-        last_day = _last_day(outputs, study)
-        outputs = pd.concat([outputs, check], ignore_index=True)
-        by_weekday, by_range = _by_weekday(outputs), _by_range(points)
-        overall = outputs.groupby(["method", "period"])["error"].mean()
-        labels = {
-            IN_SAMPLE: f"{IN_SAMPLE} (not a forecast)",
-            CHECKED: f"{CHECKED} (not a forecast)",
-            REUSED: REUSED,
-            "subclust": "subclust, out of sample",
-            "load_coefficient": "load_coefficient, out of sample",
+        design, backtest = Design.of(study.panel, study.asked or study.method), study.backtest
+        span = backtest.plan.held_out if backtest else 0
+        replayed = replay(design, span, study.compute.torch_device())
+        points = scores.scored(replayed.points, design)
+        rivals = latest = scores.last_week_rivals(design, study.compute)
+        if backtest:
+            rivals = scores.backtest_rivals(design, backtest, study.compute)
+            latest = pd.concat([latest, scores.backtest_outputs(backtest, design)])
+        tested = points[points["tested"]]
+        outputs = scores.scored(pd.concat([scores.kept_outputs(tested), rivals]), design)
+        latest = scores.scored(pd.concat([scores.kept_outputs(points), latest]), design)
+        frames = {
+            "by_weekday": scores.by_weekday(outputs),
+            "by_range": scores.by_range(tested, ["period"]),
+            "by_range_weekday": scores.by_range(points, ["period", "weekday"]),
+            "week": scores.by_hour(latest, design),
         }
-        periods = period_slots(frequency, method.peak_hours)
-        last_week = replayed.last_week
-        formulas = fits.formulas(last_week)
+        labels = _labels(design, study)
+        painter = Painter(design, study.quantity(phrase("Load")), labels)
         return PaperReport(
-            headline={
-                f"{label}: {period} load": round(float(overall[name, period]), DIGITS)
-                for name, label in labels.items()
-                for period in periods
-                if (name, period) in overall
-            },
+            headline=_headline(outputs, labels, design),
             text=TEXT,
             tables=[
-                PaperTable("by_weekday", "MAPE % by weekday and period", by_weekday),
-                PaperTable("by_range", "The paper's fit by influence range", by_range),
-                PaperTable("fits", "Its last week: RMSE on both sets", fits.errors(last_week)),
-                PaperTable("centres", "Its last week: cluster centres", fits.centres(last_week)),
-                PaperTable("widths", "Its last week: widths σ", fits.widths(last_week)),
-                PaperTable(
-                    "formulas", "Its last week, distilled to y = a1·x1 + … + an·xn", formulas
-                ),
-                PaperTable("last_day", "The last day", last_day),
+                *_tables(frames, labels, design, study),
+                *fit_tables(replayed.last_week, design),
             ],
-            charts=[
-                *_weekday_charts(by_weekday),
-                *_range_charts(by_range),
-                *_day_charts(last_day, study),
-                *(
-                    chart
-                    for fit in last_week[-len(periods) :]
-                    for chart in fits.fit_charts(fit, study.panel.target_name)
-                ),
-            ],
+            charts=list(self._charts(frames, replayed.last_week, painter)),
+            departures=list(design.departures()),
+        )
+
+    def _charts(
+        self, frames: dict[str, pd.DataFrame], fits: list[DayFit], painter: Painter
+    ) -> Iterator[Chart]:
+        yield from painter.by_weekday(frames["by_weekday"])
+        yield from painter.by_range(frames["by_range"])
+        yield from painter.by_range_and_weekday(frames["by_range_weekday"])
+        week = frames["week"]
+        yield from painter.day("paper_last_day", week.tail(painter.design.panel.frequency.per_day))
+        for fit in fits[-len(painter.design.periods) :]:
+            yield from painter.inputs(f"paper_fit_{fit.model.period}", fit)
+            yield from painter.check(f"paper_check_{fit.model.period}", fit, with_training=True)
+        for day, rows in week.groupby("weekday", sort=False):
+            if self.weekdays != "all" and str(day).lower() not in self.weekdays:
+                continue
+            yield from painter.day(figure := f"paper_{day}".lower(), rows)
+            for fit in (each for each in fits if each.model.day == day):
+                yield from painter.inputs(f"{figure}_{fit.model.period}", fit)
+                yield from painter.check(f"{figure}_{fit.model.period}", fit, with_training=False)
+
+
+def _labels(design: Design, study: Study) -> dict[str, str]:
+    """What each method's column is headed: one that has lost weeks says so."""
+    labels: dict[str, str] = {name: name for name in (IN_SAMPLE, REUSED, CHECKED, MEDIAN, *RIVALS)}
+    weeks = {"subclust": (cast(Subclust, study.method).weeks_back, design.method.weeks_back)}
+    weeks["load_coefficient"] = design.rival.weeks if design.rival else RIVAL_WEEKS, RIVAL_WEEKS
+    for name, (own, usual) in weeks.items():
+        if own != usual:
+            labels[name] = phrase("{name} (weeks: {count})", name=name, count=own)
+    return labels
+
+
+def _headline(outputs: pd.DataFrame, labels: dict[str, str], design: Design) -> dict[str, float]:
+    overall = outputs.groupby(["method", "period"])["error"].mean().dropna()
+    words = {x: phrase("{name} (not a forecast)", name=x) for x in (IN_SAMPLE, CHECKED)}
+    words[REUSED] = REUSED
+    words |= {x: phrase("{name}, out of sample", name=labels[x]) for x in RIVALS[:2]}
+    return {
+        joined([label, LOADS[period]], ": "): round(float(overall[name, period]), DIGITS)
+        for name, label in words.items()
+        for period in design.periods
+        if (name, period) in overall
+    }
+
+
+def _rival_departures(design: Design, study: Study) -> Iterator[str]:
+    if design.rival is None:
+        yield phrase("load_coefficient is left out. Give five whole weeks of data.")
+    elif design.rival.weeks != RIVAL_WEEKS:
+        yield phrase(
+            "load_coefficient has {count} weeks, where PLN takes 4. Give five whole weeks of data.",
+            count=design.rival.weeks,
+        )
+    own, wanted = cast(Subclust, study.method).weeks_back, design.method.weeks_back
+    if study.backtest and own != wanted and "input_weeks" not in study.search.keys:
+        yield phrase(
+            "Input weeks of subclust out of sample: {count}, not {wanted}, as the test leaves it "
+            "no more. Give more data, or leave out task.windows.",
+            count=own,
+            wanted=wanted,
         )
 
 
-def _scored(frame: pd.DataFrame, study: Study, method: str | None = None) -> pd.DataFrame:
-    """With each time's weekday and period, and for a method's `output` its percentage error."""
-    frequency, times = study.panel.frequency, frame["time"].to_numpy()
-    slots = period_slots(frequency, cast(Subclust, study.method).peak_hours)
-    peak = np.isin(frequency.periods(times.astype("datetime64[D]"), times), slots.get("peak", ()))
-    frame = frame.assign(
-        weekday=frame["time"].dt.day_of_week, period=np.where(peak, "peak", "base")
-    )
-    return frame.assign(method=method, error=_errors(frame, "output")) if method else frame
+def _days_legend(design: Design, study: Study) -> str:
+    if not study.backtest:
+        return phrase("There is no backtest, so these are the days of the target week.")
+    if study.backtest.plan.held_out > shortest(design.panel) - design.lead:
+        return phrase("Only the test days that have every method's weeks before them are scored.")
+    if study.backtest.plan.held_out < design.panel.frequency.season:
+        return phrase("The test span lacks some weekdays. Raise task.windows.")
+    return ""
 
 
-def _errors(frame: pd.DataFrame, column: str) -> np.ndarray:
-    return percentage_errors(frame["actual"].to_numpy(), frame[column].to_numpy())
-
-
-def _rivals(study: Study) -> list[pd.DataFrame]:
-    weeks = max(2, cast(Subclust, study.method).weeks_back)
-    once = replace(study.plan, refit=0)  # neither learns anything
-    others = (
-        run_backtests(study.panel, [Trial(method, 0)], once, study.compute)[0]
-        for method in (LoadCoefficient(weeks=weeks), SeasonalNaive())
-    )
-    return [
-        _scored(backtest.frame.rename(columns={"forecast": "output"}), study, name)
-        for name, backtest in zip(RIVALS, (study.backtest, *others), strict=True)
-    ]
-
-
-def _by_weekday(outputs: pd.DataFrame) -> pd.DataFrame:
-    rows = pd.concat([outputs, outputs.assign(weekday=7)], ignore_index=True)
-    table = rows.groupby(["period", "weekday", "method"])["error"].mean().unstack()
-    table = table.reindex(columns=[IN_SAMPLE, REUSED, *RIVALS, CHECKED]).reset_index()
-    table[IN_SAMPLE] = table[IN_SAMPLE].round(DIGITS)
-    return table.assign(weekday=[[*day_name, "all"][day] for day in table["weekday"]])
-
-
-def _by_range(points: pd.DataFrame) -> pd.DataFrame:
-    errors = {IN_SAMPLE: _errors(points, "fitted"), REUSED: _errors(points, "reused")}
-    groups = points.assign(**errors).groupby(["period", "range"])
-    table = groups[["rules", *errors]].mean().round(DIGITS)
-    table[MEDIAN] = groups[REUSED].median()
-    return table.reset_index()
-
-
-def _last_day(outputs: pd.DataFrame, study: Study) -> pd.DataFrame:
-    """The first series on the last day that the paper's protocol fitted."""
-    own = outputs[outputs["series"] == study.panel.names[0]]
-    days = own["time"].dt.normalize()
-    own = own[days == days[own["method"] == IN_SAMPLE].max()]
-    table = own.groupby(["time", "method"])["output"].last().unstack()
-    table = table.reindex(columns=[IN_SAMPLE, *RIVALS])
-    table.insert(0, "actual", own.groupby("time")["actual"].first())
-    return table.reset_index().assign(time=study.panel.frequency.labels(table.index.to_numpy()))
-
-
-def _weekday_charts(by_weekday: pd.DataFrame) -> list[Chart]:
-    charts = []
-    for period, rows in by_weekday.groupby("period"):
-        days = [day[:3] for day in rows["weekday"]]
-        traces = tuple(Trace(name, days, rows[name].to_numpy(), "bars") for name in RIVALS)
-        title = f"{period} load, out of sample".capitalize()
-        charts.append(Chart("paper_by_weekday", title, "", "MAPE %", traces))
-    return charts
-
-
-def _range_charts(by_range: pd.DataFrame) -> list[Chart]:
-    def chart(column: str, title: str, unit: str, log_y: bool = False) -> Chart:
-        traces = tuple(
-            Trace(str(period), rows["range"].to_numpy(), rows[column].to_numpy())
-            for period, rows in by_range.groupby("period")
-        )
-        return Chart("paper_by_range", title, "influence range", unit, traces, log_y)
-
-    return [
-        chart(IN_SAMPLE, "The paper's fit, in-sample (not a forecast)", "MAPE %"),
-        chart(REUSED, "The same fit, a week later", "MAPE %", log_y=True),
-        chart(MEDIAN, "The same fit, a week later: the median point", "absolute error, %"),
-        chart("rules", "Rules", "mean count"),
-    ]
-
-
-def _day_charts(last_day: pd.DataFrame, study: Study) -> list[Chart]:
-    times, actual = last_day["time"].to_numpy("datetime64[s]"), last_day["actual"].to_numpy()
-    outputs = {name: last_day[name].to_numpy() for name in (*RIVALS, IN_SAMPLE)}
-    loads = (
-        *(Trace(name, times, outputs[name]) for name in RIVALS),
-        Trace(IN_SAMPLE, times, outputs[IN_SAMPLE]),
-        Trace("actual", times, actual, "rings"),
-    )
-    errors = tuple(Trace(name, times, values - actual) for name, values in outputs.items())
-    title = f"{study.panel.names[0]}: the last day"
-    return [
-        Chart("paper_last_day", title, "", study.panel.target_name, loads),
-        Chart("paper_last_day", "Errors", "", "output − actual", errors),
-    ]
+def _tables(
+    frames: dict[str, pd.DataFrame], labels: dict[str, str], design: Design, study: Study
+) -> Iterator[PaperTable]:
+    hours, week = BY_ENDS if design.by_ends else "", frames["week"]
+    departures = list(_rival_departures(design, study))
+    title = phrase("MAPE (%) by weekday and period")
+    legend = joined([LEGEND, _days_legend(design, study), hours])
+    yield PaperTable("by_weekday", title, frames["by_weekday"], legend, departures, labels)
+    title = phrase("The paper's fit by influence range, MAPE (%)")
+    yield PaperTable("by_range", title, frames["by_range"], headings=labels)
+    title, frame = phrase("Each day's fit by influence range, MAPE (%)"), frames["by_range_weekday"]
+    yield PaperTable("by_range_weekday", title, frame, "", (), labels, ("weekday",), printed=False)
+    frame = scores.dates(week, design)
+    headings = {str(name): name.removeprefix("date_") for name in frame.columns[1:]}
+    title = phrase("The days of the inputs and the target (Table 3.1)")
+    yield PaperTable("dates", title, frame, headings=headings)
+    headings = labels | {"fitted": IN_SAMPLE}
+    headings |= {f"{name}_ape": HEADINGS["ape"] for name in ("fitted", *RIVALS)}
+    title, legend = phrase("The target week, hour by hour"), joined([LEGEND, hours])
+    frame, by_day = scores.hourly(week, design), ("weekday", "date")
+    yield PaperTable("hourly", title, frame, legend, departures, headings, by_day, printed=False)
+    last = week.tail(design.panel.frequency.per_day).drop(columns=["weekday", "period"])
+    last = last.assign(time=design.time_labels(last["time"].to_numpy()))
+    legend = joined([LEGEND, phrase("A time is the start of its period.")])
+    yield PaperTable("last_day", phrase("The last day"), last, legend, departures, labels)

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+import torch
 from numpy.typing import NDArray
 
 from beban.core.fitting import Fitted, fit_trials, needs_of
@@ -17,7 +18,7 @@ from beban.methods.fuzzy.subclust.method import Subclust, SubclustForecaster
 from beban.methods.fuzzy.subclust.periods import period_slots
 from beban.methods.fuzzy.subclust.report import SubclustModel
 from beban.methods.fuzzy.subclust.search import RANGES
-from beban.papers.contract import Study
+from beban.papers.fsc_daily.design import Design
 from beban.papers.fsc_daily.fits import DayFit
 from beban.support.arrays import Values, mean_of_finite
 from beban.support.chunks import chunks
@@ -28,47 +29,56 @@ EXACT = 1e-4  # MAPEs closer than this, in percent, are a tie
 
 @dataclass(frozen=True)
 class Replay:
-    """A row per series, time of the test days and range, with these columns.
+    """A row per series, time and range, for the test days and at least the last week.
 
     `fitted` comes from the fit to that very day and `reused` from the fit to the day a week before.
     `fitted_best` and `reused_best` mark the range that each of those two fits would have kept.
     `checked` is the first fit's output for the day a week before, the paper's check set, whose
-    loads are `check_actual`.
+    loads are `check_actual`. In the first week that can be fitted, both it and `reused` are NaN.
+    `tested` marks the test days, and `searched` the paper's nine ranges.
     """
 
     points: pd.DataFrame  # series, time, range, rules, actual and those above
     last_week: list[DayFit]  # the first series' fits at their best ranges, the last day last
 
 
-def replay(study: Study) -> Replay:
-    method = cast(Subclust, study.method)
-    trials = [
-        Trial(replace(method, weeks=1, ridge=0, influence_range=reach), 0) for reach in RANGES
-    ]
-    day = study.panel.frequency.per_day
+def replay(design: Design, test_periods: int, device: torch.device) -> Replay:
+    """A range that the model was given comes after the nine, and is the one that is kept."""
+    method, frequency = design.method, design.panel.frequency
+    given = () if method.influence_range == "auto" else (method.influence_range,)
+    plain = replace(method, weeks=1, ridge=0)
+    trials = [Trial(replace(plain, influence_range=each), 0) for each in (*RANGES, *given)]
+    day, week = frequency.per_day, frequency.season
     frames: list[pd.DataFrame] = []
     last_week: list[DayFit] = []
-    for panel in split_by_end(study.panel):
-        history = History.of(panel, day, study.compute.torch_device())
+    for panel in split_by_end(design.panel):
+        history = History.of(panel, day, device)
         midnight = int(history.clock([1]).slot[0, 0])  # how far back the last whole day ends
-        ends = np.arange(midnight, study.plan.held_out - day + 1, day)[::-1]
-        if not len(ends):
+        if test_periods and test_periods < midnight + day:
             raise BebanError("The test windows must hold a whole day. Raise task.windows.")
+        room = int(history.counts.min()) - design.lead - day + 1
+        tested = test_periods or midnight + week
+        ends = np.arange(midnight, min(max(tested, midnight + week), room), day)[::-1]
         rows, backs = np.arange(len(history)).repeat(len(ends)), np.tile(ends, len(history))
         needs = needs_of(trials[0].method, history.outline)
-        for part in chunks(len(rows), len(RANGES) * needs.width * needs.minimum):
-            frames.append(_days(history, rows[part], backs[part], trials))
-        last_week = last_week or _last_week(history, midnight, trials)
+        for part in chunks(len(rows), len(trials) * needs.width * needs.minimum):
+            frames.append(_days(history, rows[part], backs[part], trials, tested))
+        if panel.names[0] == design.panel.names[0]:
+            last_week = _last_week(history, midnight, trials)
     return Replay(pd.concat(frames, ignore_index=True), last_week)
 
 
-def least_error(errors: Values) -> NDArray[np.intp]:
+def _kept_range(errors: Values) -> NDArray[np.intp]:
     """From errors [range, ...], the range of least error; of those that tie, the smallest."""
+    if len(errors) > len(RANGES):  # the last was given
+        return np.full(errors.shape[1:], len(RANGES))
     errors = np.nan_to_num(errors, nan=np.inf)
     return (errors <= errors.min(axis=0) + EXACT).argmax(axis=0)
 
 
-def _days(history: History, rows: Indices, ends: Indices, trials: list[Trial]) -> pd.DataFrame:
+def _days(
+    history: History, rows: Indices, ends: Indices, trials: list[Trial], tested: int
+) -> pd.DataFrame:
     """The days that end `ends` periods before the last value of their `rows`."""
     frequency, method = history.outline.frequency, cast(Subclust, trials[0].method)
     day, week = frequency.per_day, frequency.season
@@ -85,32 +95,39 @@ def _days(history: History, rows: Indices, ends: Indices, trials: list[Trial]) -
         best = np.zeros(values.shape, dtype=bool)
         for slots in periods:
             errors = percentage_errors(actual, values)[..., slots]
-            chosen = least_error(mean_of_finite(errors, axis=2))
+            chosen = _kept_range(mean_of_finite(errors, axis=2))
             best[..., slots] = (chosen == np.arange(len(fits))[:, None])[..., None]
         return actual, values, best
 
-    fits = _fit(trials, history.rewind(rows, ends, needs.training))
-    earlier = _fit(trials, history.rewind(rows, ends + day, needs.training))
+    # Each weekday's rules come from its latest day alone, so a fit up to six days later has them.
+    earliest = history.counts.cpu().numpy()[rows] - needs.minimum
+    fits = _fit(trials, history.rewind(rows, np.minimum(ends, earliest), needs.training))
+    earlier = _fit(trials, history.rewind(rows, np.minimum(ends + day, earliest), needs.training))
+    has_earlier = ends + day <= earliest
+    week_before = ends + week * has_earlier
     actual, fitted, fitted_best = outputs(fits, ends)
-    check_actual, checked, _ = outputs(fits, ends + week)
+    check_actual, checked, _ = outputs(fits, week_before)
     weekday = history.rewind(rows, ends, 1).clock([0]).weekday[:, 0]
     rules = np.zeros(fitted.shape, dtype=int)
     for counts, fit in zip(rules, fits, strict=True):
         for models in cast(SubclustForecaster, fit.forecaster).periods:
             own = models.rules.counts[models.period.models[places, weekday]]
             counts[:, models.period.slots] = own[:, None].cpu().numpy()
+    ranges = [np.ravel(cast(Subclust, each).influence_range)[0] for each, _ in trials]
     columns = {
         "series": np.asarray(history.names, dtype=object)[rows, None],
         "time": frequency.shift(history.origins[rows, None], np.arange(1 - day, 1) - ends[:, None]),
-        "range": np.array(RANGES)[:, None, None],
+        "tested": (ends < tested)[:, None],
+        "range": np.array(ranges)[:, None, None],
+        "searched": (np.arange(len(trials)) < len(RANGES))[:, None, None],
         "rules": rules,
         "actual": actual,
         "fitted": fitted,
         "fitted_best": fitted_best,
         "check_actual": check_actual,
-        "checked": checked,
-        "reused": outputs(earlier, ends)[1],
-        "reused_best": outputs(earlier, ends + week)[2],
+        "checked": np.where(has_earlier[:, None], checked, np.nan),
+        "reused": np.where(has_earlier[:, None], outputs(earlier, ends)[1], np.nan),
+        "reused_best": outputs(earlier, week_before)[2],
     }
     return pd.DataFrame({k: np.broadcast_to(v, fitted.shape).ravel() for k, v in columns.items()})
 
@@ -134,9 +151,8 @@ def _last_week(history: History, end: int, trials: list[Trial]) -> list[DayFit]:
     fits = []
     for model in models:
         check, rows = checks[model.title], slice(None if model.day in moved else 0)
-        fits.append(
-            DayFit(model, replace(model, inputs=check.inputs[rows], target=check.target[rows]))
-        )
+        patterns = {name: getattr(check, name)[rows] for name in ("inputs", "target", "slots")}
+        fits.append(DayFit(model, replace(model, **patterns)))
     return fits
 
 
@@ -147,6 +163,6 @@ def _best_models(fits: list[Fitted]) -> list[SubclustModel]:
 
     by_range = [cast(SubclustForecaster, fit.forecaster).models(0) for fit in fits]
     return [
-        rivals[int(least_error(np.array([error(model) for model in rivals])))]
+        rivals[int(_kept_range(np.array([error(model) for model in rivals])))]
         for rivals in zip(*by_range, strict=True)
     ]

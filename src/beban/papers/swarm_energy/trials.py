@@ -12,11 +12,10 @@ import torch
 from beban.core.fitting import Fitted, fit_trials
 from beban.core.history import History
 from beban.core.method import Trial
-from beban.data.panel import split_by_end
+from beban.data.panel import Panel, split_by_end
 from beban.evaluation.metrics import percentage_errors
 from beban.forecasting.fit_cache import seconds_since
 from beban.methods.swarm.regression import SwarmRegression
-from beban.papers.contract import Study
 from beban.support.arrays import Values, mean_of_finite
 from beban.support.progress import progress
 
@@ -63,16 +62,15 @@ class Results:
 
 
 @dataclass(frozen=True)
-class Split:
+class Holdout:
     """Each group of series that end together, as it stood before the test span."""
 
     histories: list[History]
     actual: Values  # [series, step], group by group
 
     @classmethod
-    def of(cls, study: Study) -> Self:
-        span, device = study.plan.held_out, study.compute.torch_device()
-        groups = split_by_end(study.panel)
+    def of(cls, panel: Panel, span: int, device: torch.device) -> Self:
+        groups = split_by_end(panel)
         whole = [History.of(group, span, device) for group in groups]
         actual = [np.where(group.observed, group.target, np.nan)[:, -span:] for group in groups]
         return cls([each.rewind(np.arange(len(each)), span) for each in whole], np.vstack(actual))
@@ -100,7 +98,7 @@ class Split:
 
 
 def tune(
-    method: SwarmRegression, seeds: Sequence[int], split: Split
+    method: SwarmRegression, seeds: Sequence[int], split: Holdout
 ) -> tuple[SwarmRegression, pd.DataFrame]:
     """One setting at a time, carrying forward the value with the lowest mean training cost."""
     keys = method.to_keys()

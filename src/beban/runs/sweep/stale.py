@@ -3,7 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 
-from beban.runs.identity import SCORES_ONLY
+from beban.runs.identity import with_less_written
 from beban.runs.provenance import changed_sources
 from beban.runs.sweep.folder import record_in
 from beban.runs.sweep.plan import PlannedJob
@@ -15,7 +15,7 @@ def stale_warnings(skipped: list[tuple[PlannedJob, Path, str]]) -> list[str]:
     causes = defaultdict(list)
     for job, folder, identity in skipped:
         record = record_in(folder) or {}
-        if record.get("identity") not in (identity, identity.removesuffix(SCORES_ONLY)):
+        if identity not in with_less_written(str(record.get("identity"))):
             causes["An earlier beban, whose defaults may differ, made"].append(folder.name)
         if "sources" in record and isinstance(job.config, dict):
             for file in changed_sources(job.config, record["sources"]):

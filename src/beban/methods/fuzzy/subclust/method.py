@@ -12,6 +12,7 @@ Here earlier weeks are pooled, and a ridge shrinks the rules toward the mean of 
 from calendar import day_name
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress, cycle
 from typing import Annotated, Literal, Self
 
 import torch
@@ -29,6 +30,7 @@ from beban.methods.fuzzy.subclust.search import RangeSearch, RuleLearner
 from beban.plotting.charts import Chart
 from beban.support.errors import BebanError, NotApplicable, warn
 from beban.support.settings import Count, NonNegative
+from beban.support.text import counted
 
 MAX_PATTERNS = 100_000
 MAX_ENTRIES = 16_000_000  # of the matrix that gives one model's consequents
@@ -172,6 +174,7 @@ class PeriodModels:
     ) -> subclust_report.SubclustModel:
         place, table = self.period.models[row, weekday], self.period.table
         valid = table.valid[place]
+        slots = compress(cycle(self.period.slots), valid.tolist())
         return subclust_report.SubclustModel(
             day=day_name[weekday] if self.period.slots else "",
             period=self.period.name,
@@ -181,6 +184,7 @@ class PeriodModels:
             ranges=self.ranges[place],
             rules=self.rules.select(place[None]),
             search=self.search and self.search.select(place[None]),
+            slots=tuple(slots),
         )
 
 
@@ -213,11 +217,21 @@ class SubclustForecaster(Forecaster):
         days = self.periods[0].period.models.shape[1]
         weekdays = [(int(self.first_weekday[row]) + day) % days for day in range(days)]
         return [
-            models.model(row, weekday, self.design.names)
+            models.model(row, weekday, self._input_names)
             for weekday in weekdays
             if days == 1 or weekday in self.weekdays
             for models in self.periods
         ]
+
+    @property
+    def _input_names(self) -> tuple[str, ...]:
+        """By weekday, a lag of whole weeks is named so, and not by its count of periods."""
+        names = list(self.design.names)
+        week = len(self.weekdays) * sum(len(models.period.slots) for models in self.periods)
+        for place, lag in enumerate(self.design.lags):
+            if week and lag % week == 0:
+                names[place] = f"{counted(lag // week, 'week')} before"
+        return tuple(names)
 
     def _members(self, history: History, rows: Tensor) -> Tensor:
         """Which of the joined rules forecast each [row, step]."""

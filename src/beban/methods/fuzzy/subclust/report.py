@@ -29,6 +29,7 @@ class SubclustModel:
     ranges: Tensor  # [input + 1]
     rules: Rules  # of one row
     search: RangeSearch | None  # of one model
+    slots: tuple[int, ...] = ()  # each pattern's period of the day, in a model of one weekday
 
     @property
     def title(self) -> str:

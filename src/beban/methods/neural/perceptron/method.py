@@ -13,12 +13,14 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from beban.core.features.lags import LagFeatures
+from beban.core.features.lags import DesignMatrix, LagFeatures
 from beban.core.features.scaling import Scaler
+from beban.core.guards.ceiling import warn_of_trend_past
 from beban.core.history import History, Outline
 from beban.core.method import BatchedMethod, Forecaster, Needs
+from beban.core.transform import difference_lags
 from beban.core.validation import ValidationWindows
-from beban.methods.neural.perceptron.network import NetworkForecaster, member_means
+from beban.methods.neural.perceptron.network import NetworkForecaster, member_means, output_limits
 from beban.methods.neural.perceptron.scorer import SnapshotScorer
 from beban.methods.neural.perceptron.settings import NetworkSettings
 from beban.nn.activations import make_activation
@@ -65,6 +67,10 @@ class Network(BatchedMethod, NetworkSettings):
         width = self.member_count(outline) * (3 * self.hidden + 8)
         return self.design(outline).needs(MIN_PATTERNS, width=width)
 
+    def learned_patterns(self, table: DesignMatrix) -> DesignMatrix:
+        """Of the patterns that set the scaling, those to train and validate on."""
+        return table
+
     @classmethod
     def learn_many(cls, trials: Sequence[tuple[Self, int]], history: History) -> list[Forecaster]:
         first, members = trials[0][0], trials[0][0].member_count(history.outline)
@@ -99,6 +105,9 @@ class Network(BatchedMethod, NetworkSettings):
         if any(final):
             result = cls._trained_on_all(result, methods, final, mask, history)
         first._report(result, history)
+        on_levels = not difference_lags(first.transform, history.outline.frequency)
+        if on_levels and (limits := output_limits(first.output, y)):
+            warn_of_trend_past(f"The {first.output} output", history, *limits)
 
         diverged = (result.ending == StopReason.DIVERGED)[..., None]
         weights = result.weights.masked_fill(diverged, torch.nan).to(history.target.dtype)
@@ -126,6 +135,7 @@ class Network(BatchedMethod, NetworkSettings):
                 step_curves=curves[:, trial, 2:],
                 forecast_curves=scorer.curves(trial, last) if scorer else None,
                 final_epochs=final[own.start],
+                on_levels=on_levels,
             )
             forecasters.append(forecaster)
         return forecasters
@@ -197,6 +207,7 @@ class Network(BatchedMethod, NetworkSettings):
         table = design.table(history, at_least=MIN_PATTERNS)
         parts = table.inputs, table.target[..., None]
         x, y = (self._scaler(part, table.valid, history.outline) for part in parts)
+        table = self.learned_patterns(table)
         counts = table.valid.sum(dim=1, keepdim=True)
         held = (counts * validation).round().clamp(min=1) if validation else 0 * counts
         training = table.valid & (table.valid.cumsum(dim=1) <= (counts - held).clamp(min=1))

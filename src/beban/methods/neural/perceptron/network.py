@@ -7,9 +7,10 @@ from torch import Tensor, nn
 
 from beban.core.features.lags import LagFeatures
 from beban.core.features.scaling import Scaler
+from beban.core.guards.ceiling import warn_of_values_past
 from beban.core.history import History
 from beban.core.method import Curve, Forecaster
-from beban.nn.activations import Activation
+from beban.nn.activations import ACTIVATIONS, Activation, Logistic
 from beban.nn.stacked.perceptron import OutputName, Perceptron
 from beban.nn.stacked.recorder import MEASURES
 from beban.nn.stacked.training import StopReason
@@ -44,10 +45,13 @@ class NetworkForecaster(Forecaster):
     step_curves: Tensor | None = None  # [row, gradient norm and learning rate, point]
     forecast_curves: dict[str, tuple[Tensor, Tensor]] | None = None  # steps and values
     final_epochs: int = 0
+    on_levels: bool = False  # whether it is known to forecast the values, and not their changes
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         network = self._network(self._by_row(self.weights)[rows])
         x, y = self.input_scaler.select(rows), self.target_scaler.select(rows)
+        if self.on_levels and (limits := output_limits(self.output, y)):
+            warn_of_values_past(f"The {self.output} output", history, *limits)
         return mean_forecast(network, self.design, x, y, history)
 
     def module(self) -> nn.Module:
@@ -94,6 +98,15 @@ class NetworkForecaster(Forecaster):
 
     def _network(self, weights: Tensor) -> Perceptron:
         return Perceptron(weights, len(self.design.names), self.activation, self.output)
+
+
+def output_limits(output: OutputName, y: Scaler) -> tuple[Tensor, Tensor] | None:
+    """The lowest and the highest forecast [row, 1], where the output's activation has limits."""
+    kind = ACTIVATIONS.get(output)
+    if kind is None or not issubclass(kind, Logistic):
+        return None
+    low, high = (y.centre + end * y.spread for end in (kind.offset, kind.offset + kind.gain))
+    return low[:, 0], high[:, 0]
 
 
 def mean_forecast(
