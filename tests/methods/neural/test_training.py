@@ -425,7 +425,8 @@ def test_a_callback_runs_the_members_to_see_what_they_keep(tmp_path):
 
     keys = {"steps": 5, "callbacks": [Watcher(on_validation_end=look)]}
     fitted(neural(Attending, keys, members=2)).save(tmp_path / "model.npz")
-    assert [each.shape for each in maps] == [(8, 8)] * 2 and not torch.equal(*maps)
+    assert [each.shape for each in maps] == [(3, 8)] * 2  # each series holds out one window
+    assert not torch.equal(*maps)
 
 
 def test_a_callback_is_told_which_fit_it_is_in():
