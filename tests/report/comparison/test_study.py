@@ -76,7 +76,7 @@ def test_rows_names_and_the_reference_hold_in_every_table(study, monkeypatch):
 
 def test_figures_show_what_is_asked_and_differ_in_grey(study):
     figure = {"series": "s1", "start": "2020-01-01 05:00", "end": "2020-01-01", "width": 3.3}
-    keys = {"rows": list(PERCENTS), "names": {"full": "Ours"}, "reference": "Ours"}
+    keys = {"rows": list(PERCENTS), "names": {"full": "Ours", "east": "East"}, "reference": "Ours"}
     comparison = beban.compare(study, **keys, figure=figure | {"unit": "MW"})
     forecasts, curves = comparison.plot("forecasts"), comparison.plot("learning_curves")
     names = ["Ours", *list(PERCENTS)[1:]]
@@ -90,7 +90,7 @@ def test_figures_show_what_is_asked_and_differ_in_grey(study):
         drawn = each.get_tightbbox()
         assert each.get_figwidth() == 3.3 and drawn.x0 >= 0 and drawn.x1 <= 3.3
     east = forecasts.axes[0]
-    assert (east.get_title("left"), east.get_ylabel()) == ("east: s1", "load (MW)")
+    assert (east.get_title("left"), east.get_ylabel()) == ("East: s1", "load (MW)")
     hours = pd.DatetimeIndex(east.lines[0].get_xdata())
     assert list(hours) == list(pd.date_range("2020-01-01 05:00", "2020-01-01 23:00", freq="h"))
     assert list(curves.axes[0].lines[0].get_ydata()) == [9, 5]

@@ -170,6 +170,7 @@ def _draw_scores(axes: Axes, ranking: Ranking, colours: Colours, width: float) -
     axes.locator_params(axis="x", nbins=4)
     more = len(ranking.ranked) > len(entries)
     title = f"The first {len(entries)} of {len(ranking.ranked)}" if more else "Out-of-sample error"
+    title += " ± s.d. of seeds" * bool(len(seen))
     axes.set(title=title, xlabel=label, xlim=(1.05 * floor, 1.25 * limit))
     axes.set_ylim(max(len(entries), 3) - 0.4, -0.6)
 

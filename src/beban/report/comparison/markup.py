@@ -44,6 +44,7 @@ class TextTable:
     legend: str
     published: list[list[str]] = field(default_factory=list)  # rows that were not run here
     label: str = ""  # for LaTeX's \ref
+    caption: str = ""  # in LaTeX, in place of the title and subtitle
     small_print: str = ""  # more of the legend, which in LaTeX is a comment
 
     @property
@@ -93,10 +94,10 @@ def latex_of(table: TextTable) -> str:
     ]
     published = [_line([_latex(cell) for cell in row]) for row in table.published]
     rows = [*map(_line, body), *([r"\midrule", *published] if published else []), r"\bottomrule"]
-    sentence = ": ".join(filter(None, [table.title, table.subtitle])).rstrip(".")
+    sentence = table.caption or ": ".join(filter(None, [table.title, table.subtitle])).rstrip(".")
     caption = rf"\caption{{{_latex(sentence)}.}}" + rf"\label{{{table.label}}}" * bool(table.label)
     size, alignment, shrunk = _fitted(table)
-    spacing = rf"{size}\setlength{{\tabcolsep}}{{4pt}}"
+    spacing = rf"{size}\setlength{{\tabcolsep}}{{{6 if shrunk else 4}pt}}"
     notes = [rf"\par\smallskip\parbox{{\linewidth}}{{\scriptsize {_latex(table.legend)}}}"]
     notes = notes * bool(table.legend) + [f"% {table.small_print}"] * bool(table.small_print)
     if len(body) > MAX_FLOAT_ROWS:

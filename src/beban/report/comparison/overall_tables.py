@@ -74,7 +74,12 @@ def overall_table(overall: Overall) -> TextTable:
         (not all(overall.checked.values()), UNCHECKED_NOTE),
     ]
     return TextTable(
-        "Overall", counted(tasks, "task"), columns, applying(sentences), label="tab:overall"
+        "Overall",
+        counted(tasks, "task"),
+        columns,
+        applying(sentences),
+        label="tab:overall",
+        caption=f"Skill over the naive baseline, across {tasks} tasks",
     )
 
 
@@ -111,13 +116,21 @@ def matrix_table(overall: Overall, rankings: Sequence[Ranking] = ()) -> TextTabl
         (quoted, sources(credited)),
     ]
     what = (
-        " and ".join(m.title for m in rankings[0].metrics)
+        " and ".join(m.title.replace(", %", " (%)") for m in rankings[0].metrics)
         if one_metric
         else "each task's own metric"
     )
     what += f", as the mean ± standard deviation over {over} seeds" * bool(seeds)
     published = published_rows(quoted, columns[1:])
-    return TextTable("Scores by task", what, columns, applying(sentences), published, "tab:scores")
+    return TextTable(
+        "Scores by task",
+        what,
+        columns,
+        applying(sentences),
+        published,
+        label="tab:scores",
+        caption=f"Out-of-sample error by task, in {what}",
+    )
 
 
 def matrix_tables(overall: Overall) -> list[TextTable]:

@@ -17,7 +17,16 @@ def selected(rankings: Sequence[Ranking], choices: Choices) -> list[Ranking]:
     if not rankings:
         return []
     entries = {entry.name: entry for each in rankings for entry in each.entries}
-    renamed = {_one("names", old, entries, {}): new for old, new in choices.names.items()}
+    of_rows = {*entries, *(entry.model for entry in entries.values())}
+    tasks = {each.task: each.task for each in rankings}
+    retitled = {old: new for old, new in choices.names.items() if old in tasks.keys() - of_rows}
+    if len(set((tasks | retitled).values())) < len(tasks):
+        raise BebanError("names gives two tasks the same name. Give each its own.")
+    renamed = {
+        _one("names", old, entries, {}): new
+        for old, new in choices.names.items()
+        if old not in retitled
+    }
     asked = (name for row in choices.rows for name in _matching("rows", row, entries, renamed))
     rows = list(dict.fromkeys(asked))
     names = {name: renamed.get(name, name) for name in rows or entries}
@@ -33,6 +42,8 @@ def selected(rankings: Sequence[Ranking], choices: Choices) -> list[Ranking]:
     settled = replace(choices, rows=tuple(names[row] for row in rows), reference=reference)
     chosen = []
     for ranking in rankings:
+        if title := retitled.get(ranking.task):
+            ranking = replace(ranking, task=title, title=title)
         kept = [entry for entry in ranking.entries if entry.name in names]
         if rows:
             kept.sort(key=lambda entry: rows.index(entry.name))

@@ -61,6 +61,7 @@ def leaderboard_table(ranking: Ranking, brief: bool = False, tested: bool = True
         legend=_legend(ranking, columns),
         published=[[*blanks, *row] for row in published_rows(by_heading, [*scores, *others])],
         label=latex_label("leaderboard", ranking.task),
+        caption=f"Out-of-sample error on {ranking.title} ({ranking.protocol})",
         small_print=DEPARTURES * (tested and any(column.heading == "p" for column in others)),
     )
 
