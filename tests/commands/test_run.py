@@ -66,7 +66,7 @@ def test_tensorboard_has_curves_figures_text_and_hparams(run):
     assert {"forecast", "error_by_step", "learning"} <= set(events.Tags()["images"])
     assert "summary/text_summary" in events.Tags()["tensors"]
     assert b"rprop" in events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
-    assert EventAccumulator(str(run / "search/hidden=4")).Reload().Scalars("training/loss")
+    assert EventAccumulator(str(run / "search/hidden=4")).Reload().Scalars("search_fit/loss")
 
 
 def test_hparams_opens_on_the_searchs_score_and_the_winners_test(run):

@@ -13,8 +13,8 @@ from beban.plotting.charts import Chart
 from beban.report.comparison.markup import TextColumn, TextTable, latex_file, latex_label
 from beban.report.workbook import TableSheet, WorkbookSheet
 from beban.runs.folder import RunFolder
-from beban.runs.job import FINAL, Job, Outcome
-from beban.runs.run_events import logged_curves
+from beban.runs.job import Job, Outcome
+from beban.runs.run_events import TRIAL, logged_curves
 from beban.runs.tensorboard import TensorBoardLogger
 from beban.support.files import safe_name, write_csv, write_text
 from beban.support.markdown import escaped, table
@@ -39,7 +39,7 @@ def write_paper(
             pieces = [_text_table(piece, presenter) for piece in presenter.pieces(each)]
             write_text(folder.file(f"{_stem(each)}.tex"), latex_file(pieces))
     for name, curves in report.curves.items():
-        logged_curves(TensorBoardLogger(folder.file("paper") / safe_name(name)), FINAL, [curves])
+        logged_curves(TensorBoardLogger(folder.file("paper") / safe_name(name)), TRIAL, [curves])
 
 
 def paper_charts(job: Job, report: PaperReport) -> list[Chart]:

@@ -54,13 +54,18 @@ def write_outcome(
 ) -> list[str]:
     """Write every file, and `metrics.json` last. Returns the notes, with any that this adds."""
     with synced_together():
-        metrics = _write_files(folder, logger, job, outcome, notes)
-    folder.record(metrics | digests)
+        metrics = _write_files(folder, logger, job, outcome, notes, digests)
+    folder.record(metrics)
     return list(metrics["notes"])
 
 
 def _write_files(
-    folder: RunFolder, logger: TensorBoardLogger, job: Job, outcome: Outcome, notes: list[str]
+    folder: RunFolder,
+    logger: TensorBoardLogger,
+    job: Job,
+    outcome: Outcome,
+    notes: list[str],
+    digests: dict[str, Any],
 ) -> dict[str, Any]:
     """Returns the metrics."""
     backtest, model = outcome.backtest, outcome.model
@@ -72,17 +77,18 @@ def _write_files(
             tables["by_window"] = backtest.by_window
         else:
             tables |= _forecast_tables(backtest, next(iter(outcome.baselines.values())))
-        if (scored := logged_curves(logger, SCORED, [backtest.curves])) is not None:
+        scored = logged_curves(logger, SCORED, [backtest.curves], backtest.fit_seconds)
+        if scored is not None:
             tables["scored_curves"] = scored
-    if (curves := logged_curves(logger, FINAL, final)) is not None:
+    if model and (curves := logged_curves(logger, FINAL, final, model.fit_seconds)) is not None:
         tables["curves"] = curves.drop(columns="kept")
     for name, frame in tables.items():
         write_timed_csv(folder.file(f"{name}.csv"), frame, job.panel.frequency)
     for name, each in {MODEL_FILE: model, PAPER_MODEL_FILE: paper_model(outcome)}.items():
         notes = [*notes, *(_save_model(folder.file(name), each) if each else ())]
-    metrics = _metrics(job, outcome, notes)
+    metrics = _metrics(job, outcome, notes) | digests
     if outcome.search:
-        write_search(folder, outcome.search, metrics)
+        write_search(folder, job, outcome.search, metrics)
     charts = [] if job.scores_only else _charts(job, outcome, metrics, tables, final)
     _write_figures(folder, logger, figures(charts))
     if outcome.paper:
@@ -93,7 +99,7 @@ def _write_files(
     summary = summary_text(job, outcome, notes)
     write_text(folder.file("summary.md"), summary)
     logger.text("summary", summary)
-    log_result(logger, job, outcome, metrics)
+    log_result(folder, logger, job, outcome, metrics)
     return metrics
 
 
@@ -148,7 +154,9 @@ def _charts(
             charts += run_charts.quantile_charts(backtest, tables["backtest"])
     if search:
         found = metrics["search"]
-        charts += search_charts(search.table, found["keys"], found["metric"], found["log"])
+        charts += search_charts(
+            search.table, found["keys"], found["metric"], found["log"], found["ranges"]
+        )
     return charts
 
 
@@ -165,6 +173,8 @@ def _metrics(job: Job, outcome: Outcome, notes: list[str]) -> dict[str, Any]:
         "rank_by": default_metric(job.panel.target),
         "fit_seconds": backtest.fit_seconds if backtest else final_seconds,
         "final_fit_seconds": final_seconds,
+        "forecast_seconds": backtest and backtest.forecast_seconds,
+        "parameters": backtest and backtest.parameters,
         "baselines": {name: result.point_scores for name, result in outcome.baselines.items()},
         "protocol": job.plan.record(),
         "backtest_rows": int(backtest.in_window.sum()) if backtest else 0,

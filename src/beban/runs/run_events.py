@@ -1,5 +1,6 @@
 """What a finished run adds to TensorBoard: the rest of its curves, its scores and its settings."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,43 +9,56 @@ import pandas as pd
 from beban.core.method import Curve
 from beban.evaluation.metrics import METRIC_TABLE
 from beban.report import run_charts
+from beban.runs.folder import RunFolder, config_text
+from beban.runs.hparams import model_columns, run_columns
 from beban.runs.job import Job, Outcome
+from beban.runs.sweep.folder import is_sweep
 from beban.runs.tensorboard import TensorBoardLogger
 
 Fits = Sequence[Mapping[str, Curve]]
+# The prefixes of fits that are neither the run's scored one nor its last.
+CANDIDATE, TRIAL = "search_fit/", "trial/"
+SCORES_RUN = "scores"
 
 
-def logged_curves(logger: TensorBoardLogger, prefix: str, fits: Fits) -> pd.DataFrame | None:
-    """The curves as a table. TensorBoard gets the points that it was not given live."""
-    frames = []
-    for name, (steps, values) in run_charts.mean_lines(fits).items():
-        logger.line(prefix + name, steps.tolist(), values.tolist())
+def logged_curves(
+    logger: TensorBoardLogger, prefix: str, fits: Fits, seconds: float = 0
+) -> pd.DataFrame | None:
+    """The mean curves of fits that took `seconds`, as a table. TensorBoard gets the same."""
+    lines, frames = run_charts.mean_lines(fits), []
+    logger.curves({prefix + name: line for name, line in lines.items()}, seconds)
+    for name, (steps, values) in lines.items():
         kept = pd.array([run_charts.kept_step(fits, name)] * len(steps), dtype="Int64")
         frames.append(pd.DataFrame({"curve": name, "step": steps, "value": values, "kept": kept}))
     return pd.concat(frames) if frames else None
 
 
 def log_result(
-    logger: TensorBoardLogger, job: Job, outcome: Outcome, metrics: dict[str, Any]
+    folder: RunFolder,
+    logger: TensorBoardLogger,
+    job: Job,
+    outcome: Outcome,
+    metrics: dict[str, Any],
 ) -> None:
     if backtest := outcome.backtest:
         for metric in ("mape", "mae"):
             logger.line(f"step_error/{metric}", backtest.by_step["step"], backtest.by_step[metric])
-    logger.result(_hparams(metrics), _final_scalars(outcome, metrics))
+    logger.text("config", textwrap.indent(config_text(job.config), "    "))
+    settings = run_columns(job, metrics) | model_columns(outcome.trial.method)
+    settings["status"] = metrics["status"]
+    scalars, row = _final_scalars(outcome, metrics), ""
+    # TensorBoard finds no scores for the very folder that --logdir names, as a single run's may.
+    if not is_sweep(folder.path.parent):
+        row = str(folder.path.absolute())
+        TensorBoardLogger(folder.file(SCORES_RUN)).result(settings, scalars, row)
+    logger.result(settings, scalars, row)
+    logger.finish()
 
 
 def leading_score(metrics: dict[str, Any]) -> dict[str, float]:
     """HParams shows its columns in the order of their tags, and `hp/` sorts before the others."""
     name = metrics["rank_by"]
     return {f"hp/test_{name}": metrics[name]} if metrics["backtest_rows"] else {}
-
-
-def _hparams(metrics: dict[str, Any]) -> dict[str, Any]:
-    return {
-        **{key: metrics[key] for key in ("data", "model", "seed")},
-        **{f"task.{key}": value for key, value in metrics["protocol"].items()},
-        **{f"model.{key}": value for key, value in metrics["settings"].items()},
-    }
 
 
 def _final_scalars(outcome: Outcome, metrics: dict[str, Any]) -> dict[str, float]:

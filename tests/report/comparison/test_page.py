@@ -253,7 +253,7 @@ def test_rows_that_kept_only_their_scores_are_ranked_and_not_drawn(opened, tmp_p
     data = ["run", "data=file", "data.path=load.csv"]
     assert main([*data, "model=seasonal_naive", "keep=scores", "out=a"]) == 0
     page = opened()
-    assert "of every row cannot be drawn" in page.locator(".forecasts").inner_text()
+    assert "The forecasts cannot be drawn" in page.locator(".forecasts").inner_text()
     assert chart(page, "Error by step").count() == 1
     assert main([*data, "model=naive", "out=b"]) == 0
     page = opened()

@@ -74,8 +74,8 @@ class Ranking:
     def undrawn(self) -> str:
         """Why some rows' forecasts are in no figure."""
         labels = [entry.label for entry in self.entries if not entry.drawn]
-        who = "every row" if len(labels) == len(self.entries) else listed(labels)
-        cause = f"The forecasts of {who} cannot be drawn, as keep=scores kept none."
+        whose = "" if len(labels) == len(self.entries) else f" of {listed(labels)}"
+        cause = f"The forecasts{whose} cannot be drawn, as keep=scores kept none."
         return f"{cause} Run with keep=all to see them." * bool(labels)
 
     @property
