@@ -4,11 +4,17 @@ import beban
 from beban.config.configs import config_names
 
 NETWORKS = ("mlp", "lstm", "nhits", "tide", "patchtst")
+SHORT = {"context": 24, "trainer.steps": 5, "trainer.batch_size": 8}
 SMALL = {
     **{name: {"trainer.steps": 20, "network.width": 16} for name in NETWORKS},
     "neural": {"trainer.steps": 20},
     "nbeats": {"trainer.steps": 60, "network.width": 16},  # its blocks start further out
     "dlinear": {"trainer.steps": 20},
+    "dlinear_original": SHORT,
+    "patchtst_original": SHORT | {"network.layers": 1, "network.feedforward": 16},
+    "itransformer": SHORT | {"network.width": 16, "network.feedforward": 16},
+    "deepar": {"trainer.steps": 10, "trainer.batch_size": 8, "network.width": 8, "samples": 32},
+    "tft": {"trainer.steps": 5, "trainer.batch_size": 8, "network.width": 8},
     "deep_ensemble": {"iterations": 20, "members": 2},
     "auto": {"iterations": 20, "members": 2, "windows": 0},
     "rprop": {"epochs": 20, "validation": 0},

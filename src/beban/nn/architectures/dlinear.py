@@ -2,7 +2,7 @@
 
     trend = moving average of x        forecast = W_trend · trend + W_rest · (x − trend)
 
-It ignores covariates.
+It ignores covariates. In a joint window, every series is forecast on its own.
 """
 
 import torch
@@ -24,7 +24,8 @@ class DLinear(nn.Module):
     def forward(self, batch: Batch) -> Tensor:
         values, kernel = batch.target, self.kernel
         # The ends repeat, so that the average is as long as the context.
-        first, last = values[:, :1].expand(-1, kernel // 2 + 1), values[:, -1:]
-        sums = torch.cat([first, values, last.expand(-1, (kernel - 1) // 2)], dim=1).cumsum(dim=1)
-        trend = (sums[:, kernel:] - sums[:, :-kernel]) / kernel
-        return (self.trend(trend) + self.rest(values - trend)).unflatten(1, (self.steps, -1))
+        first = values[..., :1].repeat_interleave(kernel // 2 + 1, dim=-1)
+        last = values[..., -1:].repeat_interleave((kernel - 1) // 2, dim=-1)
+        sums = torch.cat([first, values, last], dim=-1).cumsum(dim=-1)
+        trend = (sums[..., kernel:] - sums[..., :-kernel]) / kernel
+        return (self.trend(trend) + self.rest(values - trend)).unflatten(-1, (self.steps, -1))

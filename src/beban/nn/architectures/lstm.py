@@ -1,7 +1,7 @@
 """An LSTM (Hochreiter and Schmidhuber 1997), with the direct decoder of MQ-RNN (Wen et al. 2017).
 
     h = LSTM(target and covariates over the context)
-    c_1 … c_steps = MLP(h, known future)        forecast_k = MLP(c_k, known_k)
+    c_1 … c_steps = MLP(h, known future, static)        forecast_k = MLP(c_k, known_k)
 
 Each of the LSTM's steps reads `stride` periods at once: by default, as many as it forecasts.
 """
@@ -39,7 +39,7 @@ class LSTM(nn.Module):
         between = dropout if layers > 1 else 0
         self.encoder = nn.LSTM(inputs, width, layers, batch_first=True, dropout=between)
         self.horizon = hidden_layers(
-            [width + shape.steps * shape.known, 2 * width], "relu", dropout
+            [width + shape.steps * shape.known + shape.static, 2 * width], "relu", dropout
         )
         self.contexts = nn.Linear(2 * width, shape.steps * STEP_WIDTH)
         self.step = hidden_layers([STEP_WIDTH + shape.known, 2 * STEP_WIDTH])
@@ -51,6 +51,7 @@ class LSTM(nn.Module):
         inputs = torch.cat([batch.target[..., None], before, batch.past], dim=2)
         inputs = nn.functional.pad(inputs, (0, 0, -context % self.stride, 0))
         states, _ = self.encoder(inputs.unflatten(1, (-1, self.stride)).flatten(2))
-        summary = self.horizon(torch.cat([states[:, -1], future.flatten(1)], dim=1))
+        static = [batch.static] if self.shape.static else []
+        summary = self.horizon(torch.cat([states[:, -1], future.flatten(1), *static], dim=1))
         contexts = self.contexts(summary).unflatten(1, (steps, -1))
         return self.output(self.step(torch.cat([contexts, future], dim=2)))

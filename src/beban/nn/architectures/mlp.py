@@ -2,7 +2,8 @@
 
     forecast = W_n · f(… f(W_1 · x + b_1) …) + b_n
 
-x is the context, and the covariates over the forecast period and as many periods before it.
+x is the context, the covariates over the forecast period and as many periods before it, and the
+static ones.
 """
 
 import torch
@@ -27,7 +28,7 @@ class MLP(nn.Module):
         super().__init__()
         self.shape, self.before = shape, min(shape.steps, shape.context)
         covariates = (self.before + shape.steps) * shape.known + self.before * shape.past
-        sizes = [shape.context + covariates, *[width] * layers]
+        sizes = [shape.context + covariates + shape.static, *[width] * layers]
         self.hidden = hidden_layers(sizes, activation, dropout)
         self.output = nn.Linear(width, shape.steps * shape.outputs)
 
@@ -37,5 +38,7 @@ class MLP(nn.Module):
             inputs.append(batch.known[:, -self.before - self.shape.steps :].flatten(1))
         if self.shape.past:
             inputs.append(batch.past[:, -self.before :].flatten(1))
+        if self.shape.static:
+            inputs.append(batch.static)
         hidden = self.hidden(torch.cat(inputs, dim=1) if len(inputs) > 1 else batch.target)
         return self.output(hidden).unflatten(1, (self.shape.steps, -1))

@@ -83,16 +83,19 @@ class CovariateSummary(nn.Module):
                 nn.Linear(4 * channels, channels)
             )
             self.linear = nn.Linear((self.before + shape.steps) * channels, width, bias=False)
+        if shape.static:
+            self.static = nn.Linear(shape.static, width, bias=False)
 
     def forward(self, batch: Batch) -> Tensor | float:
         shape = self.shape
+        static = self.static(batch.static) if shape.static else 0.0
         if not shape.known + shape.past:
-            return 0.0
+            return static
         values = batch.known[:, -self.before - shape.steps :]
         if shape.past:
             past = nn.functional.pad(batch.past[:, -self.before :], (0, 0, 0, shape.steps))
             values = torch.cat([values, past], dim=2)
-        return self.linear(self.mix(values).flatten(1))
+        return self.linear(self.mix(values).flatten(1)) + static
 
 
 def _stretched(knots: Tensor, length: int) -> Tensor:

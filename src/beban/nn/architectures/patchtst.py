@@ -12,9 +12,8 @@ import torch
 from torch import Tensor, nn
 
 from beban.config.settings import checked
-from beban.nn.architectures.parts import Depth, Width
+from beban.nn.architectures.parts import Depth, Width, require_whole_heads
 from beban.nn.batch import Batch, Shape
-from beban.support.errors import BebanError
 from beban.support.settings import Count, Share
 
 
@@ -30,8 +29,7 @@ class PatchTST(nn.Module):
         dropout: Share = 0.0,
     ) -> None:
         super().__init__()
-        if width % heads:
-            raise BebanError(f"model.network.width={width} must be a multiple of heads={heads}.")
+        require_whole_heads(width, heads)
         self.steps = shape.steps
         self.patch = min(shape.context, max(6, shape.context // 7) if patch == "auto" else patch)
         self.stride = max(1, self.patch // 2)

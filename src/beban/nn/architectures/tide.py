@@ -1,6 +1,6 @@
 """TiDE (Das et al. 2023, "Long-term forecasting with TiDE: time-series dense encoder").
 
-    p_t = block(covariates_t)        g_1 … g_steps = decoder(encoder(x, p))
+    p_t = block(covariates_t)        g_1 … g_steps = decoder(encoder(x, p, static))
     forecast_k = block(g_k, p_k) + (W · x)_k
 
 Every part is a residual block. Past covariates are taken as 0 over the forecast period.
@@ -33,7 +33,7 @@ class TiDE(nn.Module):
         channels = channels if covariates else 0
         if covariates:
             self.projection = ResidualBlock(covariates, 4 * channels, channels, False, 0.0)
-        inputs = shape.context + (shape.context + shape.steps) * channels
+        inputs = shape.context + (shape.context + shape.steps) * channels + shape.static
         sizes = [inputs, *[width] * (2 * layers - 1), shape.steps * step_width]
         self.encoder_decoder = nn.Sequential(
             *(
@@ -53,7 +53,9 @@ class TiDE(nn.Module):
             covariates = torch.cat([covariates, past], dim=2)
         if covariates.shape[2]:
             covariates = self.projection(covariates)
-        decoded = self.encoder_decoder(torch.cat([batch.target, covariates.flatten(1)], dim=1))
+        static = [batch.static] if self.shape.static else []
+        inputs = torch.cat([batch.target, covariates.flatten(1), *static], dim=1)
+        decoded = self.encoder_decoder(inputs)
         by_step = torch.cat([decoded.unflatten(1, (steps, -1)), covariates[:, -steps:]], dim=2)
         return self.temporal(by_step) + self.skip(batch.target)[..., None]
 
