@@ -69,16 +69,19 @@ def test_tensorboard_has_curves_figures_text_and_hparams(run):
     assert EventAccumulator(str(run / "search/hidden=4")).Reload().Scalars("search_fit/loss")
 
 
-def test_hparams_opens_on_the_searchs_score_and_the_winners_test(run):
+def test_hparams_opens_on_five_scores_that_every_candidate_has_and_then_the_winners_test(run):
     metrics, trials = strict_json(run / "metrics.json"), pd.read_csv(run / "search.csv")
+    folders = {file.parent for file in run.rglob("events.out.*")}
+    logged = {folder: EventAccumulator(str(folder)).Reload() for folder in folders}
+    *opening, sixth = sorted({tag for x in logged.values() for tag in x.Tags()["scalars"]})[:6]
     for hidden, seeds in trials.groupby("hidden"):
-        events = EventAccumulator(str(run / f"search/hidden={hidden}")).Reload()
-        first, second, *_ = sorted(events.Tags()["scalars"])
-        assert events.Scalars(first)[0].value == pytest.approx(seeds["mape"].mean())
+        events = logged[run / f"search/hidden={hidden}"]
+        assert set(opening) <= set(events.Tags()["scalars"])
+        assert events.Scalars(opening[0])[0].value == pytest.approx(seeds["mape"].mean())
         if seeds["chosen"].any():
-            assert events.Scalars(second)[0].value == pytest.approx(metrics["mape"])
+            assert events.Scalars(sixth)[0].value == pytest.approx(metrics["mape"])
         else:
-            assert not second.startswith("hp/")
+            assert sixth not in events.Tags()["scalars"]
 
 
 def test_the_saved_config_repeats_the_run(run, tmp_path):

@@ -15,6 +15,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.context import RequestContext
 from tensorboard.plugins.base_plugin import TBContext
 from tensorboard.plugins.hparams import api_pb2, backend_context, list_session_groups
+from tensorboard.util.tensor_util import make_ndarray
 
 import beban
 from beban.cli import main
@@ -88,7 +89,17 @@ def test_a_curve_has_the_times_of_its_fit_without_the_pause_before_a_repeat(monk
     assert times["scored/loss"] == [100, 102, 104, 106, 108]
     assert times["scored/late"] == [100, 104, 108]
     assert np.diff(times["search_fit/loss"]) == pytest.approx(3)
-    assert len(times["scored/own"]) == 5 and len(list(Path("run").iterdir())) == 1
+    assert len(times["scored/own"]) == 5
+
+
+def test_a_running_tensorboard_trades_the_live_curve_for_the_finished_one():
+    logger, running = TensorBoardLogger(Path("run")), plugin_event_multiplexer.EventMultiplexer()
+    logger.line("scored/loss", [0, 1, 2], [5, 5, 5])
+    running.AddRunsFromDirectory("run").Reload()
+    logger.curves({"scored/loss": (np.array([0, 2]), np.array([4.0, 3.0]))}, seconds=1)
+    logger.finish()
+    points = running.Reload().Tensors(".", "scored/loss")
+    assert [make_ndarray(each.tensor_proto).item() for each in points] == [4, 3]
 
 
 def test_whatever_differs_is_a_column_of_one_type_and_the_config_is_a_text():

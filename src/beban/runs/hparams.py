@@ -28,7 +28,7 @@ def run_columns(job: Job, metrics: Mapping[str, Any]) -> Cells:
         f"task.{key}": metrics["protocol"][key] for key in ("horizon", "windows", "step", "gap")
     }
     others = {key: metrics[key] for key in ("data", "model", "device", "fingerprint")}
-    others["code"] = digest(metrics["sources"])[:6] if metrics["sources"] else None
+    others["user_code"] = digest(metrics["sources"])[:6] if metrics["sources"] else None
     cells = {key: _text(value) for key, value in (dotted(texts) | protocol | others).items()}
     return cells | counts | {"seed": metrics["seed"]}
 

@@ -66,4 +66,7 @@ def _final_scalars(outcome: Outcome, metrics: dict[str, Any]) -> dict[str, float
     if outcome.backtest:
         names = [name for name in metrics if name in METRIC_TABLE or name.startswith("coverage_")]
         scalars |= {f"score/{name}": metrics[name] for name in names}
-    return scalars | leading_score(metrics)
+    test = leading_score(metrics)
+    if not outcome.search:  # so that it is in view beside the candidates of other runs' searches
+        scalars |= {tag.replace("hp/test_", "hp/score_"): value for tag, value in test.items()}
+    return scalars | test

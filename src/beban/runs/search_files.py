@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from beban.evaluation.search import SearchResult, candidate_name
 from beban.runs.folder import RunFolder
 from beban.runs.hparams import model_columns, run_columns
@@ -9,6 +11,8 @@ from beban.runs.job import Job
 from beban.runs.run_events import CANDIDATE, leading_score, logged_curves
 from beban.runs.tensorboard import TensorBoardLogger
 from beban.support.files import safe_name, write_csv
+
+_ALSO_SHOWN = ("mae", "rmse", "mase", "mse", "mape")
 
 
 def write_search(
@@ -30,9 +34,16 @@ def write_search(
         # Where the method refused the settings, the trial holds it as it was.
         method, scores = result.trials[number * repeats].method, means.loc[number]
         own = model_columns(method, settings if status == "failed" else {})
-        leading = {f"hp/search_{result.metric.name}": scores[result.metric.name]}
+        leading = _opening_scores(scores, result.metric.name, seconds)
         leading |= leading_score(metrics) if number == result.best // repeats else {}
         logger.result(
             shared | own | {"status": status},
             {f"validation/{name}": score for name, score in scores.items()} | leading,
         )
+
+
+def _opening_scores(scores: pd.Series, metric: str, seconds: float) -> dict[str, float]:
+    """HParams opens on the first five tags, and draws a line only for a row that has all five."""
+    others = [name for name in _ALSO_SHOWN if name != metric and pd.notna(scores[name])][:3]
+    secondary = {f"hp/secondary_{name}": scores[name] for name in others}
+    return {f"hp/search_{metric}": scores[metric], **secondary, "hp/seconds": seconds}

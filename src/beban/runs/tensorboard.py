@@ -35,7 +35,7 @@ class TensorBoardLogger(Logger):
     would hide a full disk in it, and loses its queue to a kill.
 
     A tag's steps only rise. So a repeated run adds to the curves of the one that was killed, in a
-    file of its own, as the other may end in half a record. `finish` makes one file of them all.
+    file of its own, as the other may end in half a record. `finish` moves all their events to one.
     """
 
     active = True
@@ -92,15 +92,17 @@ class TensorBoardLogger(Logger):
         # A running TensorBoard then forgets what it has read, which would include a user's own.
         if len(old) == len(list(self._path.parent.glob(EVENT_FILES))):
             start = SessionLog(status=SessionLog.START)
-            events.append(Event(wall_time=time.time(), session_log=start))
+            events += [
+                Event(wall_time=time.time(), session_log=start)
+            ] * 2  # the first is no restart
         for _, event in events_in(old):
             if not any(value.tag in self._finished for value in event.summary.value):
                 events.append(event)
         events += (event for curve in self._finished.values() for event in curve)
         with atomic(path) as scratch:
             scratch.write_bytes(b"".join(event_record(x.SerializeToString()) for x in events))
-        for file in old:
-            file.unlink()
+        for file in old:  # emptied, as TensorBoard never gets past a file that has vanished
+            file.write_bytes(event_record(_version().SerializeToString()))
         self._path, self._finished = path, {}
 
     def histograms(self, step: int, values: Mapping[str, Tensor]) -> None:
