@@ -7,6 +7,7 @@ from figureless import skip_figures
 from sweep_helpers import records, write_load
 
 from beban.cli import main
+from beban.runs.sweep.suite import read_suite
 
 SUITE = """
 models: [naive]
@@ -137,3 +138,13 @@ def test_a_faulty_suite_gets_a_line(capsys, text, message):
     Path("faulty.yaml").write_text(text)
     assert benchmark("suite=faulty.yaml", "model=naive") == 1
     assert message in capsys.readouterr().err
+
+
+def test_the_long_horizon_suite_quotes_the_published_scores(shared):
+    theirs = pd.read_csv(shared / "reference/long_horizon.csv")
+    theirs = theirs.melt(["data", "horizon", "model"], ["mse", "mae"]).itertuples(index=False)
+    assert {
+        (task.name, row["model"], row["metric"], row["value"])
+        for task in read_suite("long_horizon").tasks
+        for row in task.published_rows()
+    } == {(f"{data}_{horizon}", *rest) for data, horizon, *rest in theirs}

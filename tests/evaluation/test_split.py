@@ -3,6 +3,7 @@ import pytest
 from builders import panel_of, seasonal
 
 import beban
+from beban.cli import main
 from beban.evaluation.search import Search
 from beban.evaluation.task import Task
 
@@ -83,3 +84,32 @@ def test_a_comparison_keeps_standardised_runs_apart_and_in_their_units():
     first, second = beban.compare(raw, scaled, metric="mse").rankings
     by_window = [each.entries[0].errors("window", "mse").mean() for each in (first, second)]
     assert sorted(by_window) == pytest.approx([scaled.scores["mse"], raw.scores["mse"]])
+
+
+def test_a_split_may_be_as_large_as_the_memory_if_it_keeps_scores(tmp_path, monkeypatch, capsys):
+    for module in ("forecasting.plan", "runs.job"):
+        monkeypatch.setattr(f"beban.{module}.MAX_POINTS", 100)
+    command = ["run", "model=naive", "task.split=[0.7,0.1,0.2]", f"out={tmp_path}"]
+    assert main(command) != 0
+    assert "Set keep=scores" in capsys.readouterr().err
+    assert main([*command, "keep=scores"]) == 0
+    monkeypatch.setattr("beban.forecasting.plan.memory_left", lambda: 1000)
+    with pytest.raises(beban.BebanError, match="GB are left"):
+        beban.backtest(PANEL, "naive", horizon=6, split=[100, 30, 40])
+
+
+def test_a_network_stops_by_the_validation_span_and_learns_nothing_from_it():
+    def run(values):
+        keys = {"context": 12, "trainer.epochs": 1, "trainer.batch_size": 16}
+        method = beban.build_method("dlinear_original", **keys)
+        return beban.backtest(
+            panel_of(values), method, horizon=6, split=[100, 30, 40], calibration=False
+        )
+
+    in_validation, in_training = VALUES.copy(), VALUES.copy()
+    in_validation[:, 100:110] *= 1.05
+    in_training[:, 99] *= 1.05
+    plain, same, other = (run(each) for each in (VALUES, in_validation, in_training))
+    np.testing.assert_allclose(same.forecast, plain.forecast, rtol=1e-4)
+    assert not np.allclose(other.forecast, plain.forecast, rtol=1e-4)
+    assert same.curves["validation_loss"].values != plain.curves["validation_loss"].values

@@ -111,6 +111,7 @@ class Task(Settings):
         """The series that are long enough, their plan, and the names of the others."""
         if split := self._split(panel):
             plan = self.plan(panel)
+            plan.require_room(len(panel.names))
             panel = split.cut(panel, plan.held_out)
             require_unbroken(panel)
             return panel, plan, ()

@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from beban.data.frequency import MONTHLY, Frequency, Times
 from beban.support.errors import BebanError
+from beban.support.memory import memory_left
 
 MAX_STEPS = 100_000
 MAX_POINTS = 50_000_000  # trials × series × windows × horizon
+BYTES_PER_POINT = 100  # at the peak of a backtest and its baseline, without bands
 SCENARIO_POINTS = 41  # quantiles that stand for the forecasts under all scenarios
 LAST_TIME = np.datetime64("9999-12-31T23:59:59")
 
@@ -84,6 +86,8 @@ class BacktestPlan:
                 f"{MAX_STEPS:,}. Lower them, or coarsen the data with data.resample."
             )
         each = max(1, len(self.quantiles), SCENARIO_POINTS * bool(self.scenarios))
+        if self.split and trials == each == 1:
+            return  # every origin of a large panel is the protocol, so `require_room` decides
         if (points := trials * series * max(1, self.windows) * self.steps * each) > MAX_POINTS:
             counted = ", counting each quantile and scenario" if each > 1 else ""
             fewer = "Raise task.step, lower" if self.split else "Lower task.windows or"
@@ -91,6 +95,16 @@ class BacktestPlan:
                 f"The run would make {points:,} forecasts{counted}, and the limit is "
                 f"{MAX_POINTS:,}. {fewer} task.horizon, or take fewer series or "
                 "candidates."
+            )
+
+    def require_room(self, series: int) -> None:
+        """Asked once, before any work: the memory that is left shrinks as a run goes on."""
+        points = series * self.windows * self.steps
+        if points > MAX_POINTS and points * BYTES_PER_POINT > (left := memory_left()):
+            raise BebanError(
+                f"The run would make {points:,} forecasts, which need about "
+                f"{points * BYTES_PER_POINT / 2**30:,.0f} GB, and {left / 2**30:,.0f} GB are left. "
+                "Raise task.step, lower task.horizon, or take fewer series."
             )
 
 

@@ -16,7 +16,7 @@ from beban.evaluation.backtest import Backtest, run_backtest, run_backtests
 from beban.evaluation.planning import planned
 from beban.evaluation.search import Search, SearchResult, run_search
 from beban.evaluation.task import Seeded, Task
-from beban.forecasting.plan import BacktestPlan
+from beban.forecasting.plan import MAX_POINTS, BacktestPlan
 from beban.methods.baselines.naive import Naive, SeasonalNaive
 from beban.model import Model, fit_model
 from beban.papers.contract import Paper, PaperReport, Study
@@ -77,7 +77,7 @@ class Job:
         panel = panel_from_config(config["data"])
         with collected_warnings() as notes:
             panel, plan, left_out = planned(task, panel, method, not (search.wanted or paper))
-            _check_keep(config.get("keep", "all"), plan, paper)
+            _check_keep(config.get("keep", "all"), plan, paper, len(panel.names))
             if paper:
                 run = paper.prepared(asked := Setup(panel, method, plan, search), task)
                 method, plan, search = run.method, run.plan, run.search
@@ -142,9 +142,14 @@ def naive_backtests(
     }
 
 
-def _check_keep(keep: object, plan: BacktestPlan, paper: Paper | None) -> None:
+def _check_keep(keep: object, plan: BacktestPlan, paper: Paper | None, series: int) -> None:
     if keep not in ("all", "scores"):
         raise BebanError(f"keep={keep} is neither all nor scores.")
+    if keep == "all" and (rows := series * plan.windows * plan.horizon) > MAX_POINTS:
+        raise BebanError(
+            f"backtest.csv would have {rows:,} rows, and the limit is {MAX_POINTS:,}. "
+            "Set keep=scores, or raise task.step."
+        )
     if keep == "scores" and not plan.windows:
         raise BebanError("With task.windows=0 there are no scores, so keep=scores keeps nothing.")
     if keep == "scores" and paper:
