@@ -61,10 +61,18 @@ def test_a_register_that_rolls_over_loses_nothing():
 def test_the_use_across_a_reset_is_a_gap(new):
     readings = 40_000 + USE[:40].cumsum()
     readings[20:] += new - readings[20]
+    with pytest.warns(BebanWarning) as caught:
+        meter(readings)
+    assert "data.cumulative=true" in str(caught[0].message)
     with pytest.warns(BebanWarning, match="reset or replaced.*2022-03-21"):
         panel = meter(readings, cumulative=True)
     holds(panel, "daily", "2022-03-02", np.where(np.arange(1, 40) == 20, nan, USE[1:40]))
     assert panel.target[0, 19] == USE[19]
+
+
+def test_a_load_is_refused_as_a_running_total():
+    with pytest.raises(BebanError, match="is no running total"):
+        meter(USE, cumulative=True)
 
 
 def test_a_total_to_date_starts_again_each_month():
@@ -99,12 +107,19 @@ def sales(share, seed=1):
     return pd.DataFrame({"date": dates, "kWh": random.integers(20, 90, len(dates))})
 
 
-@pytest.mark.parametrize("share", [0.12, 0.5])
+@pytest.mark.parametrize("share", [0.12, 0.5, 0.9])
 def test_a_ledgers_days_with_no_sale_count_as_nothing(share):
     ledger = sales(share)
     panel = read_data(ledger, duplicates="sum", resample="monthly", max_gap=30)
     holds(panel, "monthly", "2022-03", ledger.groupby(ledger["date"].dt.month)["kWh"].sum())
     assert noted(panel, "as in a ledger", "data.gaps=fill")
+
+
+def test_a_ledger_may_give_the_time_of_each_sale():
+    ledger = sales(0.5)
+    ledger["date"] += pd.to_timedelta(np.resize(USE, len(ledger)) * 11, unit="min")
+    panel = read_data(ledger, duplicates="sum", resample="monthly")
+    holds(panel, "monthly", "2022-03", ledger.groupby(ledger["date"].dt.month)["kWh"].sum())
 
 
 def test_a_sparse_file_is_refused_for_its_gaps_and_the_cure_works():
@@ -115,10 +130,13 @@ def test_a_sparse_file_is_refused_for_its_gaps_and_the_cure_works():
     holds(panel, "monthly", "2022-03", ledger.groupby(ledger["date"].dt.month)["kWh"].sum())
 
 
-def test_a_missing_day_of_meters_that_are_summed_is_still_a_gap():
+def test_one_day_with_no_row_among_even_rows_is_asked_about():
     frame = pd.DataFrame({"date": DAYS.delete(40).repeat(2), "kWh": 10})
-    panel = read_data(frame, duplicates="sum", resample="monthly")
-    holds(panel, "monthly", "2022-03", [620, 600, 620])
+    keys = {"duplicates": "sum", "resample": "monthly"}
+    with pytest.warns(BebanWarning, match=r"2022-04-10.*data\.gaps=zero.*data\.gaps=fill"):
+        holds(read_data(frame, **keys), "monthly", "2022-03", [620, 600, 620])
+    holds(read_data(frame, gaps="fill", **keys), "monthly", "2022-03", [620, 600, 620])
+    holds(read_data(frame, gaps="zero", **keys), "monthly", "2022-03", [620, 580, 620])
     assert not noted(read_data(sales(0.9), duplicates="sum", gaps="fill"), "ledger")
 
 

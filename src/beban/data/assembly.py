@@ -19,7 +19,7 @@ from beban.data.findings import (
     suspect_stretches,
 )
 from beban.data.keys import DataKeys
-from beban.data.ledgers import is_ledger, with_zeros
+from beban.data.ledgers import doubt_of_a_ledger, is_ledger, with_zeros
 from beban.data.names import find, plain
 from beban.data.panel import Panel, category_column
 from beban.data.records import Indices, Records
@@ -49,10 +49,14 @@ def assemble(records: Records, keys: DataKeys, notes: list[str]) -> Panel:
     if keys.closed == "auto":
         panel, absent = without_closed(panel, bool(coarse), notes)
     may_be_a_ledger = keys.gaps is None and keys.duplicates == "sum" and not keys.cumulative
+    written = None  # the values without a ledger's zeros, which are not suspect
     if keys.gaps == "zero" or (may_be_a_ledger and is_ledger(records, panel)):
-        panel, absent = with_zeros(panel, absent, coarse, notes)
+        written, (panel, absent) = panel, with_zeros(panel, absent, coarse, notes)
+    elif may_be_a_ledger and coarse and keys.aggregate == "sum":
+        notes += doubt_of_a_ledger(panel, absent)
     panel = _one_hot(filled(panel, keys.max_gap, notes))
-    found = describe_gaps(panel, absent) + suspect_stretches(panel) + leading_zeros(panel)
+    judged = written or panel
+    found = describe_gaps(panel, absent) + suspect_stretches(judged) + leading_zeros(judged)
     notes += found + stray_series(panel) + ended_series(panel)
     if coarse:
         occurrences = _occurrences(records, panel, keys)

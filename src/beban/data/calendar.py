@@ -105,15 +105,17 @@ def _is_partial(country: str, year: int) -> bool:
         return True
     if year <= COVERED_YEARS[-1]:  # holidays were fewer in the past, by law
         return False
-    usual = set.intersection(*(_names(country, each) for each in COVERED_YEARS))
-    # A lunar feast may miss one year, and a single holiday may be abolished.
-    return len(usual - _names(country, year) - _names(country, year + 1)) > 1
+    covered = [_names(country, each) for each in COVERED_YEARS]
+    # A lunar feast may miss one year, a holiday may be renamed, and a single one abolished.
+    now = _names(country, year) | _names(country, year + 1)
+    return len(set.intersection(*covered) - now) - len(now.difference(*covered)) > 1
 
 
 def _names(country: str, year: int) -> set[str]:
-    """Without remarks such as (estimated) and (observed)."""
+    """Without remarks such as (estimated), and without the days off that a decree gives."""
     days = _calendar(country, year, None).values()
-    return {re.sub(r" \(.*", "", name) for names in days for name in names.split("; ")}
+    names = {re.sub(r" \(.*", "", name) for each in days for name in each.split("; ")}
+    return {name for name in names if not re.search(r"(?i)day off|bridge|public holiday", name)}
 
 
 @cache

@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from beban.data.findings import WARNING
 from beban.data.frequency import Frequency
-from beban.data.panel import Panel, in_span, spans, stretches
+from beban.data.panel import Panel, in_span, in_words, spans, stretches
 from beban.data.records import Mask, Records
 from beban.support.arrays import Values
+from beban.support.errors import listed
 
 # Meters give every period about as many rows, and fail seldom. Sales do neither.
 MIN_CHANGING, MIN_SPREAD = 0.3, 0.25  # of the counts of rows: how often, and how far, they change
-MIN_EMPTY, MIN_STRETCHES = 0.2, 0.04  # empty periods, and stretches of them, for each period
+# Empty periods, and stretches of them, for each period. Loggers drop hours more often than days.
+MIN_EMPTY_DAYS, MIN_EMPTY_HOURS = (0.05, 0.02), (0.2, 0.04)
 
 
 def is_ledger(records: Records, panel: Panel) -> bool:
@@ -19,13 +22,23 @@ def is_ledger(records: Records, panel: Panel) -> bool:
     given = ~np.isnan(records.target)
     slots = records.frequency.periods(records.times.min(), records.times[given])
     counts = np.unique(records.series[given] * (slots.max() + 1) + slots, return_counts=True)[1]
-    if counts.max() == 1 or len(counts) < 2:
-        return False
-    if (np.diff(counts) != 0).mean() > MIN_CHANGING and counts.std() > MIN_SPREAD * counts.mean():
+    changing = np.count_nonzero(np.diff(counts)) > MIN_CHANGING * len(counts)
+    if changing and counts.std() > MIN_SPREAD * counts.mean():
         return True
+    min_empty, min_stretches = MIN_EMPTY_HOURS if panel.frequency.sub_daily else MIN_EMPTY_DAYS
     periods, empty = in_span(panel).sum(), in_span(panel) & np.isnan(panel.target)
-    scattered = len(stretches(empty)) >= max(3, MIN_STRETCHES * periods)
-    return bool(empty.sum() >= MIN_EMPTY * periods and scattered)
+    scattered = len(stretches(empty)) >= max(3, min_stretches * periods)
+    return bool(empty.sum() >= min_empty * periods and scattered)
+
+
+def doubt_of_a_ledger(panel: Panel, absent: Mask) -> list[str]:
+    """A few days with no row may be days with no sale, which filling would make up."""
+    days = in_words(panel, in_span(panel) & np.isnan(panel.target) & ~absent)
+    doubt = (
+        f"{WARNING}periods with no row are taken as missing: {listed(days, 3)}. Set data.gaps=zero "
+        "if nothing was sold or used then, or data.gaps=fill to confirm."
+    )
+    return [doubt] if days and not panel.frequency.sub_daily else []
 
 
 def with_zeros(

@@ -8,6 +8,7 @@ from beban.support.errors import BebanError, listed, suggestion
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _DECIMAL = re.compile(r"\d+(?:\.\d+)+")
+_DECORATION = re.compile(r"\x1b\[[\d;]*m|</?(?:b|i|u|em|strong|span)>|&nbsp;")
 _TYPOGRAPHY = str.maketrans("‘’´“”‐‑–—", "'''\"\"----")
 
 
@@ -34,6 +35,12 @@ def spelling(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
     return text.casefold()
+
+
+def undecorated(label: str) -> str:
+    """Without what typing or pasting adds to a label: a full stop, markup and wide letters."""
+    text = _DECORATION.sub("", narrow(label)).strip().removesuffix(".")
+    return (text[2:-2] if text.startswith("**") and text.endswith("**") else text) or label
 
 
 def plain(text: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from beban.data.findings import WARNING
 from beban.data.frequency import ANNUAL, DAILY, MONTHLY, Frequency, Times
-from beban.data.panel import Panel, in_words, select, spans
+from beban.data.panel import Panel, in_span, in_words, select, spans
 from beban.data.reading.vocabulary import POWERS, REGISTERS, TARGETS, has
 from beban.data.records import Indices, Mask
 from beban.support.arrays import Values
@@ -15,6 +15,7 @@ from beban.support.errors import BebanError, listed
 # Steps without a fall that show a running total: if its name says so, says nothing, or says a load.
 MIN_STEPS_NAMED, MIN_STEPS, MIN_STEPS_OF_A_LOAD = 5, 20, 100
 MAX_RESTARTS = 0.1  # of the steps
+MAX_FALLS = 0.3  # of the steps, for data.cumulative: a total to date by quarters has a quarter
 MIN_RISING = 0.25  # of the steps: a solar meter stands still at night
 MAX_EQUAL = 0.6  # of the steps: a straight line is a trend
 MIN_SLOWING = 0.1  # of the steps: growth is smooth, while use goes up and down
@@ -41,7 +42,7 @@ def is_running_total(values: Values, name: str, within_a_month: bool) -> bool:
     # Whole kWh leave a small customer's steps few values to take.
     uneven = equal < MAX_EQUAL or (len(steps) >= MIN_STEPS_OF_A_LOAD and (steps == 0).any())
     uneven &= (np.diff(rises) < 0).mean() > MIN_SLOWING if len(rises) > 1 else False
-    return bool(uneven and (~restarted).sum() <= len(steps) // MIN_STEPS_OF_A_LOAD)
+    return bool(uneven and (~restarted).sum() <= 1 + len(steps) // MIN_STEPS_OF_A_LOAD)
 
 
 def running_totals(panel: Panel) -> list[str]:
@@ -77,6 +78,11 @@ def differenced(panel: Panel, skipped: Times, coarse: Frequency | None, notes: l
     within = coarse.floor(times) if coarse else times
     for row, readings in enumerate(panel.target):
         at = np.flatnonzero(np.isfinite(readings))
+        if (falls := (np.diff(readings[at]) < 0).sum()) > max(2, MAX_FALLS * len(at)):
+            raise BebanError(
+                f"{panel.names[row]} falls at {falls:,} of its {len(at):,} readings, so it is no "
+                "running total. Leave out data.cumulative, or choose another data.target."
+            )
         wrong[row, at] = _glitches(readings[at])
         at = at[~wrong[row, at]]
         steps = _steps(readings[at], opening[at])
@@ -89,6 +95,8 @@ def differenced(panel: Panel, skipped: Times, coarse: Frequency | None, notes: l
             "Leave it out with data.only, or set a coarser data.frequency."
         )
     notes.append("Took the use between the readings of a running total (data.cumulative).")
+    if not coarse and (in_span(panel) & np.isnan(panel.target) & ~never).any():
+        notes.append("A period after a missing reading is a gap too. data.resample keeps its use.")
     if wrong.any():
         notes.append(
             f"{WARNING}left out readings that the next ones undo: {listed(in_words(panel, wrong))}."

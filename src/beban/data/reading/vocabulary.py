@@ -46,7 +46,7 @@ TARGETS = (
         "load loads demand sales sold consumption usage beban penjualan terjual konsumsi "
         "jual pemakaian permintaan kebutuhan verbrauch netzlast demanda consumo consommation "
         "verbruik forbruk forbrug forbrukning kulutus zuzycie spotreba tuketim yuk talep "
-        "нагрузка потребление 需要 負荷 负荷 用電 用电 수요 부하"
+        "нагрузка потребление 需要 負荷 负荷 用電 用电 使用量 수요 부하 사용량"
     ),
     _set("energy energi electricity listrik generation produksi power value nilai") | ENERGY_UNITS,
 )
@@ -77,7 +77,9 @@ DERIVED = _set(
 )
 CHARGES = _set("biaya cost costs charge charges fee fees")  # Biaya Beban is money, not a load
 # Columns that differ in one of these are different quantities, not one in several places.
-FLOWS = _set("import export delivered received supply apparent watt")
+FLOWS = _words(
+    "import export delivered received supply apparent watt 供給 供给 공급 発電 发电 발전"
+)
 OTHER_UNITS = _set("v kv hz mm hpa tl gbp jpy inr aud brl")  # within brackets
 WATTS = _set("w watt watts wh daya leistung puissance potencia")
 POWERS = _set("load loads demand beban power watt w kw mw gw")  # which no meter adds up

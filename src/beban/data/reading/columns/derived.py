@@ -119,7 +119,7 @@ def says_total(name: str) -> bool:
 
 def _adds_up(parts: Values, total: Values) -> bool:
     given = ~np.isnan(total)
-    if len(parts) < 2 or not given.any():
+    if not len(parts) or not given.any():
         return False
     sums = np.nansum(parts[:, given], axis=0)
     return bool(np.isclose(sums, total[given], rtol=SUM_TOLERANCE).mean() >= AGREEING_SHARE)

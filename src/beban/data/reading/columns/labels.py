@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from beban.data.keys import DataKeys
-from beban.data.names import plain, spaced, spelling, words
+from beban.data.names import plain, spaced, spelling, undecorated, words
 from beban.data.reading.columns.derived import marks_forecasts
 from beban.data.reading.formats.grid import Column, tidy
 from beban.data.reading.layout.detection import Layout
@@ -35,10 +35,13 @@ _CYCLES = (4, 7, 12, 24, 25, 28, 29, 30, 31, 48, 52, 53, 96, 288, 365, 366)
 
 
 def label_codes(column: Column) -> tuple[Indices, list[str]]:
-    """Each row's place in a list of labels. Case and spacing do not make a new one."""
+    """Each row's place in a list of labels. Case, spacing and stray marks do not make a new one."""
     places, texts = column.distinct
+    typed = [(text, undecorated(text)) for text in map(tidy, texts)]
     spellings: dict[str, str] = {}
-    labels = [spellings.setdefault(spelling(text), text) for text in map(tidy, texts)]
+    for text, bare in sorted(typed, key=lambda pair: pair[0] != pair[1]):  # clean ones first
+        spellings.setdefault(spelling(bare), text)
+    labels = [spellings[spelling(bare)] for _, bare in typed]
     codes, names = pd.factorize(np.array(labels, dtype=object))
     codes, blank = codes[places], ~column.filled
     if (

@@ -123,7 +123,8 @@ def _quantity(name: str) -> frozenset[str]:
     units = (
         unit for unit in bracketed if re.search(r"[°$€£¥]", unit) or unit in words_for.OTHER_UNITS
     )
-    return _MEASURES.intersection(words(name)).union(units)
+    flows = (word for word in words_for.FLOWS if not word.isascii() and word in plain(name))
+    return _MEASURES.intersection(words(name)).union(units, flows)
 
 
 def _unit_in_cells(variable: Variable) -> str:

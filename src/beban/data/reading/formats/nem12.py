@@ -48,7 +48,7 @@ def from_nem12(grid: Grid, decisions: Decisions) -> Grid:
             for minute, value in zip(range(0, 1440, 1440 // len(values)), values, strict=True):
                 time = f"{day[:4]}-{day[4:6]}-{day[6:]} {minute // 60:02}:{minute % 60:02}"
                 rows.setdefault((meter, time), {})[channel] = value
-    note = "The file is NEM12, read as a row for each meter and interval. Rows are numbered so."
+    note = "The file is NEM12. Rows are counted in a table with one for each meter and interval."
     decisions.note(Rule.NEM12, tuple(channels), note)
     cells = [[*key, *(own.get(name, "") for name in channels)] for key, own in rows.items()]
     table = Grid.of([["meter", "time", *channels], *cells], grid.name)

@@ -152,6 +152,8 @@ def _axes(table: Table, keys: DataKeys) -> tuple[Across | None, list[TimeColumn]
     rest = [column for column in table.columns if column not in spread]
     first = min(map(table.columns.index, spread))
     times, timely = time_columns(rest[:first] if not keys.time else rest, keys, across.parts)
+    if not times and "year" not in across.parts:  # the dates may stand after the periods
+        times, timely = time_columns(rest, keys, across.parts)
     # A date beside whole periods, such as when a meter was installed, is not part of the time.
     if "year" in across.parts and not keys.time:
         times = [time for time in times if "year" not in time.parts]

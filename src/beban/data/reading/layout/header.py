@@ -9,13 +9,14 @@ import numpy as np
 from beban.data.names import words
 from beban.data.reading.cells.kinds import Kind, kind_of
 from beban.data.reading.cells.stamps import BUDDHIST_YEAR, parse_stamp
-from beban.data.reading.vocabulary import TIME, TIME_PARTS, UNITS, is_just
+from beban.data.reading.vocabulary import TIME, TIME_PARTS, UNITS, has, is_just
 from beban.support.errors import BebanError
 
 HEAD_ROWS, HEAD_COLUMNS = 300, 120  # the corner in which the header is looked for
 SAMPLE_ROWS = 20  # the rows of numbers that show which columns hold them
 LONGEST_YEAR_STEP = 10  # between the years of a header
 Row = list[str]
+_TIME_WORDS = TIME.union(*TIME_PARTS.values())
 
 
 class NoTable(BebanError):
@@ -156,7 +157,7 @@ class Head:
         for at, cell in enumerate(self.rows[start]):
             times = [self.kinds[row][at] == Kind.TIME or _year(self.rows[row][at]) for row in below]
             if below and all(times):
-                if is_just(cell, TIME.union(*TIME_PARTS.values())):
+                if is_just(cell, _TIME_WORDS):
                     return True
                 wordy = self.kinds[start][at] == Kind.TEXT and not re.search(r"\d", cell)
                 return not headed and (wordy or not cell)
@@ -191,7 +192,7 @@ class Head:
         """Whether the row is metadata, such as an account and a date, that begins at the margin.
 
         Above a header that names every column, it mixes dates with words, or stands under labels
-        of its own that are more or fewer than the columns.
+        of its own, which are more or fewer than the columns or do not speak of the time.
         """
         filled = [bool(cell) for cell in self.rows[row]]
         if (
@@ -202,9 +203,14 @@ class Head:
             return False
         if len(set(filter(None, self.rows[row]))) < sum(filled):
             return False
-        labelled = row > 0 and [bool(cell) for cell in self.rows[row - 1]] == filled
+        above = self.rows[row - 1] if row else []
+        labelled = [bool(cell) for cell in above] == filled and len(set(above) - {""}) == sum(
+            filled
+        )
         mixed = {Kind.TIME, Kind.TEXT} <= set(self.kinds[row][1:])
-        return mixed or (labelled and filled != [bool(name) for name in names])
+        timed = [has(cells[0], _TIME_WORDS) for cells in (*self.rows[row - 1 : row + 1], names)]
+        apart = filled != [bool(name) for name in names] or timed == [False, False, True]
+        return mixed or (labelled and apart)
 
 
 def _year(cell: str) -> int | None:
@@ -228,7 +234,8 @@ def is_years(row: Row, below: list[Row]) -> bool:
         return len(cells) > 2 and cells in (sorted(set(cells)), sorted(set(cells), reverse=True))
     if all(re.fullmatch(BUDDHIST_YEAR, cell) for _, cell in numbers):  # values may be near 2560 too
         steps = np.diff([int(cell) for cell in dict.fromkeys(cell for _, cell in numbers)])
-        return len(steps) > 1 and set(steps.tolist()) in ({1}, {-1})
+        near = any(re.fullmatch(BUDDHIST_YEAR, other[numbers[0][0]]) for other in below)
+        return len(steps) > near and set(steps.tolist()) in ({1}, {-1})
     years = [_year(cell) or 0 for _, cell in numbers]
     steps = np.diff(list(dict.fromkeys(years)))
     if (

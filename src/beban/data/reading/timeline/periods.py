@@ -21,7 +21,6 @@ IN_ORDER = 0.8  # the share of steps that go one way, in rows that are sorted by
 LATE_SHARE = 0.9  # of the midnights must follow their date's evening, for all to be 24:00
 EVENING = 20 * 3600
 MAX_OFFSET = 14 * 3600  # of any zone, ahead of UTC
-SHORTEST_MONTH = 28  # days
 
 
 class Dated(NamedTuple):
@@ -139,10 +138,13 @@ def _days_of_a_ledger(times: Times, keys: DataKeys) -> Frequency | None:
     """Dates of sales that are to be summed need not be evenly spaced, nor mostly a day apart."""
     if not (keys.gaps == "zero" or (keys.duplicates == "sum" and keys.resample)):
         return None
-    days, seconds = np.divmod(np.unique(times).astype(np.int64), DAY)
-    steps = np.diff(days)
-    if seconds.any() or not len(steps) or np.median(steps) >= SHORTEST_MONTH:
+    steps = np.diff(distinct := np.unique(times).astype(np.int64))
+    if not len(steps) or np.median(steps) >= strays.SHORTEST_MONTH:
         return None
+    if (distinct % DAY).any():  # with the time of each sale
+        coarse = keys.period("resample")
+        uneven = (steps == commonest(steps)).mean() < strays.MAX_EXTRA < steps.std() / steps.mean()
+        return DAILY if uneven and coarse and not coarse.per_day else None
     return DAILY if (steps % commonest(steps) > 0).mean() > strays.MAX_EXTRA else None
 
 
