@@ -17,7 +17,8 @@ from beban.methods.neural.deep_ensemble import examples as deep_examples
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder
 from beban.methods.neural.deep_ensemble.network import Ensemble, starting_layers
 from beban.methods.neural.deep_ensemble.objective import ExampleObjective
-from beban.nn.learners import Learner, LossModule
+from beban.nn.learners import Learner
+from beban.nn.loss_module import LossModule
 from beban.nn.trainer import TrainConfig, Trainer
 from beban.support.context import use_context
 from beban.support.logger import Logger

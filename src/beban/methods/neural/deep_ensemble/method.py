@@ -36,7 +36,8 @@ from beban.methods.neural.deep_ensemble.objective import (
     one_cycle,
 )
 from beban.methods.neural.records import checkpoint_name, curves_of
-from beban.nn.learners import Learner, LossModule
+from beban.nn.learners import Learner
+from beban.nn.loss_module import LossModule
 from beban.nn.optimizers import preload_optimizers
 from beban.nn.trainer import Steps, TrainConfig, Trainer
 from beban.support.context import run_context, use_context
