@@ -148,3 +148,19 @@ def test_a_flag_that_is_new_to_one_series_has_the_effect_that_it_has_in_the_othe
     shut[0], shut[:, -8:], shut[:, -5] = 0, 0, 1
     forecast = fit(with_shut_days(shut), "mlp", **SMALL).predict()["forecast"].to_numpy()
     np.testing.assert_allclose(forecast.reshape(3, 7), 100 - 40 * shut[:, -7:], atol=6)
+
+
+def test_the_final_fit_learns_its_validation_span_and_a_backtests_does_not():
+    shut = np.zeros((1, 407))
+    shut[0, [362, 367, 371, 372, 380, 385, 391, 402]] = 1
+    panel = with_shut_days(shut)
+    method = beban.build_method("mlp", **SMALL, **{"optimizer.lr": 0.02})
+    model = beban.fit(panel, method, calibration=False)
+    np.testing.assert_allclose(model.predict()["forecast"], 100 - 40 * shut[0, -7:], atol=10)
+    assert "on all windows" in model.describe()
+    scores = [
+        beban.backtest(panel, method.updated(keys), windows=1, calibration=False).scores["mae"]
+        for setting in ("auto", False, True)
+        for keys in [{"trainer.learn_validation": setting, "trainer.steps": 10}]
+    ]
+    assert scores[0] == scores[1] != scores[2]

@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from builders import panel_of
 from scipy import optimize, stats
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from torch import nn
 
 import beban
+from beban.cli import main
 from beban.config.configs import read_config
 from beban.data.panel import select
 from beban.nn.likelihoods import (
@@ -245,3 +248,13 @@ def test_the_quantiles_of_differences_are_not_added_up():
         model = fit(neural(loss="normal", steps=30, transform="difference"), horizon=12)
     last = model.predict().iloc[-1]
     assert last["hi_80"] - last["lo_80"] < 80  # twelve steps' own would span over 400
+
+
+def test_the_vae_of_the_manual_logs_its_terms_and_forecasts_again(run_example):
+    run_example("docs/methods/distributions.md", "vae", "model.trainer.steps=60", "task.windows=0")
+    assert "training/kl" in EventAccumulator("outputs/vae").Reload().Tags()["scalars"]
+    assert main(["forecast", "outputs/vae", "trusted=[vae]", "out=again"]) == 0
+    made, again = (pd.read_csv(f"{run}/forecast.csv") for run in ("outputs/vae", "again"))
+    pd.testing.assert_frame_equal(made, again)
+    assert made["q0.9"].equals(made["hi_80"])
+    assert made["forecast"].between(made["lo_80"], made["hi_80"]).all()

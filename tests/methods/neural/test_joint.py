@@ -1,7 +1,9 @@
 """`model.joint=true`, and the windows of the long-horizon protocol."""
 
+import json
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -155,3 +157,9 @@ def test_the_protocol_scales_by_the_training_span_and_takes_every_full_window(mo
     assert loss == pytest.approx((outputs - windows[-29:, :, 24:]).square().mean().item(), rel=1e-4)
     with pytest.raises(beban.BebanError, match="validation=90 leaves too few"):
         fit(panel_of(values), method.updated({"trainer.validation": 90}))
+
+
+def test_the_joint_network_of_the_manual(run_example, shared):
+    keys = ["model.trainer.steps=20", "data.start=2012", "task.windows=1", "keep=scores"]
+    run_example("docs/methods/neural.md", "across", *keys)
+    assert json.loads(Path("outputs/across/metrics.json").read_text())["mape"] < 30

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 # The held-out part is learned for this share of the steps so far, and at most for so many.
 LAST_SHARE, MAX_LAST_STEPS = 0.5, 300
+HELD_OUT_TIMES = 4  # as often as another, each of its windows is then drawn
 
 
 def learn_networks(method: "Neural", history: History, seed: int) -> NeuralForecaster:
@@ -139,14 +140,7 @@ def _learn_held_out(
     again = replace(
         method, trainer=method.trainer | keys, scheduler=None if follows else method.scheduler
     )
-    everything = WindowObjective(
-        history,
-        objective.windows.encoder,
-        objective.spec,
-        loss=objective.criterion,
-        outputs=objective.outputs,
-        held=torch.zeros_like(history.counts[:, None]),
-    )
+    everything = objective.with_held_out(history, HELD_OUT_TIMES)
     logger = PrefixedLogger(run_context().logger, "all_windows/")
     with use_context(logger=logger, stage="all_windows", callbacks=()):
         return train(again, networks, everything, history, seed, part=digest(method))[0]

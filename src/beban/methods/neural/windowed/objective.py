@@ -82,6 +82,24 @@ class WindowObjective(TrainObjective):
     def __len__(self) -> int:
         return len(self.starts)
 
+    def with_held_out(self, history: History, times: int) -> "WindowObjective":
+        """One that holds nothing out, and has each window so many `times` that this one lacks."""
+        whole = WindowObjective(
+            history,
+            self.windows.encoder,
+            self.spec,
+            loss=self.criterion,
+            outputs=self.outputs,
+            held=torch.zeros_like(history.counts[:, None]),
+        )
+        firsts, learned = (x.starts.view(len(x), -1)[:, 0].cpu() for x in (whole, self))
+        counts = torch.where(torch.isin(firsts, learned), 1, times)
+        examples = history.indices(torch.arange(len(whole)).repeat_interleave(counts).tolist())
+        whole.starts = whole.starts[examples]
+        if whole.example_weights is not None:
+            whole.example_weights = whole.example_weights[examples]
+        return whole
+
     def loss(self, network: nn.Module, examples: Tensor) -> Tensor | dict[str, Tensor]:
         starts, hooked = self.starts.index_select(0, examples), "training_step" in self.spec.hooks
         batch, scaled = cut_batch(self.windows, starts, with_future=hooked)
