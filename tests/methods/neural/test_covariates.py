@@ -10,6 +10,7 @@ from builders import panel_of, seasonal
 from torch import nn
 
 import beban
+from beban.config.configs import read_config
 from beban.data.frequency import DAILY
 from beban.data.panel import fingerprint, select
 
@@ -115,6 +116,26 @@ def test_they_are_scaled_across_series_and_a_saved_model_keeps_that_scaling(join
     assert handed(table().replace({"capacity": {10: 30}}))[0, 0] == 0
     with pytest.warns(beban.BebanWarning, match="never saw region=west"):
         handed(table().replace("north", "west"))
+
+
+def test_fine_tuning_on_some_of_the_series_keeps_the_columns_and_their_scaling(tmp_path):
+    source = fit(read(table()))
+    source.save(tmp_path / "model.npz")
+    source.predict()
+    expected = SEEN[-1][[2, 0]]
+    fit(read(table(), only=["C", "A"]), init_from=str(tmp_path)).predict()
+    torch.testing.assert_close(SEEN[-1], expected)
+
+
+@pytest.mark.parametrize(
+    "scheduler",
+    [{"scheduler.pct_start": 0.1}, {"scheduler": read_config("model/scheduler", "plateau")}],
+)
+def test_the_validation_span_is_learned_where_the_schedule_cannot_be_repeated(scheduler):
+    method = beban.build_method("dlinear", **{"trainer.steps": 20})
+    method = replace(method, **scheduler) if "scheduler" in scheduler else method.updated(scheduler)
+    model = beban.fit(panel_of(seasonal(120)), method, calibration=False)
+    assert "10 steps on all windows" in model.describe()
 
 
 def test_a_network_is_handed_those_that_are_chosen_or_said_to_ignore_them():

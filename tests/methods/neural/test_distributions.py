@@ -112,7 +112,8 @@ def made_by_a_function(shape):
 
 def neural(network=Constant, loss="mae", steps=120, **settings):
     keys = {"trainer.steps": steps, "optimizer.lr": 0.1, "optimizer.weight_decay": 0}
-    keys |= {"scaler": "series", "context": 4, "trainer.validation": 0} | settings
+    keys |= {"scaler": "series", "context": 4, "trainer.validation": 0}
+    keys |= {"trainer.learn_validation": False} | settings
     method = beban.build_method("neural", network={"_target_": network}, **keys)
     loss = read_config("model/loss", loss) if isinstance(loss, str) else {"_target_": loss}
     return replace(method, loss=loss)

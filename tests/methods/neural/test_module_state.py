@@ -35,7 +35,7 @@ class Plain(nn.Module):
 class RandomFeatures(Plain):
     def __init__(self, shape, kept="buffer"):
         super().__init__(shape)
-        table = torch.randn(shape.context)
+        table = torch.ones(1) if kept == "counted" else torch.randn(shape.context)
         if kept == "buffer":
             self.register_buffer("table", table, persistent=False)
         elif kept == "unseeded":
@@ -95,7 +95,7 @@ class WarmsUp(Plain):
     def forward(self, batch):
         self.calls += 1
         known = batch.known if self.asks or self.calls > 8 else None
-        return self.read(batch.target) + (0 if self.calls <= 8 else known[:, -1:, :1])
+        return self.read(batch.target) + (0 if self.calls <= 8 else known[:, -1:, 0, None])
 
 
 class Asks(WarmsUp):
@@ -142,7 +142,7 @@ def saved(model, folder):
 def test_the_network_that_forecasts_is_the_one_that_was_trained(kept, members, tmp_path):
     keys = {"members": members, "trainer.validation": 2, "trainer.validate_every": 10}
     model = fit(neural(RandomFeatures, 10, keys | {"trainer.learn_validation": False}, kept=kept))
-    validated = model.parts[0].fitted.curves()["validation_mae"].values[0, -1].item()
+    validated = model.parts[0].fitted.curves()["validation_mae_last_2"].values[0, -1].item()
     loaded = beban.load(saved(model, tmp_path), trusted=[__name__])
     tuned = neural(RandomFeatures, 0, {"members": members, "init_from": str(tmp_path)}, kept=kept)
     for each in (model, loaded, fit(tuned, seed=7)):
@@ -181,6 +181,8 @@ def test_a_network_that_reads_covariates_late_is_told_how_to_get_them():
     panel = replace(PANEL, known={"heat": seasonal(62, series=3, seed=1)})
     with pytest.warns(beban.BebanWarning, match="without heat.*`known = batch.known`"):
         fit(neural(WarmsUp), panel)
+    with pytest.raises(beban.BebanError, match=r"`known = batch\.known`\. It failed with"):
+        fit(neural(WarmsUp, settings={"calendar": False}), panel)
     assert fit(neural(Asks), panel).network.shape.known_names[0] == "heat"
 
 

@@ -1,6 +1,6 @@
 """Static covariates for a network: scaled across the series that it was fitted on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import torch
@@ -29,9 +29,18 @@ class StaticEncoder:
         scaler = Scaler(scaler.centre, spread.where(scaler.spread > 0, 0))
         return cls(names, tuple(map(history.outline.source_of, names)), values, scaler)
 
+    def for_series(self, history: History) -> Self:
+        """The same columns and scaling, for the rows of another history."""
+        zeros = history.target.new_zeros(len(history), len(self.names))
+        scaler = Scaler(self.scaler.centre.to(zeros), self.scaler.spread.to(zeros))
+        return replace(self, values=self._updated(zeros, history), scaler=scaler)
+
     def encode(self, history: History, rows: Tensor) -> Tensor:
         """[row, column]. A covariate that the history lacks keeps the value that it had."""
-        outline, values = history.outline, self.values[rows]
+        return self.scaler.apply(self._updated(self.values[rows], history)[None])[0]
+
+    def _updated(self, values: Tensor, history: History) -> Tensor:
+        outline = history.outline
         given = set(map(outline.source_of, outline.static))
         for column, (name, source) in enumerate(zip(self.names, self.sources, strict=True)):
             if name in outline.static:
@@ -45,4 +54,4 @@ class StaticEncoder:
                 f"The model never saw {listed(new)}, and cannot tell its effect. Correct it, or "
                 "run the model again."
             )
-        return self.scaler.apply(values[None])[0]
+        return values

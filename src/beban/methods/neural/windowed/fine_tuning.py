@@ -8,6 +8,7 @@ from typing import Any, Self
 from torch import Tensor, nn
 
 from beban.config.targets import Factory
+from beban.core.features.static import StaticEncoder
 from beban.core.features.windows import WindowEncoder
 from beban.core.history import History
 from beban.core.transform import Transform
@@ -72,6 +73,13 @@ class SourceRun:
                 f"another's: {listed(moved)}. Give a series the name that it had there."
             )
         return indices, count
+
+    def static_for(self, history: History, names: tuple[str, ...]) -> StaticEncoder | None:
+        """The source's columns and scaling for these series, if the static covariates are its."""
+        static = self.forecaster.encoder.static
+        if static is None or set(static.sources) != set(map(history.outline.source_of, names)):
+            return None
+        return static.for_series(history)
 
     def start(
         self, spec: NetworkSpec, networks: Sequence[nn.Module], strict: bool

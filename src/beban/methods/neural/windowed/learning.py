@@ -1,42 +1,35 @@
 """One fit of `model=neural`, from a history to a forecaster."""
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import torch
 from torch import nn
 
-from beban.config.keys import digest
+from beban.core.features.static import StaticEncoder
 from beban.core.features.windows import Covariates, WindowEncoder
 from beban.core.history import History
-from beban.core.method import Curve
 from beban.methods.neural.windowed.attributes import differences
 from beban.methods.neural.windowed.batches import trial_batch
 from beban.methods.neural.windowed.fine_tuning import SourceRun
 from beban.methods.neural.windowed.forecaster import NeuralForecaster
-from beban.methods.neural.windowed.groups import optimization_of
+from beban.methods.neural.windowed.held_out import further_steps, learn_held_out
 from beban.methods.neural.windowed.network import CPU, NetworkSpec, TensorArguments
 from beban.methods.neural.windowed.objective import WindowObjective
 from beban.methods.neural.windowed.probing import windows_at_once
 from beban.methods.neural.windowed.spans import held_out_periods
 from beban.methods.neural.windowed.training import train
-from beban.nn.learners import State
+from beban.nn.loss_module import LossModule
 from beban.nn.minibatches import FULL_BATCH_PART
 from beban.nn.seeding import member_seed, seeded
-from beban.support.context import run_context, use_context
+from beban.support.context import run_context
 from beban.support.errors import BebanError, listed, warn
-from beban.support.logger import PrefixedLogger
 from beban.support.markdown import escaped
 from beban.support.tensors import nan_range
 from beban.support.user_code import named_modules
 
 if TYPE_CHECKING:
     from beban.methods.neural.windowed.method import Neural
-
-# The held-out part is learned for this share of the steps so far, and at most for so many.
-LAST_SHARE, MAX_LAST_STEPS = 0.5, 300
-HELD_OUT_TIMES = 4  # as often as another, each of its windows is then drawn
 
 
 def learn_networks(method: "Neural", history: History, seed: int) -> NeuralForecaster:
@@ -47,7 +40,10 @@ def learn_networks(method: "Neural", history: History, seed: int) -> NeuralForec
         trusted = [*named_modules([method.network, method.loss]), *run_context().trusted]
         source = SourceRun.open(method.init_from, trusted, history)
         indices, series = source.indices_for(history.names, method.joint)
-    objective = _objective(method, history, read, indices, series)
+    static = source.static_for(history, read.static) if source else None
+    if static:
+        given, read = given._replace(static=static.names), read._replace(static=static.names)
+    objective = _objective(method, history, read, static, indices, series)
     spec, encoder = objective.spec, objective.windows.encoder
     objective.fields_read = set() if read != given else None
     _warn_of_constants(history, read)
@@ -59,13 +55,18 @@ def learn_networks(method: "Neural", history: History, seed: int) -> NeuralForec
         source.warn_of_changes(spec, encoder, history)
     if config.graph:
         _log_graph(spec, seeds[0])
-    method = _mappable(method, networks)
-    trained, report, curves = train(method, networks, objective, history, seed)
+    method = _mappable(method, networks, objective, seeds[0])
+    try:
+        trained, report, curves = train(method, networks, objective, history, seed)
+    except (IndexError, RuntimeError) as error:
+        if late := _read_late(objective, given, read):  # the likely cause
+            raise BebanError(" ".join([*late, f"It failed with: {error}"])) from error
+        raise
     kept = [member for member, each in enumerate(trained) if each is not None]
     networks, seeds = [networks[x] for x in kept], [seeds[x] for x in kept]
     weights = [each for each in trained if each is not None]
-    if networks and (steps := _last_steps(method, objective, curves)):
-        further = _learn_held_out(method, networks, objective, history, seed, steps)
+    if networks and (steps := further_steps(method, objective, curves)):
+        further = learn_held_out(method, networks, objective, history, seed, steps)
         weights = [new or old for new, old in zip(further, weights, strict=True)]
         report += f" It then trained for {steps:,} steps on all windows, the held-out ones too."
 
@@ -86,7 +87,12 @@ def learn_networks(method: "Neural", history: History, seed: int) -> NeuralForec
 
 
 def _objective(
-    method: "Neural", history: History, covariates: Covariates, indices: list[int], series: int
+    method: "Neural",
+    history: History,
+    covariates: Covariates,
+    static: StaticEncoder | None,
+    indices: list[int],
+    series: int,
 ) -> WindowObjective:
     outline, config = history.outline, method.train_config
     spec, least = method.spec(outline, covariates, series), method.least_context(outline)
@@ -95,11 +101,13 @@ def _objective(
         history,
         context=spec.shape.context,
         scaler=method.window_scaler(outline),
-        covariates=covariates,
+        covariates=covariates._replace(static=()) if static else covariates,
         calendar=method.calendar,
         least=least,
         held_out=held,
     )
+    if static:
+        encoder = replace(encoder, static=static)
     if indices != list(range(len(history))):
         encoder = replace(encoder, indices=history.indices(indices))
     objective = WindowObjective(
@@ -117,39 +125,20 @@ def _objective(
     return objective
 
 
-def _last_steps(method: "Neural", objective: WindowObjective, curves: dict[str, Curve]) -> int:
-    """How long the validation span is to be learned, once it has chosen the weights."""
-    wanted = method.train_config.learn_validation
-    wanted = run_context().stage == "final" if wanted == "auto" else wanted
-    if not (wanted and objective.validates and "loss" in curves):
-        return 0
-    return min(MAX_LAST_STEPS, math.ceil(LAST_SHARE * int(curves["loss"].steps[-1])))
-
-
-def _learn_held_out(
-    method: "Neural",
-    networks: list[nn.Module],
-    objective: WindowObjective,
-    history: History,
-    seed: int,
-    steps: int,
-) -> tuple[State | None, ...]:
-    """A short second training on every window, with a new optimizer and the schedule again."""
-    keys = {"steps": steps, "epochs": None, "schedule_every": "step", "validation": 0}
-    follows = optimization_of(method.optimizer, method.scheduler, steps).needs_validation
-    again = replace(
-        method, trainer=method.trainer | keys, scheduler=None if follows else method.scheduler
-    )
-    everything = objective.with_held_out(history, HELD_OUT_TIMES)
-    logger = PrefixedLogger(run_context().logger, "all_windows/")
-    with use_context(logger=logger, stage="all_windows", callbacks=()):
-        return train(again, networks, everything, history, seed, part=digest(method))[0]
-
-
-def _mappable(method: "Neural", networks: list[nn.Module]) -> "Neural":
+def _mappable(
+    method: "Neural", networks: list[nn.Module], objective: WindowObjective, seed: int
+) -> "Neural":
     """`vmap` gives each member its own parameters and buffers, but the first one's attributes."""
-    buffers = {name for name, _ in networks[0].named_buffers()}
-    own = {x.lstrip(".") for each in networks[1:] for x in differences(each, networks[0])} - buffers
+    if len(networks) == 1 or not method.train_config.vmap:
+        return method
+    device, first = objective.starts.device, networks[0]
+    trial = LossModule(objective.spec.build(seed, device), objective).to(device)
+    with seeded(seed, device), torch.enable_grad():
+        trial(objective.starts.new_zeros(3))  # which shows those that change in training
+    own = {
+        x.lstrip(".") for each in (trial.network, *networks[1:]) for x in differences(each, first)
+    }
+    own -= {name for name, _ in first.named_buffers()}
     if own and method.train_config.vmap is True:
         raise BebanError(
             f"model.trainer.vmap=true cannot be met: each member has its own "
@@ -179,6 +168,16 @@ def _warn_of_constants(history: History, read: Covariates) -> None:
         )
 
 
+def _read_late(objective: WindowObjective, given: Covariates, read: Covariates) -> list[str]:
+    return [
+        f"{objective.spec.factory.name} read batch.{kind} in training but not in its first calls, "
+        f"so it was built without {listed(names)}. To get them, read it in every call, even "
+        f"before it is used: begin forward with `{kind} = batch.{kind}`."
+        for kind, names, kept in zip(given._fields, given, read, strict=True)
+        if names != kept and kind in (objective.fields_read or ())
+    ]
+
+
 def _notes(
     objective: WindowObjective, given: Covariates, read: Covariates, own_bands: bool
 ) -> list[str]:
@@ -188,14 +187,9 @@ def _notes(
         notes.append(f"Covariates: {listed(used, 20)}.")
     if ignored := [name for name in sum(given, ()) if name not in used]:
         notes.append(f"The network ignores the covariates {listed(ignored, 20)}.")
-    for kind in sorted((objective.fields_read or set()) & set(given._fields)):
-        if lost := [name for name in getattr(given, kind) if name not in used]:
-            notes.append(
-                f"{spec.factory.name} read batch.{kind} in training but not in its first calls, so "
-                f"it was built without {listed(lost)}. To get them, read it in every call, even "
-                f"before it is used: begin forward with `{kind} = batch.{kind}`."
-            )
-            warn(notes[-1])
+    for late in _read_late(objective, given, read):
+        notes.append(late)
+        warn(late)
     if "training_step" in spec.hooks:
         notes.append("Its own training_step gave the loss.")
     if own_bands:

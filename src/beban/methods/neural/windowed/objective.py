@@ -103,14 +103,13 @@ class WindowObjective(TrainObjective):
     def loss(self, network: nn.Module, examples: Tensor) -> Tensor | dict[str, Tensor]:
         starts, hooked = self.starts.index_select(0, examples), "training_step" in self.spec.hooks
         batch, scaled = cut_batch(self.windows, starts, with_future=hooked)
-        loss: Tensor | dict[str, Tensor]
-        if hooked:
-            loss = self.spec.training_step(network, batch)
-        else:
-            loss = self._loss(self.spec.forward(network, batch), scaled, starts)
-        if self.fields_read is not None:
-            self.fields_read.update(batch.fields_read)
-        return loss
+        try:
+            if hooked:
+                return self.spec.training_step(network, batch)
+            return self._loss(self.spec.forward(network, batch), scaled, starts)
+        finally:
+            if self.fields_read is not None:
+                self.fields_read.update(batch.fields_read)
 
     def validate(self, network: nn.Module) -> tuple[Tensor, Tensor]:
         """Of `forward`, which is never handed the future."""
