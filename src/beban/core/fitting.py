@@ -180,7 +180,7 @@ class Fitted(Forecaster):
         fit, repaired = self, self.repair.apply(given, rows)
         history, disturbances = repaired.history, self.repair.disturbances
         self._warn_if_extrapolating(replace(history, known=given.known), rows)
-        if disturbances and (plain := disturbances.without_holidays(history, rows)):
+        if disturbances and (plain := disturbances.as_inputs(history, rows)):
             # One that learns as it forecasts does so first, with the holidays left in.
             fit, history = self._cached(self._own(history), rows)[0], plain
         return fit, replace(repaired, history=self._own(history))

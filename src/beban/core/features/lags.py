@@ -162,7 +162,10 @@ def chosen_covariates(
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The known and the past covariates that `model.covariates` selects."""
     if choice == "all":
-        return outline.known, outline.past
+        # A year's counts of days barely differ, and its few values would fit them to noise.
+        annual = outline.frequency.months >= 12 and outline.calendar_version > 1
+        known = (name for name in outline.known if not (annual and name in outline.calendar))
+        return tuple(known), outline.past
     columns = (*outline.known, *outline.past)
     present = {_plain(name): name for name in (*columns, *outline.categories)}
     for name in choice:

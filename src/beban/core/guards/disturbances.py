@@ -21,24 +21,34 @@ from beban.support.arrays import Values
 
 SEASONS = 3  # that give the usual value
 LEVEL_BLOCKS = 7  # that give the latest level
-SIZE_BLOCKS = 4  # that give a step's size, which later values then leave alone
+SIZE_DAYS = 4  # that give a step's size, which later days then leave alone
+RETURN_BLOCKS = 4  # the most that the end of a gradual dip may add to it
 MIN_BLOCKS = 1.5  # a shorter dip is a holiday, which models learn
 MAX_DIP_WEEKS = 3  # a longer dip is two steps, so that its values are still learned from
+STEP_BLOCKS = 3  # after which a change is taken to last, as a long weekend does not
+UNIT = 20  # a factor that is a change of unit from its second value on
 GROSS = math.log(4)  # a departure that counts however brief it is
+# A smaller departure counts once it has stayed so many blocks, flat within a share of its size.
+STEADY_BLOCKS, FLAT = 5, 0.3
+STEADY_SHARE, MIN_STEADY = 0.4, math.log(1.1)  # of the threshold; and at least
 ZERO = -30.0  # the log that stands for zero, of values in units of their usual size
 
 
 class Disturbance(NamedTuple):
     start: int
-    stop: int  # a step's is the length of the series
+    stop: int  # the length of the series, unless it has ended
     ended: bool
+    is_step: bool  # whether it has lasted long enough to be taken for a new level
     factor: float  # of the values to the usual ones; 0 in an outage
     usual: Values  # [stop - start], what the values would have been
 
-    @property
-    def is_step(self) -> bool:
-        """Whether the series is at a new level. One value may as well be a spike."""
-        return not self.ended and self.factor > 0 and self.stop - self.start > 1
+
+class Departures(NamedTuple):
+    """Each is [..., block]."""
+
+    size: Values
+    level: Values  # that it is measured from
+    gross: NDArray[np.bool_]  # whether one of its values departs grossly
 
 
 @dataclass(frozen=True)
@@ -48,13 +58,15 @@ class Detector:
     block: int
     season: int
     longest_dip: int
-    brief: bool = False  # whether a dip of a day counts too
+    sizing: int  # the first values of a step, which give its size
+    fine: bool = False  # whether a dip of a day counts too, and a small but clean step
 
     @classmethod
     def of(cls, frequency: Frequency) -> "Detector":
-        season = frequency.season
-        longest = MAX_DIP_WEEKS * season if frequency.per_day else max(2, season) + 1
-        return cls(max(1, frequency.per_day), season, longest)
+        day, season = frequency.per_day, frequency.season
+        if day:
+            return cls(day, season, MAX_DIP_WEEKS * season, sizing=SIZE_DAYS * day)
+        return cls(1, season, max(2, season) + 1, sizing=season)
 
     def blocks(self, values: Values) -> Values:
         """The mean of the given values in each block."""
@@ -71,23 +83,43 @@ class Detector:
         a, b, c = (padded[..., n * self.season :][..., : values.shape[-1]] for n in (2, 1, 0))
         return np.fmax(np.fmin(a, b), np.fmin(np.fmax(a, b), c))
 
-    def departures(self, values: Values) -> tuple[Values, Values, NDArray[np.bool_]]:
-        """For each block: its departure, the level before it, and whether a value is gross."""
+    def departures(self, values: Values) -> Departures:
         logs = _logs(values)
         usual = self.usual(logs)
         ratios = np.where(usual > ZERO, logs - usual, np.nan)  # a usual zero tells nothing
         by_block = self.blocks(ratios)
         level = _trailing_median(by_block)
         apart = np.abs(ratios.reshape(*level.shape, self.block) - level[..., None])
-        return by_block - level, level, np.asarray((apart > GROSS).any(axis=-1))
+        return Departures(by_block - level, level, np.asarray((apart > GROSS).any(axis=-1)))
 
-    def onsets(self, values: Values, threshold: Values | float) -> NDArray[np.bool_]:
-        """The blocks in which a disturbance may begin."""
-        departures, _, gross = self.departures(values)
+    def onsets(self, values: Values, threshold: Values | float) -> Values:
+        """For each block in which a disturbance may begin, the threshold that it passed; else 0."""
+        departures, level, gross = self.departures(values)
         beyond = np.sign(departures) * (np.abs(departures) > threshold)
+        if self.fine:
+            lower = np.maximum(STEADY_SHARE * threshold, MIN_STEADY)
+            steady = self._steady(departures + level, level, np.abs(departures) > lower)
+            return np.where(steady, lower, np.where(np.abs(beyond) == 1, threshold, 0))
         lasts = np.zeros_like(gross)
         lasts[..., :-1] = beyond[..., 1:] == beyond[..., :-1]
-        return (np.abs(beyond) == 1) & (gross | lasts | self.brief)
+        return np.where((np.abs(beyond) == 1) & (gross | lasts), threshold, 0)
+
+    def _steady(self, ratios: Values, level: Values, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The blocks that begin a clean step between two flat stretches, as weather seldom does."""
+        *rows, blocks = np.nonzero(among)
+        padded = np.pad(
+            ratios, [(0, 0)] * len(rows) + [(STEADY_BLOCKS + 1,) * 2], constant_values=np.nan
+        )
+        near = sliding_window_view(padded, 2 * STEADY_BLOCKS + 3, axis=-1)[*rows, blocks]
+        near = near - level[among][:, None]
+        partial = self.block > 1  # a step may begin within a block, or late in the one before
+        before = near[:, 1 - partial :][:, :STEADY_BLOCKS]
+        after = near[:, STEADY_BLOCKS + 1 + partial :][:, :STEADY_BLOCKS]
+        size = np.sort(after)[:, STEADY_BLOCKS // 2, None]
+        scatter = np.abs(np.concatenate([before, after - size], axis=1))
+        steady = np.zeros_like(among)
+        steady[among] = (scatter < FLAT * np.abs(size)).all(axis=1)
+        return steady
 
     def disturbances(self, values: Values, threshold: float) -> Iterator[Disturbance]:
         """Those of one series, in order. Each is measured with the earlier ones undone."""
@@ -95,16 +127,16 @@ class Detector:
         reach = -(-SEASONS * self.season // self.block) + LEVEL_BLOCKS + 1  # of a departure
         first = 0
         while onsets[first:].any():
-            onset = first + int(onsets[first:].argmax())
+            onset = first + int(np.flatnonzero(onsets[first:])[0])
             first = onset + 1
-            if not (found := self._measured(values, onset, threshold, reach)):
+            if not (found := self._measured(values, onset, onsets[onset], reach)):
                 continue
             yield found
             undo(values, found)
-            changed = found.start if found.is_step else found.stop
-            since, until = max(0, onset - reach), changed // self.block + reach + SIZE_BLOCKS
-            again = self.onsets(values[since * self.block : (until + 1) * self.block], threshold)
-            onsets[onset:until] = again[onset - since : until - since]
+            changed = (found.start if found.is_step else found.stop) // self.block
+            since, until = max(0, onset - reach - STEADY_BLOCKS), changed + reach
+            near = values[since * self.block : (until + STEADY_BLOCKS + 1) * self.block]
+            onsets[onset:until] = self.onsets(near, threshold)[onset - since : until - since]
 
     def _measured(
         self, values: Values, onset: int, threshold: float, reach: int
@@ -129,25 +161,27 @@ class Detector:
         stop = start + int(votes.argmax())
         ended = bool(votes.max() - votes[-1] > threshold * block / 4)
         stop = stop if ended else len(depths)
-        shortest = 1 if peak > GROSS or self.brief else MIN_BLOCKS * block
+        shortest = 1 if peak > GROSS or self.fine else MIN_BLOCKS * block
         if stop - start < shortest:
             return None
-        if np.isnan(sizes := depths[start:stop][: SIZE_BLOCKS * min(block, self.season)]).all():
+        if np.isnan(sizes := depths[start:stop][: self.sizing]).all():
             return None
         size = sign * float(np.nanmedian(sizes))
         if abs(size) < threshold:
             return None
-        for _ in range(SIZE_BLOCKS):  # the rest of a gradual return
+        for _ in range(RETURN_BLOCKS):
             rest = depths[stop : stop + block]
             stop += block * bool(len(rest) == block and np.nan_to_num(rest).mean() > threshold)
         factor = 0.0 if size < ZERO / 2 else math.exp(size)
-        return Disturbance(first + start, first + stop, ended, factor, usual[start:stop])
+        young = min(2 if abs(size) > math.log(UNIT) else STEP_BLOCKS * block, self.season)
+        is_step = not ended and factor > 0 and stop - start >= young
+        return Disturbance(first + start, first + stop, ended, is_step, factor, usual[start:stop])
 
 
 def undo(values: Values, disturbance: Disturbance) -> None:
     """Take it out of one series, in place."""
-    start, stop, _, factor, usual = disturbance
-    if disturbance.is_step:
+    start, stop, _, is_step, factor, usual = disturbance
+    if is_step:
         values[start:] /= factor
     else:
         values[start:stop] = np.where(np.isnan(usual), values[start:stop], usual)

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from beban.core.features.shutdowns import Shutdowns
-from beban.core.guards.disturbances import GROSS, SEASONS, Detector, Disturbance, undo
+from beban.core.guards.disturbances import GROSS, SEASONS, UNIT, Detector, Disturbance, undo
 from beban.core.history import History, Indices, Outline
 from beban.core.method import Method
 from beban.support.arrays import Values
@@ -28,7 +28,7 @@ THRESHOLD, MIN_THRESHOLD = 5.0, math.log(1.15)
 MIN_DEPARTURES = 12  # with fewer to go by, only gross ones count
 OUTAGE = 0.1  # of the usual load, at most
 UNUSUAL = 2.5  # times its mean departure, at which a covariate explains a disturbance
-UNIT = 20  # a factor that nothing explains
+HABIT, MIN_HABIT = 0.05, 4  # the share of blocks, and the number, at which departures are ordinary
 REFERENCE_WEEKS, REFERENCE_YEARS = 8, 4  # that are read before a method's own values
 
 
@@ -84,11 +84,9 @@ class Disturbances:
         detector = Detector.of(history.outline.frequency)
         values = _in_blocks(history.target, detector)
         size = _latest_size(values, detector)
-        departures = np.abs(detector.departures(values / size)[0])
-        enough = np.isfinite(departures).sum(axis=1, keepdims=True) >= MIN_DEPARTURES
-        usual = _quantile(departures, 0.75)
-        least = -math.log(OUTAGE) / detector.block if outages_only else 0
-        threshold = np.where(enough, THRESHOLD * usual, GROSS).clip(max(least, MIN_THRESHOLD))
+        threshold = _threshold(detector.departures(values / size).size)
+        if outages_only:
+            threshold = threshold.clip(-math.log(OUTAGE) / detector.block)
         moves = np.nan_to_num(_covariate_moves(history, known, detector)).mean(axis=2)
         fitted = cls(outages_only, known, size, threshold, moves)
         found = [""] * len(history)
@@ -103,45 +101,48 @@ class Disturbances:
         for row, values, disturbances in self._found(history, learned):
             if target is history.target:
                 target, observed = target.clone(), observed.clone()
-            padding, levels, lasting = len(values) - history.length, [1.0], 0
+            padding, levels = len(values) - history.length, [1.0]
             for each in disturbances:
                 undo(values, each)
-                if not each.is_step:
-                    observed[row, each.start - padding : each.stop - padding] = False
-                    # An outage is taken to be half over.
-                    lasting = 0 if each.ended else each.stop - each.start - 1
-                else:
+                if each.is_step:
                     levels.append(levels[-1] * each.factor)
-            # Of the levels that the series has had, a method is shown that of its fit.
-            apart = np.log(levels) + np.log(
-                _latest_size(values[None], detector) / self.size[learned[row]]
-            )
-            shown = levels[int(np.abs(apart).argmin())]
+                    continue
+                observed[row, each.start - padding : each.stop - padding] = False
+                if not each.ended:  # it is taken to be half over
+                    factors[row, : each.stop - each.start - 1] = each.factor
+            # Of the levels that the series has had, a method is shown the nearest to its fit's.
+            now = _latest_size(values[None], detector)[0] / self.size[learned[row]]
+            shown = levels[int(np.abs(np.log(now * levels)).argmin())]
             target[row] = target.new_tensor(shown * values[padding:])
-            factors[row] = levels[-1] / shown
-            factors[row, :lasting] = 0
+            factors[row] *= levels[-1] / shown
         return Repaired(replace(history, target=target, observed=observed), factors)
 
-    def without_holidays(self, history: History, rows: Tensor) -> History | None:
-        """A repaired history, less the recent dips that it has kept; None if there are none.
+    def as_inputs(self, history: History, rows: Tensor) -> History | None:
+        """A repaired history, less the holidays and small steps of its last weeks; None if none.
 
-        Holidays stay in what is learned from. But the days after one are better forecast as if it
-        had not been, since few examples show how to take a deep dip out of the inputs.
+        Those stay in what is learned from. But the days after one are better forecast without it,
+        since few examples show how to take a deep dip out of the inputs.
         """
         frequency, learned = history.outline.frequency, rows.cpu().numpy()
         if not frequency.per_day or (self.outages_only and not self.known):
             return None
         detector = Detector.of(frequency)
         recent, plain = history.tail(REFERENCE_WEEKS * frequency.season), None
-        for row, values, disturbances in self._found(recent, learned, holidays=True):
+        for row, values, disturbances in self._found(recent, learned, fine=True):
+            if plain is None:
+                copied = ("target", "observed", "known")
+                plain = replace(history, **{x: getattr(history, x).clone() for x in copied})
+            since, level = history.length - len(values), 1.0
             for each in disturbances:
-                if plain is None:
-                    copied = ("target", "observed", "known")
-                    plain = replace(history, **{x: getattr(history, x).clone() for x in copied})
-                undo(values, each)
-                since = history.length - len(values)
                 span = slice(since + each.start, since + each.stop)
-                plain.target[row, span] = plain.target.new_tensor(values[each.start : each.stop])
+                if each.is_step:
+                    plain.target[row, : span.start] *= each.factor
+                    level *= each.factor
+                    continue
+                usual = np.where(
+                    np.isnan(each.usual), values[each.start : each.stop], level * each.usual
+                )
+                plain.target[row, span] = plain.target.new_tensor(usual)
                 plain.observed[row, span] = False
                 for name in self._causes(each, recent, row, learned):
                     column = plain.known[row, :, history.outline.known.index(name)]
@@ -149,20 +150,27 @@ class Disturbances:
                     column[span] = column.new_tensor(usual)
         return plain
 
-    def _found(self, history: History, learned: Indices, holidays: bool = False) -> Iterator[Found]:
-        """The disturbances that nothing explains; or with `holidays`, every dip that has ended."""
-        detector = replace(Detector.of(history.outline.frequency), brief=holidays)
+    def _found(self, history: History, learned: Indices, fine: bool = False) -> Iterator[Found]:
+        """The disturbances that nothing explains. With `fine`, every dip that has ended too."""
+        detector = replace(Detector.of(history.outline.frequency), fine=fine)
         for part in chunks(len(history), history.length, SMALL):
             values, size = _in_blocks(history.target[part], detector), self.size[learned[part]]
             threshold = self.threshold[learned[part]]
             onsets = detector.onsets((values / size).astype(np.float32), threshold)
             for place in np.flatnonzero(onsets.any(axis=1)).tolist():
                 row, scale, chosen = part.start + place, float(size[place, 0]), []
-                for each in detector.disturbances(values[place] / scale, threshold[place, 0]):
-                    wanted = not self.outages_only or each.factor <= OUTAGE * each.ended
-                    if wanted and (
-                        each.ended if holidays else not self._causes(each, history, row, learned)
-                    ):
+                found = list(detector.disturbances(values[place] / scale, threshold[place, 0]))
+                for each in found:
+                    if self.outages_only and each.factor > OUTAGE * each.ended:
+                        wanted = False
+                    elif fine and each.ended:
+                        wanted = True
+                    else:
+                        wanted = not (
+                            _recurs(each, found, history)
+                            or self._causes(each, history, row, learned)
+                        )
+                    if wanted:
                         chosen.append(each._replace(usual=scale * each.usual))
                     elif each.is_step:  # it stays in the series
                         scale *= each.factor
@@ -227,6 +235,31 @@ def _in_blocks(values: Tensor, detector: Detector) -> Values:
     """[..., time] on the host, with NaN before it up to whole blocks."""
     gap = -values.shape[-1] % detector.block
     return torch.nn.functional.pad(values, (gap, 0), value=torch.nan).cpu().numpy().astype(float)
+
+
+def _threshold(departures: Values) -> Values:
+    """[row, 1]. It is infinite for a series that departs all the time, as intermittent sales do."""
+    sizes, count = np.abs(departures), np.isfinite(departures).sum(axis=1, keepdims=True)
+    usual = np.maximum(THRESHOLD * _quantile(sizes, 0.75), MIN_THRESHOLD)
+    threshold = np.where(count >= MIN_DEPARTURES, usual, GROSS)
+    beyond = sizes > np.maximum(threshold, GROSS)
+    runs = (beyond[:, 1:] & ~beyond[:, :-1]).sum(axis=1, keepdims=True)
+    return np.where(runs > np.maximum(MIN_HABIT, HABIT * count), np.inf, threshold)
+
+
+def _recurs(found: Disturbance, others: list[Disturbance], history: History) -> bool:
+    """Whether another dip fell on its dates in the year before or after, as Christmas does."""
+    frequency = history.outline.frequency
+    if found.is_step or not frequency.per_day:
+        return False
+    year = 365.25 / 7 * frequency.season
+    margin = frequency.per_day / 2
+    return any(
+        other.start + moved < found.stop + margin and found.start < other.stop + moved + margin
+        for other in others
+        for moved in (-year, year)
+        if not other.is_step
+    )
 
 
 def _quantile(values: Values, share: float) -> Values:

@@ -19,6 +19,9 @@ _OUTLINE = ("frequency", "steps", "known", "past", "calendar", "quantiles", "cat
 def former_name(method: Method, seed: int, history: History, part: tuple[Any, ...]) -> str:
     keys = {key: value for key, value in method.to_keys().items() if key in _KEYS.split()}
     keys["trainer"] = {key: x for key, x in keys["trainer"].items() if key in _KEYS.split()}
+    # Only deep_ensemble had `shutdowns`, and the digest read its keys in this order.
+    moved = {key: keys.pop(key, None) for key in ("shutdowns", "validation_curve", "trainer")}
+    keys |= {"trainer": moved["trainer"]} if "network" in keys else moved
     if "network" in keys:
         name = str(keys["network"]["_target_"]).rpartition(".")[0]
         module = None if name.startswith("beban.") else sys.modules.get(name)

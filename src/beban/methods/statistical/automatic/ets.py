@@ -25,6 +25,7 @@ from beban.support.errors import warn
 
 LONGEST_ETS = 12  # season that auto_ets leaves to its own seasonal states
 SEASONS_AVERAGED = 4
+MAX_FALL = 4  # the factor below its lowest value at which a multiplicative form is chosen anew
 SMOOTHING = ("alpha", "beta", "gamma", "phi")
 
 
@@ -67,7 +68,9 @@ class AutoEts(StatsMethod):
         fit = library().AutoETS(season_length=season).fit(values).model_
         names = [*SMOOTHING, *(f"state{place}" for place in range(len(fit["par"]) - 4))]
         parameters = finite_values(dict(zip(names, fit["par"], strict=True)))
-        return EtsEstimate(parameters, str(fit["components"]), int(fit["m"]))
+        return EtsEstimate(
+            parameters, str(fit["components"]), int(fit["m"]), lowest=float(values.min())
+        )
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,7 @@ class EtsEstimate(Estimate):
     season: int
     taken_out: int = 0  # the length of a season that is subtracted first
     seasons: int = 0  # of which the mean is subtracted
+    lowest: float = 0.0  # of the values that it was estimated on
 
     @property
     def seasonal(self) -> bool:
@@ -90,9 +94,15 @@ class EtsEstimate(Estimate):
 
     def forecast(self, series: Values, steps: int) -> Values:
         if not (lag := self.taken_out):
-            return super().forecast(series, steps)
+            return self._smoothed(series, steps)
         usual = _usual(series, lag, self.seasons, steps)
-        return usual[len(series) :] + super().forecast((series - usual[:-steps])[lag:], steps)
+        return usual[len(series) :] + self._smoothed((series - usual[:-steps])[lag:], steps)
+
+    def _smoothed(self, series: Values, steps: int) -> Values:
+        # A multiplicative form divides by its states, which values near zero wreck for good.
+        if "M" in self.components and series.min() <= self.lowest / MAX_FALL:
+            return library().AutoETS(season_length=self.season).forecast(series, steps)["mean"]
+        return super().forecast(series, steps)
 
     def model(self) -> Any:
         smoothing = [self.parameters.get(name, np.nan) for name in SMOOTHING]

@@ -27,6 +27,7 @@ GROWTH, GROWTH_DOUBT = 0.003, 0.007  # a year's, before any value is seen
 OWN_GROWTH = 0.45  # the share of the series' median growth that is added to that doubt
 LEAP_DAY, WORKDAYS = 0.7, 0.09  # the usual effect of a longer February, and of more weekdays
 COVARIATE_EFFECT = 0.7  # of its usual change from a season before, in the target's usual changes
+VALUES_PER_COUNT = 4  # quarters that it takes to learn the effect of one of the calendar's counts
 
 
 def season_of(frequency: Frequency) -> int:
@@ -51,7 +52,11 @@ class Structural(RepairedMethod):
     def learn(self, history: History, seed: int) -> Forecaster:
         scaled = ScaledTarget.of(history)
         summary = torch.cat([scaled.growth, scaled.change], dim=1)
-        return StructuralForecaster(self.needs(history.outline).known, self.shocks, summary)
+        outline = history.outline
+        sparse = self.covariates == "all" and outline.frequency.months > 1
+        enough = outline.frequency.season + VALUES_PER_COUNT * len(outline.calendar)
+        known = self.needs(outline).known
+        return StructuralForecaster(known, self.shocks, summary, calendar_from=sparse * enough)
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ class StructuralForecaster(Forecaster):
     known: tuple[str, ...]
     shocks: int
     summary: Tensor  # [row, growth and change], at the end of the training data
+    calendar_from: int = 0  # the values that a row needs before the calendar's counts are read
 
     def predict(self, history: History, rows: Tensor) -> Tensor:
         parts = chunks(
@@ -91,6 +97,9 @@ class StructuralForecaster(Forecaster):
             columns += [trust * leap / 3, trust * workdays / 20]
         covariates = _standardised(history.known_columns(self.known), scaled.values, season)
         covariates = covariates * (COVARIATE_EFFECT * change[..., None])
+        counts = history.indices([name in history.outline.calendar for name in self.known]) > 0
+        too_few = history.counts[:, None, None] < self.calendar_from
+        covariates = covariates.masked_fill(counts & too_few, 0)
         regressors = torch.cat([torch.stack(columns, dim=2), covariates], dim=2)
         data = Observations(scaled.values - prior[:, :length], change, regressors)
         return scaled.restore(prior[:, length:] + posterior_mean(data, season, self.shocks))
