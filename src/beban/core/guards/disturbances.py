@@ -59,13 +59,14 @@ class Detector:
     season: int
     longest_dip: int
     sizing: int  # the first values of a step, which give its size
+    weekly: bool = False  # whether the season is a week, over which there is no growth to speak of
     fine: bool = False  # whether a dip of a day counts too, and a small but clean step
 
     @classmethod
     def of(cls, frequency: Frequency) -> "Detector":
         day, season = frequency.per_day, frequency.season
         if day:
-            return cls(day, season, MAX_DIP_WEEKS * season, sizing=SIZE_DAYS * day)
+            return cls(day, season, MAX_DIP_WEEKS * season, sizing=SIZE_DAYS * day, weekly=True)
         return cls(1, season, max(2, season) + 1, sizing=season)
 
     def blocks(self, values: Values) -> Values:
@@ -168,6 +169,11 @@ class Detector:
             return None
         size = sign * float(np.nanmedian(sizes))
         if abs(size) < threshold:
+            return None
+        # The end of a heat wave is abrupt too, but leads back to values of the weeks before it.
+        seen = np.resize(np.fmax.reduce(sign * _logs(before).reshape(SEASONS, -1)), len(depths))
+        beyond = (sign * _logs(values[first:]) - seen)[start:stop][: self.sizing]
+        if self.weekly and abs(size) < GROSS and np.median(beyond) < threshold / 2:
             return None
         for _ in range(RETURN_BLOCKS):
             rest = depths[stop : stop + block]

@@ -26,6 +26,7 @@ DisturbanceKinds = Literal["all", "outages", "none"]
 # A disturbance departs by so many times the upper quartile of a series' departures, and by 15%.
 THRESHOLD, MIN_THRESHOLD = 5.0, math.log(1.15)
 MIN_DEPARTURES = 12  # with fewer to go by, only gross ones count
+DEEP = 1.5  # times the threshold. Models take a shallower holiday out of their inputs themselves
 OUTAGE = 0.1  # of the usual load, at most
 UNUSUAL = 2.5  # times its mean departure, at which a covariate explains a disturbance
 HABIT, MIN_HABIT = 0.05, 4  # the share of blocks, and the number, at which departures are ordinary
@@ -161,21 +162,30 @@ class Disturbances:
                 row, scale, chosen = part.start + place, float(size[place, 0]), []
                 found = list(detector.disturbances(values[place] / scale, threshold[place, 0]))
                 for each in found:
-                    if self.outages_only and each.factor > OUTAGE * each.ended:
-                        wanted = False
-                    elif fine and each.ended:
-                        wanted = True
-                    else:
-                        wanted = not (
-                            _recurs(each, found, history)
-                            or self._causes(each, history, row, learned)
-                        )
-                    if wanted:
+                    if self._wanted(each, found, history, row, learned, fine):
                         chosen.append(each._replace(usual=scale * each.usual))
                     elif each.is_step:  # it stays in the series
                         scale *= each.factor
                 if chosen:
                     yield row, values[place].copy(), chosen
+
+    def _wanted(
+        self,
+        one: Disturbance,
+        found: list[Disturbance],
+        history: History,
+        row: int,
+        learned: Indices,
+        fine: bool,
+    ) -> bool:
+        if self.outages_only and one.factor > OUTAGE * one.ended:
+            return False
+        if fine and not one.is_step:
+            if one.factor and abs(math.log(one.factor)) < DEEP * self.threshold[learned[row], 0]:
+                return False
+            if one.ended:
+                return True
+        return not (_recurs(one, found, history) or self._causes(one, history, row, learned))
 
     def _causes(
         self, found: Disturbance, history: History, row: int, learned: Indices
