@@ -126,11 +126,15 @@ class Detector:
         """Those of one series, in order. Each is measured with the earlier ones undone."""
         values, onsets = values.copy(), self.onsets(values, threshold)
         reach = -(-SEASONS * self.season // self.block) + LEVEL_BLOCKS + 1  # of a departure
-        first = 0
+        first, unfilled = 0, values.copy()
         while onsets[first:].any():
             onset = first + int(np.flatnonzero(onsets[first:])[0])
             first = onset + 1
             if not (found := self._measured(values, onset, onsets[onset], reach)):
+                continue
+            if found.is_step:
+                undo(unfilled, found)
+            elif self._is_pattern(found, unfilled):
                 continue
             yield found
             undo(values, found)
@@ -138,6 +142,17 @@ class Detector:
             since, until = max(0, onset - reach - STEADY_BLOCKS), changed + reach
             near = values[since * self.block : (until + STEADY_BLOCKS + 1) * self.block]
             onsets[onset:until] = self.onsets(near, threshold)[onset - since : until - since]
+
+    def _is_pattern(self, found: Disturbance, unfilled: Values) -> bool:
+        """Whether it may be the series' habit: a new closing day, or what a first season lacked."""
+        since = found.start - SEASONS * self.season
+        if since < 0:
+            return found.ended and found.factor > 0
+        span = slice(found.start, min(found.stop, found.start + self.season))
+        given, length = _logs(unfilled[span]), span.stop - span.start
+        habit = _logs(self.usual(unfilled[since : span.stop])[-length:])
+        nearer = np.abs(given - habit) < np.abs(given - _logs(found.usual[:length])) / 2
+        return bool(nearer.mean() > 0.5)
 
     def _measured(
         self, values: Values, onset: int, threshold: float, reach: int

@@ -178,14 +178,17 @@ class Disturbances:
         learned: Indices,
         fine: bool,
     ) -> bool:
-        if self.outages_only and one.factor > OUTAGE * one.ended:
+        detector = Detector.of(history.outline.frequency)
+        if (self.outages_only and one.factor > OUTAGE * one.ended) or _repeats(
+            one, found, detector
+        ):
             return False
         if fine and not one.is_step:
             if one.factor and abs(math.log(one.factor)) < DEEP * self.threshold[learned[row], 0]:
                 return False
             if one.ended:
                 return True
-        return not (_recurs(one, found, history) or self._causes(one, history, row, learned))
+        return not (_is_yearly(one, found, detector) or self._causes(one, history, row, learned))
 
     def _causes(
         self, found: Disturbance, history: History, row: int, learned: Indices
@@ -257,16 +260,23 @@ def _threshold(departures: Values) -> Values:
     return np.where(runs > np.maximum(MIN_HABIT, HABIT * count), np.inf, threshold)
 
 
-def _recurs(found: Disturbance, others: list[Disturbance], history: History) -> bool:
-    """Whether another dip fell on its dates in the year before or after, as Christmas does."""
-    frequency = history.outline.frequency
-    if found.is_step or not frequency.per_day:
-        return False
-    year = 365.25 / 7 * frequency.season
-    margin = frequency.per_day / 2
-    return any(
-        other.start + moved < found.stop + margin and found.start < other.stop + moved + margin
-        for other in others
+def _repeats(one: Disturbance, found: list[Disturbance], detector: Detector) -> bool:
+    """Whether another has its times in the season before or after, as a new closing day has."""
+    slack = detector.block // 6
+    return not one.is_step and any(
+        abs(abs(other.start - one.start) - detector.season) <= slack
+        and (abs(abs(other.stop - one.stop) - detector.season) <= slack or one.ended != other.ended)
+        for other in found
+        if not other.is_step
+    )
+
+
+def _is_yearly(one: Disturbance, found: list[Disturbance], detector: Detector) -> bool:
+    """Whether another fell on its dates in the year before or after, as Christmas does."""
+    year, slack = 365.25 / 7 * detector.season, detector.block / 2
+    return (detector.weekly and not one.is_step) and any(
+        other.start + moved < one.stop + slack and one.start < other.stop + moved + slack
+        for other in found
         for moved in (-year, year)
         if not other.is_step
     )
