@@ -1,6 +1,6 @@
 """Errors after a disturbance, as multiples of seasonal naive's. docs/disturbances.md has the table.
 
-python scripts/benchmark_disturbances.py --models auto adaptive --seed 1
+python scripts/benchmark_disturbances.py --members 4
 """
 
 import argparse
@@ -8,6 +8,8 @@ import sys
 import warnings
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -17,10 +19,10 @@ from disturbances import KINDS, disturbed, longest
 import beban
 from beban.core.method import Method
 from beban.data.panel import Panel, select, spans
+from beban.support.context import use_context
 
 # For each frequency: the periods that a series has before its disturbance, and keys of its data.
 FREQUENCIES: dict[str, tuple[int, dict[str, Any]]] = {
-    "half-hourly": (48 * 7 * 10, {"known": ["temperature"]}),
     "hourly": (24 * 7 * 17, {"known": ["temperature"]}),
     "daily": (500, {"known": [], "resample": "daily"}),
     "weekly": (170, {"known": [], "resample": "weekly"}),
@@ -28,7 +30,6 @@ FREQUENCIES: dict[str, tuple[int, dict[str, Any]]] = {
 }
 # Data sets with their last dates. The thresholds were chosen on those of DEVELOPMENT alone.
 PUBLISHED = {
-    "half-hourly": {"victoria": None},
     "hourly": {"gefcom2014": None, "postcovid": "2019-12-31"},
     "daily": {"ercot": None, "gefcom2014": None, "postcovid": "2019-12-31"},
     "weekly": {"gefcom2014": None},
@@ -111,19 +112,24 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", default=["auto", "adaptive"])
     parser.add_argument("--frequencies", nargs="+", default=list(FREQUENCIES), choices=FREQUENCIES)
     parser.add_argument("--kinds", nargs="+", default=KINDS, choices=KINDS)
-    parser.add_argument("--series", type=int, default=12)
+    parser.add_argument("--series", type=int, default=12, help="a third as many hourly ones")
+    parser.add_argument("--members", type=int, default=16, help="of auto's networks")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--development", action="store_true", help="use the other data sets")
     options = parser.parse_args()
     sources, rows = DEVELOPMENT if options.development else PUBLISHED, []
     for frequency in (each for each in options.frequencies if each in sources):
-        calm = calm_panel(frequency, sources[frequency], options.series, options.seed)
+        count = max(1, options.series // (3 if frequency == "hourly" else 1))
+        calm = calm_panel(frequency, sources[frequency], count, options.seed)
         for model, kind, inside in product(options.models, options.kinds, (True, False)):
-            own, naive = errors_after(calm, kind, model, inside, options.seed)
+            method = beban.build_method(
+                model, **{"members": options.members} if model == "auto" else {}
+            )
+            own, naive = errors_after(calm, kind, method, inside, options.seed)
             first, second = own.mean(axis=0) / naive.mean(axis=0)
             worst = (own / naive)[:, 0].max()
             rows.append(
-                (frequency, model, kind, "before" * inside or "after", first, second, worst)
+                (frequency, model, kind, "inside" if inside else "after", first, second, worst)
             )
             print(*rows[-1][:4], f"{first:.2f} {second:.2f} {worst:.2f}", file=sys.stderr)
     spans = ["first season", "second season", "worst series in the first"]
@@ -134,4 +140,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Most kinds share the fit from before the disturbance, which is then made once.
+    with TemporaryDirectory() as folder, use_context(checkpoints=Path(folder)):
+        main()

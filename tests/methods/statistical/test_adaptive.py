@@ -147,3 +147,17 @@ def test_a_holiday_that_recurs_is_read_from_the_load():
         errors[holidays] = np.abs(model.predict()["forecast"] - values[-4:]).max()
         assert ("recur in the load: 17 Aug." in model.describe()) == holidays
     assert errors[True] < 6 < 20 < errors[False]
+
+
+def test_the_users_own_holidays_count_beside_the_calendars():
+    times = pd.date_range("2021-01-04", "2023-08-20")
+    own = np.random.default_rng(1).random(len(times)) < 0.03
+    own[-7:] = np.arange(7) == 1
+    blank = panel_of(np.ones(len(times)), DAILY, start=times[0], holidays="ID")
+    off = own | (blank.to_frame()["holiday"] > 0).to_numpy()  # with Independence Day, 17 August
+    true = np.where(off, 260.0, 400)
+    values = true * (1 + 0.01 * np.random.default_rng(2).standard_normal(len(times)))
+    panel = panel_of(values[:-7], DAILY, times[0], known={"holiday": own}, holidays="ID")
+    model = beban.fit(panel, "adaptive", calibration=False)
+    np.testing.assert_allclose(model.predict()["forecast"], true[-7:], rtol=0.08)
+    assert off[-7:].sum() == 2 and "Heating and cooling" not in model.describe()

@@ -9,7 +9,7 @@ import beban
 from beban.core.fitting import fit_trials
 from beban.core.history import History
 from beban.core.method import Trial
-from beban.data.frequency import HOURLY, Frequency
+from beban.data.frequency import DAILY, HOURLY, Frequency
 from beban.storage import archive
 
 models = pytest.importorskip("statsforecast.models")
@@ -103,3 +103,15 @@ def test_a_season_that_auto_ets_drops_is_named(monkeypatch):
     with pytest.warns(beban.BebanWarning, match="no seasonal form for s0, which repeats every 4"):
         fit("auto_ets", SERIES["seasonal"])
     fit("auto_ets", SERIES["drifting"])
+
+
+@pytest.mark.parametrize("idle", [0, 0.01])
+def test_a_multiplicative_form_is_not_carried_over_an_outage(idle):
+    time = np.arange(140)
+    values = (300 - 1.5 * time) * np.where(time % 7 > 4, 0.4, 1)
+    values *= 1 + 0.04 * np.random.default_rng(0).standard_normal(140)
+    model = beban.fit(panel_of(values[:98], DAILY), "auto_ets", calibration=False)
+    assert "ETS(M" in model.describe()
+    later = values[:133] * np.where((time[:133] >= 100) & (time[:133] < 107), idle, 1)
+    errors = model.predict(panel_of(later, DAILY))["forecast"] / values[133:] - 1
+    assert errors.abs().mean() < 0.3

@@ -5,7 +5,7 @@ import torch
 from builders import panel_of, seasonal
 
 import beban
-from beban.data.frequency import ANNUAL
+from beban.data.frequency import ANNUAL, Frequency
 from beban.methods.statistical.structural import process
 
 
@@ -71,3 +71,15 @@ def test_a_known_covariate_moves_the_forecast():
     heat = np.random.default_rng(1).standard_normal(108)
     values = seasonal(108, noise=0.005)[0] * (1 + 0.05 * heat)
     np.testing.assert_allclose(forecast(values[:96], {"heat": heat}), values[96:], rtol=0.03)
+
+
+@pytest.mark.parametrize(("name", "months"), [("structural", 12), ("ols", 12), ("structural", 3)])
+def test_a_few_years_or_quarters_are_not_fitted_to_the_calendars_counts(name, months):
+    values = 900 * 1.04 ** np.arange(9) * (1 + 0.005 * np.random.default_rng(3).normal(size=9))
+    plain, with_calendar = (
+        beban.fit(
+            panel_of(values, Frequency(months=months), "2015", holidays=each), name, horizon=2
+        )
+        for each in (None, "ID")
+    )
+    np.testing.assert_allclose(with_calendar.predict()["forecast"], plain.predict()["forecast"])
