@@ -1,4 +1,6 @@
 import io
+import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,8 +11,9 @@ from matplotlib.text import Text
 
 from beban.plotting import plots
 from beban.plotting.charts import Band, Chart, Mark, Trace
-from beban.plotting.style import ShownFigure
+from beban.plotting.style import ShownFigure, label_dates
 from beban.plotting.text import CachedText
+from beban.plotting.ticks import tick_labels
 
 STEPS = np.arange(1, 41)
 DAYS = np.datetime64("2024-12-10") + STEPS
@@ -125,3 +128,19 @@ def test_ticks_are_in_the_charts_language_and_have_no_exponent(language, values,
     ).axes
     assert month in [each.get_text() for each in axes.get_xticklabels()]
     assert tick in [each.get_text() for each in axes.get_yticklabels()]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_narrow_panel_has_a_few_dates_for_any_span():
+    axes = Figure().subplots()
+    label_dates(axes, most=3)
+    for days in np.geomspace(0.1, 20_000, 80):
+        axes.set_xlim(18_000.3, 18_000.3 + days)
+        assert 1 <= len(tick_labels(axes.xaxis)) <= 4
+
+
+def test_lines_for_publication_differ_in_grey():
+    files = plots.figure_files([replace(LEARNING, marks=())], publication=True)
+    assert files["learning.pdf"].startswith(b"%PDF")
+    dashes = re.findall(rb"stroke-dasharray: ([^;]*)", files["learning.svg"])
+    assert len(set(dashes)) == 2

@@ -50,12 +50,18 @@ _STYLE: dict = {
 class _SpacedDates(AutoDateLocator):
     """Days are counted anew in each month, which can put the 31st right before the 1st."""
 
+    def __init__(self, most: int) -> None:
+        # Asked for fewer, matplotlib finds no interval for some spans, and warns.
+        super().__init__(minticks=2, maxticks=max(6, most))
+        self._most = most
+
     def __call__(self) -> Sequence[float]:
         ticks = np.asarray(super().__call__())
         if len(ticks) < 3:
             return list(ticks)
         gaps = np.diff(ticks, append=np.inf)
-        return list(ticks[gaps > 0.75 * np.median(gaps[:-1])])
+        ticks = ticks[gaps > 0.75 * np.median(gaps[:-1])]
+        return list(ticks[:: 2 if self._most < 6 and len(ticks) > self._most + 1 else 1])
 
 
 @contextmanager
@@ -86,7 +92,7 @@ def colours_of(names: Iterable[str]) -> dict[str, str]:
 
 def label_dates(axes: Axes, most: int = 8) -> None:
     """Each tick has its year: matplotlib's one label at the end misleads across a new year."""
-    locator = _SpacedDates(minticks=2, maxticks=most)
+    locator = _SpacedDates(most)
     year, month, day, time = "%Y", "%b %Y", "%d %b %y", "%H:%M"
     formats, at_starts = [year, month, day, time, time, time], [year, month, day, day, time, time]
     axes.xaxis.set_major_locator(locator)

@@ -16,6 +16,7 @@ from beban.report.comparison.settings import text_of
 from beban.runs.job import Job
 
 Cells = dict[str, str | float]
+_KINDS: dict[object, str] = {int: "number", float: "number", bool: "flag"}
 
 
 def run_columns(job: Job, metrics: Mapping[str, Any]) -> Cells:
@@ -41,7 +42,7 @@ def model_columns(method: Method, changes: Mapping[str, Any] = {}) -> Cells:
         if kinds.get(key) == "mixed":
             cells[column] = _text(value)
             cells |= {f"{column} (number)": value} if is_number else {}
-        elif is_number:
+        elif isinstance(value, int | float):
             cells[column] = value
         elif kinds.get(key) != "number" and (key in kinds or value not in (None, "auto")):
             cells[column] = _text(value)
@@ -55,7 +56,7 @@ def _text(value: Any) -> str:
 
 
 def _annotated(settings: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Each key whose type is declared, and whether that is `number`, `text` or `mixed`."""
+    """Each key whose type is declared, and whether that is `number`, `flag`, `text` or `mixed`."""
     hints = {}
     with suppress(NameError, TypeError):
         hints = get_type_hints(type(settings))
@@ -71,4 +72,4 @@ def _kinds(hint: Any) -> set[str]:
         return set().union(*map(_kinds, get_args(hint)))
     if get_origin(hint) is Literal:
         return set().union(*(_kinds(type(each)) for each in get_args(hint)))
-    return set() if hint is Any else {"number" if hint in (int, float) else "text"}
+    return set() if hint is Any else {_KINDS.get(hint, "text")}

@@ -49,7 +49,7 @@ def log_result(
     scalars, row = _final_scalars(outcome, metrics), ""
     # TensorBoard finds no scores for the very folder that --logdir names, as a single run's may.
     if not is_sweep(folder.path.parent):
-        row = str(folder.path.absolute())
+        row = f"{folder.path.name} in {folder.path.absolute().parent}"
         TensorBoardLogger(folder.file(SCORES_RUN)).result(settings, scalars, row)
     logger.result(settings, scalars, row)
     logger.finish()
