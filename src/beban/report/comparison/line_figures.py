@@ -185,7 +185,7 @@ def _grid(panels: int, width: float | None) -> tuple[Figure, list[Axes], float]:
     width = width or (COLUMN if panels <= 3 else PAGE)
     columns = max(1, min(panels, int(width / 2.3)))
     columns = math.ceil(panels / (rows := math.ceil(panels / columns)))
-    size = width, rows * min(3.0, max(1.55, 0.4 * width / columns))
+    size = width, 0.3 + rows * min(3.0, max(1.5, 0.4 * width / columns))
     figure = ShownFigure(figsize=size, dpi=PRINT_DPI, layout="constrained")
     grid = [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
     return figure, grid, width / columns
