@@ -31,8 +31,9 @@ def data(tmp_path, monkeypatch):
 
 def test_a_run_and_a_later_forecast_write_dates_numbers_and_text(capsys):
     assert main(["run", "model=drift", *DATA, "excel=true", "out=run"]) == 0
+    assert main(["forecast", "run", "excel=true", "out=later"]) == 0
     expected = pd.read_csv("run/forecast.csv")
-    for folder in ("run",):
+    for folder in ("later", "run"):
         book = openpyxl.load_workbook(f"{folder}/results.xlsx")
         header, *rows = book.worksheets[0].rows
         assert [cell.value for cell in header] == list(expected.columns)
@@ -42,6 +43,9 @@ def test_a_run_and_a_later_forecast_write_dates_numbers_and_text(capsys):
     scores = pd.read_excel("run/results.xlsx", "scores").set_index("model")
     mape = json.loads(Path("run/metrics.json").read_text())["mape"]
     assert scores.loc["drift", "mape"] == pytest.approx(mape)
+    Path("later/forecast.csv").unlink()
+    assert main(["forecast", "run", "excel=true", "out=later"]) == 1
+    assert "holds a results.xlsx already" in capsys.readouterr().err
 
 
 def test_a_papers_tables_are_sheets_with_its_headings():

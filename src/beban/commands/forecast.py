@@ -9,11 +9,16 @@ from beban.core.history import Outline
 from beban.data.loading import panel_from_config
 from beban.forecasting.newer_reading import read_on_clock
 from beban.model import load
+from beban.report.workbook import WORKBOOK_FILE, write_workbook
+from beban.runs.excel import forecast_sheets, note_sheets
 from beban.runs.folder import is_finished, new_folder, read_metrics, read_run_config
 from beban.runs.hydra.compose import composed
+from beban.runs.output import Output
 from beban.runs.timed_csv import write_timed_csv
 from beban.support.console import print_notes
 from beban.support.errors import BebanError, collected_warnings
+
+_KEYS = ("data", "out", "excel", "device")
 
 
 def forecast_command(arguments: Sequence[str]) -> None:
@@ -27,9 +32,9 @@ def forecast_from(run: Path, overrides: Sequence[str]) -> None:
     trusted = [name for each in overrides if _key(each) == "trusted" for name in _names(each)]
     overrides = [override for override in overrides if _key(override) != "trusted"]
     keys = [_key(override) for override in overrides]
-    if fixed := [key for key in keys if key.split(".")[0] not in ("data", "out", "device")]:
+    if fixed := [key for key in keys if key.split(".")[0] not in _KEYS]:
         raise BebanError(
-            f"beban forecast takes data.*, out, device and trusted; {fixed[0]} was fixed by "
+            f"beban forecast takes data.*, out, excel, device and trusted; {fixed[0]} was fixed by "
             "the run. Use beban run to change it."
         )
     if not (is_finished(record := read_metrics(run)) and record):
@@ -48,8 +53,10 @@ def forecast_from(run: Path, overrides: Sequence[str]) -> None:
     print_notes(on_loading)
     model = replace(model, target_name=model.target_name or record["target"])
     out = Path(config["out"]) if config["out"] else None
-    if out and (out / "forecast.csv").exists():
-        raise BebanError(f"{out} holds a forecast.csv already. Choose another out.")
+    excel = Output.of(config).excel
+    for name in ["forecast.csv"] + [WORKBOOK_FILE] * excel:
+        if out and (out / name).exists():
+            raise BebanError(f"{out} holds a {name} already. Choose another out.")
     panel, data = None, dict[str, Any]()
     if any(key.split(".")[0] == "data" for key in keys):
         given = {key[5:].split(".")[0] for key in keys if key.startswith("data.")}
@@ -61,8 +68,12 @@ def forecast_from(run: Path, overrides: Sequence[str]) -> None:
     out = out or new_folder(f"forecast_{model.name}")
     out.mkdir(parents=True, exist_ok=True)
     write_timed_csv(out / "forecast.csv", forecast, model.outline.frequency)
-    print_notes([*(panel.notes if panel else ()), *warned])
-    first, last = model.outline.frequency.labels([forecast["time"].min(), forecast["time"].max()])
+    notes, frequency = [*(panel.notes if panel else ()), *warned], model.outline.frequency
+    if excel:
+        sheets = forecast_sheets(forecast, frequency, str(model.target_name))
+        write_workbook(out / WORKBOOK_FILE, [*sheets, *note_sheets(notes, frequency)])
+    print_notes(notes)
+    first, last = frequency.labels([forecast["time"].min(), forecast["time"].max()])
     print(f"{model.name} forecast {first} to {last}: {out / 'forecast.csv'}")
 
 
