@@ -23,7 +23,7 @@ Forecast electricity load, sales and energy demand.
                                     sweep the models over a suite's tasks, and compare them
   beban compare DIR... [metric=NAME] ['rows=[A,B]'] [reference=A] [out=DIR]
                                     a leaderboard and a report from the runs under DIR
-  beban forecast RUN_DIR [data.path=FILE] ['trusted=[MODULE]'] [out=DIR]
+  beban forecast RUN_DIR [data.path=FILE] ['trusted=[MODULE]'] [excel=true] [out=DIR]
                                     forecast from a saved model, without training
   beban inspect [KEY=VALUE ...]     say how the data is read; out=DIR writes data.csv
   beban list                        models and their parts, data sets, experiments and suites

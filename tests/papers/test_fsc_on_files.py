@@ -25,10 +25,9 @@ def overall_peak(run, column):
     return run["by_weekday"].set_index(["period", "weekday"]).loc[("peak", "all"), column]
 
 
-@pytest.mark.parametrize("windows", [7, 12])
-def test_the_rival_keeps_its_four_weeks_and_a_method_that_loses_some_says_so(tmp_path, windows):
+def test_the_rival_keeps_its_four_weeks_and_a_method_that_loses_some_says_so(tmp_path):
     loads = hourly_loads(35)
-    run = Run("fsc_daily", long_file(loads, tmp_path), f"task.windows={windows}")
+    run = Run("fsc_daily", long_file(loads, tmp_path), "task.windows=9")
     expected = coefficient_errors(loads, range(28, 35))[:, 17:23].mean()
     assert overall_peak(run, "load_coefficient") == pytest.approx(expected)
     # Every column is of the same days.

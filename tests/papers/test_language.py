@@ -1,6 +1,7 @@
 """language=id, and the tables as a reader sees them."""
 
 import ast
+import calendar
 import re
 from pathlib import Path
 from string import Formatter
@@ -64,3 +65,12 @@ def test_indonesian_changes_what_is_read_and_no_csv_file(tmp_path, charts):
     (chart,) = charts
     assert (chart.x_label, chart.y_label, chart.language) == ("waktu", "Beban (kWh)", "id")
     assert (chart.traces[0].label, chart.traces[0].colour_of) == ("aktual", "actual")
+
+
+def test_a_title_names_the_quantity_of_a_table_that_has_no_heading_for_it(tmp_path, charts):
+    loads = 500 + 20 * np.random.default_rng(0).standard_normal((3, 12))
+    rows = [f"{2020 + at}," + ",".join(f"{x:.1f}" for x in row) for at, row in enumerate(loads)]
+    head = ["Beban Rayon (Kota) (MWh) per bulan", "Tahun," + ",".join(calendar.month_abbr[1:])]
+    (file := tmp_path / "in.csv").write_text("\n".join([*head, *rows]))
+    assert "Forecast (MWh)" in Run("cheng_monthly", file).text("paper_ahead.tex")
+    assert charts[0].y_label == "Beban Rayon (Kota) (MWh)"

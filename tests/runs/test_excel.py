@@ -15,6 +15,8 @@ from beban.cli import main
 from beban.data.frequency import ANNUAL
 from beban.report import workbook
 from beban.report.workbook import TableSheet, write_workbook
+from beban.runs.hydra.compose import composed
+from beban.runs.identity import identity
 
 DATA = ["data=file", "data.path=in.csv", "data.series=unit"]
 NAMES = ["=1+1", "http://example.org"]
@@ -71,19 +73,17 @@ def test_what_excel_cannot_hold(monkeypatch):
     assert list(book.worksheets[0].values)[1:] == rows
 
 
-@pytest.mark.parametrize(
-    ("job", "steps"),
-    [
-        (["model=drift"], [("excel=true", False), ("excel=false", True), ("language=id", True)]),
-        (["experiment=cheng_monthly"], [("language=id", False), ("language=en", True)]),
-    ],
-)
-def test_a_repeated_sweep_redoes_only_a_job_that_lacks_what_is_asked(job, steps, capsys):
-    sweep = ["run", "-m", *job, *DATA, "out=sweep"]
+def test_a_repeated_sweep_redoes_only_a_job_that_lacks_its_workbook(capsys):
+    sweep = ["run", "-m", "model=drift", *DATA, "out=sweep"]
+    assert main(sweep) == main([*sweep, "excel=true"]) == 0
+    assert "finished already" not in capsys.readouterr().out
     assert main(sweep) == 0
-    for key, skipped in steps:
-        capsys.readouterr()
-        assert main([*sweep, key]) == 0
-        printed = capsys.readouterr()
-        assert ("finished already" in printed.out) == skipped
-        assert "earlier beban" not in printed.err
+    printed = capsys.readouterr()
+    assert "finished already" in printed.out and "earlier beban" not in printed.err
+    assert len(list(Path("sweep").glob("*/results.xlsx"))) == 1
+
+
+def test_only_an_experiment_is_another_job_in_another_language():
+    for job, same in (("model=drift", True), ("experiment=cheng_monthly", False)):
+        english, other = (identity(composed([job, f"language={x}"]), "") for x in ("en", "id"))
+        assert (english == other) == same

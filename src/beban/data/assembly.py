@@ -122,6 +122,7 @@ def _placed(records: Records, keys: DataKeys, last_row: np.datetime64, notes: li
         past={name: covariate(name)[:, :length] for name in keys.names("past")},
         holidays=keys.holidays,
         target_name=records.target_name,
+        title=records.title,
         categories=dict(records.categories),
         stamps=records.stamps,
     )

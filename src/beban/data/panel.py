@@ -45,6 +45,7 @@ class Panel:
     clock: Clock | None = field(default=None, repr=False)  # None where the source did not say
     read_with: dict[str, Any] | None = field(default=None, repr=False)  # the `data.*` keys given
     static: dict[str, NDArray] = field(default_factory=dict, repr=False)  # [series] numbers or text
+    title: str = field(default="", repr=False)  # above the table, if it gives a unit: `Load (MW)`
 
     @property
     def times(self) -> Times:

@@ -33,6 +33,7 @@ class Records:
     skipped: Times = field(default_factory=lambda: np.array([], "datetime64[s]"))  # by the clocks
     stamps: Literal["start", "end"] = "start"  # of their periods, as the source wrote the times
     clock: Clock | None = None
+    title: str = ""
 
     def take(self, kept: Mask) -> Self:
         if kept.all():

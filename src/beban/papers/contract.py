@@ -50,7 +50,7 @@ class Study:
 
     def quantity(self, usual: str) -> str:
         """The file's name for the target, or else the paper's `usual` one."""
-        return usual if self.panel.target_name in UNNAMED else self.panel.target_name
+        return quantity_name(self.panel) or usual
 
     def chart_title(self, series: str, title: str) -> str:
         alone = len(self.panel.names) == 1
@@ -99,6 +99,11 @@ class Paper(Settings, ABC):
 
     @abstractmethod
     def report(self, study: Study) -> PaperReport: ...
+
+
+def quantity_name(panel: Panel) -> str:
+    """The target's heading, or else the title above its table; empty if the file has neither."""
+    return panel.title if panel.target_name in UNNAMED else panel.target_name
 
 
 def unless_monthly(panel: Panel) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from beban.data.panel import Panel
-from beban.papers.contract import UNNAMED, PaperReport, PaperTable
+from beban.papers.contract import PaperReport, PaperTable, quantity_name
 from beban.papers.headings import HEADINGS, MEASURED, WORDS
 from beban.papers.language import MISSING, Language
 from beban.plotting.charts import Chart, Trace
@@ -40,8 +40,8 @@ class Presenter:
         columns = {name: self._column(str(name), column) for name, column in frame.items()}
         headings = [self._heading(table, str(name), column) for name, column in frame.items()]
         title, say = self.language.say(table.title), self.language.say
-        if self.panel.target_name not in UNNAMED:
-            title = f"{title}: {self.panel.target_name}"
+        if quantity := quantity_name(self.panel):
+            title = f"{title}: {quantity}"
         notes = [say(each) for each in (table.legend, *self.report.departures, *table.departures)]
         notes = list(dict.fromkeys(filter(None, notes)))
         return ShownTable(table.name, title, headings, pd.DataFrame(columns), notes)
@@ -86,7 +86,7 @@ class Presenter:
 
     def _heading(self, table: PaperTable, name: str, column: pd.Series) -> str:
         heading = self.language.say(table.headings.get(name) or HEADINGS.get(name, name))
-        unit = re.search(r"\s(\([^()]+\)|\[[^][]+\])$", self.panel.target_name)
+        unit = re.search(r"\s(\([^()]+\)|\[[^][]+\])$", quantity_name(self.panel))
         measured = name in MEASURED and column.dtype.kind == "f"
         return f"{heading} {unit[1]}" if unit and measured else heading
 

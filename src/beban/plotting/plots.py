@@ -38,7 +38,7 @@ from beban.plotting.style import (
     styled,
 )
 from beban.plotting.ticks import draw_ticks, draw_title, tick_labels
-from beban.plotting.wording import word_ticks
+from beban.plotting.wording import MIN_WORDED, word_ticks
 from beban.support.files import safe_name
 from beban.support.text import shortened
 
@@ -262,7 +262,8 @@ def _scale(axes: Axes, chart: Chart, ticks: int) -> None:
         axes.xaxis.set_major_formatter(FixedFormatter([shortened(n, 30) for n in names[::every]]))
         axes.set_xlim(-0.5, len(names) - 0.5)
     elif _is_time(x):
-        label_dates(axes, ticks)
+        worded = max(map(abs, axes.get_ylim())) >= MIN_WORDED  # such ticks narrow the panel
+        label_dates(axes, ticks - 2 * worded)
     elif chart.log_x:
         axes.set_xscale("log")
         label_logarithms(axes.xaxis, *axes.get_xlim())

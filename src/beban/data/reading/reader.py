@@ -129,6 +129,7 @@ def _records(entries: Entries, keys: DataKeys, decisions: Decisions) -> Records:
     records = Records(
         names=tuple(entries.names),
         target_name=entries.target_name,
+        title=entries.title,
         frequency=timeline.frequency,
         series=dated.series,
         times=timeline.starts,

@@ -126,6 +126,7 @@ def _joined(sheets: dict[str, Entries], apart: bool) -> Entries:
     return Entries(
         names=names,
         target_name=parts[0].target_name,
+        title=parts[0].title,
         series=np.concatenate(
             [np.array([places[same[name]] for name in part.names])[part.series] for part in parts]
         ),

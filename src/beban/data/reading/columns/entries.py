@@ -1,7 +1,7 @@
 """One table as a long list of entries, each with its series, its time's parts and its values."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.formats.grid import Grid
 from beban.data.reading.layout.detection import Layout, find_layout
 from beban.data.reading.layout.table import find_table
+from beban.data.reading.layout.titles import title_with_unit
 from beban.data.records import Indices, Mask
 from beban.support.arrays import Values
 from beban.support.errors import listed
@@ -36,6 +37,7 @@ class Entries:
     categories: dict[str, tuple[str, ...]]
     filled: Mask
     headings: str  # the columns' names, which may say where the data is from
+    title: str = ""
 
 
 TableReader = Callable[[Grid, DataKeys, Decisions], Entries]
@@ -45,11 +47,13 @@ def table_entries(grid: Grid, keys: DataKeys, decisions: Decisions) -> Entries:
     own = tuple(column.text(0) for column in grid.columns[:4]) == FRAME_COLUMNS
     if own:
         keys = _as_beban_writes(keys)
-    layout = with_numbered_series(find_layout(find_table(grid, keys), keys, decisions), keys)
+    table = find_table(grid, keys)
+    layout = with_numbered_series(find_layout(table, keys, decisions), keys)
     targets, covariates = choose_targets(layout, keys, decisions)
     series = _series(layout, targets, own, keys, decisions)
     observed = named_choice(layout, "observed", "target") if own else None
-    return layout_entries(layout, targets, covariates, series, grid, keys, decisions, observed)
+    entries = layout_entries(layout, targets, covariates, series, grid, keys, decisions, observed)
+    return replace(entries, title=title_with_unit(table))
 
 
 def layout_entries(

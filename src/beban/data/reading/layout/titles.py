@@ -1,5 +1,7 @@
 """The parts of a time that rows leave out: from titles, captions and the sheet's name."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from beban.data.reading.decisions import Decisions, Rule
 from beban.data.reading.layout.header import NoTable
 from beban.data.reading.layout.table import Table
 from beban.data.reading.layout.time_cells import PARTS
-from beban.data.reading.vocabulary import has
+from beban.data.reading.vocabulary import UNITS, has
 from beban.data.records import Mask
 from beban.support.errors import BebanError
 
@@ -146,3 +148,12 @@ def _title_period(lines: list[str], lacking: list[str]) -> Stamp:
     if "day" not in lacking:
         stamps.sort(key=lambda stamp: "day" not in stamp)
     return {part: value for stamp in stamps for part, value in stamp.items()}
+
+
+def title_with_unit(table: Table) -> str:
+    """The nearest title that has a unit in brackets, up to that unit; empty if none has."""
+    for title in reversed(table.titles):
+        for found in re.finditer(r"(?<=\S)\s*(\([^()]+\))", title):
+            if has(found[1], UNITS):
+                return f"{title[: found.start()]} {found[1]}"
+    return ""
