@@ -17,6 +17,7 @@ from beban.methods.neural.deep_ensemble import examples as deep_examples
 from beban.methods.neural.deep_ensemble.features import FeatureEncoder
 from beban.methods.neural.deep_ensemble.network import Ensemble, starting_layers
 from beban.methods.neural.deep_ensemble.objective import ExampleObjective
+from beban.methods.neural.format_2 import former_name
 from beban.nn.learners import Learner
 from beban.nn.loss_module import LossModule
 from beban.nn.trainer import TrainConfig, Trainer
@@ -294,3 +295,17 @@ def test_the_validation_curve_changes_no_forecast_and_starts_at_the_baseline():
     np.testing.assert_array_equal(watched.forecast, beban.backtest(panel, small(), **task).forecast)
     baseline = mape(panel_of(panel.target[:, :96]), small(iterations=0), **task)
     assert watched.curves["validation_mape"].values[0, 0] == pytest.approx(baseline, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["deep_ensemble", "auto"])
+def test_a_training_of_format_2_keeps_the_name_of_its_checkpoint(name, monkeypatch):
+    names = []
+    monkeypatch.setattr(
+        "beban.methods.neural.deep_ensemble.method.checkpoint_name",
+        lambda method, seed, history, *part: (
+            names.append(former_name(method, seed, history, part)) or "fit"
+        ),
+    )
+    panel = panel_of(100.0 + np.arange(72) % 12 * 5 + np.arange(72))
+    beban.fit(panel, beban.build_method(name, members=1, iterations=2), calibration=False)
+    assert names == ["fit-88c483a930b11d1f"]  # as the release that wrote format 2 gave it
