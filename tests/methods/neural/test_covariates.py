@@ -13,6 +13,7 @@ import beban
 from beban.config.configs import read_config
 from beban.data.frequency import DAILY
 from beban.data.panel import fingerprint, select
+from beban.support.context import use_context
 
 SITES = pd.DataFrame(
     {"site": list("ABCD"), "capacity": [10, 20, 40, 50], "region": ["north", "south"] * 2}
@@ -185,3 +186,27 @@ def test_the_final_fit_learns_its_validation_span_and_a_backtests_does_not():
         for keys in [{"trainer.learn_validation": setting, "trainer.steps": 10}]
     ]
     assert scores[0] == scores[1] != scores[2]
+
+
+class Killed(BaseException):
+    pass
+
+
+class Kills:
+    armed = False
+
+    def on_step_end(self, trainer):
+        if Kills.armed and (trainer.stage, trainer.step) == ("all_windows", 3):
+            raise Killed
+
+
+def test_a_fit_that_is_killed_while_it_learns_its_validation_span_goes_on(tmp_path, monkeypatch):
+    keys = {"trainer.steps": 10, "trainer.callbacks": [Kills], "trainer.checkpoint_seconds": 0}
+    panel = panel_of(seasonal(120))
+    expected = fit(panel, "dlinear", **keys).predict()
+    with use_context(checkpoints=tmp_path):
+        monkeypatch.setattr(Kills, "armed", True)
+        with pytest.raises(Killed):
+            fit(panel, "dlinear", **keys)
+        monkeypatch.setattr(Kills, "armed", False)
+        assert fit(panel, "dlinear", **keys).predict().equals(expected)

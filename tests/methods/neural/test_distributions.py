@@ -259,3 +259,15 @@ def test_the_vae_of_the_manual_logs_its_terms_and_forecasts_again(run_example):
     pd.testing.assert_frame_equal(made, again)
     assert made["q0.9"].equals(made["hi_80"])
     assert made["forecast"].between(made["lo_80"], made["hi_80"]).all()
+
+
+def test_a_batch_in_parts_gives_training_steps_own_update():
+    panel = replace(NOISE, observed=NOISE.observed & (np.arange(300) % 3 > 0))
+    whole, parts = (
+        fit(
+            neural(Forced, "normal", 5, **{"trainer.batch_size": 8 // n, "trainer.accumulate": n}),
+            panel,
+        )
+        for n in (1, 4)
+    )
+    torch.testing.assert_close(parts.network.output, whole.network.output)

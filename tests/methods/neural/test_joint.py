@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import torch
 from builders import panel_of, seasonal
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from torch import nn
 
 import beban
@@ -161,5 +162,6 @@ def test_the_protocol_scales_by_the_training_span_and_takes_every_full_window(mo
 
 def test_the_joint_network_of_the_manual(run_example, shared):
     keys = ["model.trainer.steps=20", "data.start=2012", "task.windows=1", "keep=scores"]
-    run_example("docs/methods/neural.md", "across", *keys)
+    run_example("docs/methods/neural.md", "across", *keys, "model.trainer.graph=true")
+    assert EventAccumulator("outputs/across").Reload().Tags()["graph"]
     assert json.loads(Path("outputs/across/metrics.json").read_text())["mape"] < 30

@@ -150,8 +150,14 @@ def _mappable(
 def _log_graph(spec: NetworkSpec, seed: int) -> None:
     batch = trial_batch(spec.shape, CPU)
     inputs = tuple(getattr(batch, name) for name in TensorArguments.FIELDS)
-    with seeded(seed, CPU):
-        run_context().logger.graph(TensorArguments(spec.build(seed).eval()), inputs)
+    # A trace is checked by a second one, in which attention would take its fused path.
+    fused = torch.backends.mha.get_fastpath_enabled()
+    torch.backends.mha.set_fastpath_enabled(False)
+    try:
+        with seeded(seed, CPU):
+            run_context().logger.graph(TensorArguments(spec.build(seed).eval()), inputs)
+    finally:
+        torch.backends.mha.set_fastpath_enabled(fused)
 
 
 def _warn_of_constants(history: History, read: Covariates) -> None:

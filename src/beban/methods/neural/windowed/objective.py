@@ -59,7 +59,7 @@ class WindowObjective(TrainObjective):
         self.levels = windows.target.new_tensor(outputs.levels)
         self.starts, self.held_out, self.masked = split_windows(history, windows, held, joint, most)
         self.validates = len(self.held_out) > 0
-        if self.masked:
+        if self.masked and "training_step" not in spec.hooks:  # which weighs its windows alike
             counts = windows.observed.unfold(0, windows.steps, 1).sum(dim=1)
             counts = counts[self.starts + encoder.context]
             self.example_weights = (
