@@ -92,7 +92,8 @@ def test_a_split_may_be_as_large_as_the_memory_if_it_keeps_scores(tmp_path, monk
     command = ["run", "model=naive", "task.split=[0.7,0.1,0.2]", f"out={tmp_path}"]
     assert main(command) != 0
     assert "Set keep=scores" in capsys.readouterr().err
-    assert main([*command, "keep=scores"]) == 0
+    assert main([*command, "keep=scores", "task.standardise=true"]) == 0
+    assert "| MSE |" in (tmp_path / "summary.md").read_text()
     monkeypatch.setattr("beban.forecasting.plan.memory_left", lambda: 1000)
     with pytest.raises(beban.BebanError, match="GB are left"):
         beban.backtest(PANEL, "naive", horizon=6, split=[100, 30, 40])

@@ -109,11 +109,11 @@ def _learned(model: Model) -> str:
 
 def _score_table(results: dict[str, Backtest], leading: Metric) -> str:
     """Where percentages mean nothing, MAPE goes last."""
-    shown = ["mae", "rmse", "mase"]
+    plan = next(iter(results.values())).plan
+    shown = ["mae", "mse" if plan.standardise else "rmse", "mase"]  # as that literature reports
     shown.insert(0 if leading.name == "mape" else len(shown), "mape")
     rows = [[name, *(each.point_scores[key] for key in shown)] for name, each in results.items()]
     header = ["", *(METRIC_TABLE[name].title.replace(",", "") for name in shown)]
-    plan = next(iter(results.values())).plan
     if plan.quantiles:
         header += ["Pinball", "WQL"]
         for row, each in zip(rows, results.values(), strict=True):
