@@ -28,6 +28,15 @@ def mean_lines(fits: Sequence[Mapping[str, Curve]]) -> Lines:
     return {name: line for name, line in lines.items() if len(line[0])}
 
 
+def curve_table(fits: Sequence[Mapping[str, Curve]]) -> pd.DataFrame | None:
+    """The mean lines, as `scored_curves.csv` holds them."""
+    frames = []
+    for name, (steps, values) in mean_lines(fits).items():
+        kept = pd.array([kept_step(fits, name)] * len(steps), dtype="Int64")
+        frames.append(pd.DataFrame({"curve": name, "step": steps, "value": values, "kept": kept}))
+    return pd.concat(frames) if frames else None
+
+
 def learning_charts(fits: Sequence[Mapping[str, Curve]], title: str, metric: str) -> list[Chart]:
     """A loss shares its axis with its validation loss. `metric` picks the validation error."""
     lines = mean_lines(fits)

@@ -11,6 +11,7 @@ from beban.core.method import Trial
 from beban.data.panel import Panel, fingerprint
 from beban.evaluation.backtest import Backtest
 from beban.evaluation.metrics import default_metric
+from beban.report.run_charts import curve_table
 from beban.runs.folder import CONFIG_FILE, FORMAT, METRICS_FILE, config_text
 from beban.runs.job import naive_backtests
 from beban.runs.timed_csv import write_timed_csv
@@ -30,6 +31,8 @@ def write_for_comparison(run: BacktestRun, folder: Path, label: str | None = Non
     baselines = naive_backtests(panel, run.plan, Compute(device="cpu"))
     baseline = next(iter(baselines.values())).frame[["forecast"]]
     tables = {"backtest": run.frame, "baseline": baseline, "by_series": run.by_series}
+    if (curves := curve_table([run.curves])) is not None:
+        tables["scored_curves"] = curves
     folder.mkdir()
     for name, frame in tables.items():
         write_timed_csv(folder / f"{name}.csv", frame, panel.frequency)

@@ -25,12 +25,9 @@ def logged_curves(
     logger: TensorBoardLogger, prefix: str, fits: Fits, seconds: float = 0
 ) -> pd.DataFrame | None:
     """The mean curves of fits that took `seconds`, as a table. TensorBoard gets the same."""
-    lines, frames = run_charts.mean_lines(fits), []
+    lines = run_charts.mean_lines(fits)
     logger.curves({prefix + name: line for name, line in lines.items()}, seconds)
-    for name, (steps, values) in lines.items():
-        kept = pd.array([run_charts.kept_step(fits, name)] * len(steps), dtype="Int64")
-        frames.append(pd.DataFrame({"curve": name, "step": steps, "value": values, "kept": kept}))
-    return pd.concat(frames) if frames else None
+    return run_charts.curve_table(fits)
 
 
 def log_result(

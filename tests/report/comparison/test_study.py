@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from builders import panel_of, seasonal
 from scipy import stats
 from sweep_helpers import made_run, skip_comparison_figures
 
@@ -94,6 +95,16 @@ def test_figures_show_what_is_asked_and_differ_in_grey(study):
     hours = pd.DatetimeIndex(east.lines[0].get_xdata())
     assert list(hours) == list(pd.date_range("2020-01-01 05:00", "2020-01-01 23:00", freq="h"))
     assert list(curves.axes[0].lines[0].get_ydata()) == [9, 5]
+
+
+def test_backtests_made_in_python_have_learning_curves_and_costs():
+    method = beban.build_method("rprop", epochs=5, validation=0)
+    keys = {"horizon": 2, "windows": 1, "calibration": False}
+    seeds = [beban.backtest(panel_of(seasonal(60)), method, seed=seed, **keys) for seed in (0, 1)]
+    comparison = beban.compare({"Ours": seeds})
+    legend = comparison.plot("learning_curves").legends[0]
+    assert [text.get_text() for text in legend.texts] == ["Ours", "Range over seeds"]
+    assert comparison.leaderboard["parameters"][0] == seeds[0].parameters > 0
 
 
 def test_the_users_own_network_is_drawn_though_it_is_last(tmp_path):
