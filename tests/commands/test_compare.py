@@ -132,14 +132,16 @@ def test_bias_ranks_by_its_size(runs):
 
 
 def test_a_users_function_ranks_and_has_skill_from_the_baselines_file(runs, monkeypatch):
-    Path("costs.py").write_text("def short(actual, forecast):\n    return max(actual - forecast)")
+    Path("shortfall.py").write_text(
+        "def short(actual, forecast):\n    return max(actual - forecast)"
+    )
     monkeypatch.syspath_prepend(Path.cwd())
     for model, percent in (("ols", -1), ("pso", -0.5)):
         run = made_run(runs / model, off_by(percent), model)
         actual = pd.read_csv(run / "backtest.csv")["actual"]
         (0.98 * actual).rename("forecast").to_csv(run / "baseline.csv", index=False)
-    table = leaderboard("runs", "metric=costs.short")
-    assert list(table["costs.short"]) == pytest.approx([0.6, 1.2])
+    table = leaderboard("runs", "metric=shortfall.short")
+    assert list(table["shortfall.short"]) == pytest.approx([0.6, 1.2])
     assert list(table["skill"]) == pytest.approx([0.75, 0.5])
 
 
