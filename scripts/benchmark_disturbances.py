@@ -1,6 +1,6 @@
 """Errors after a disturbance, as multiples of seasonal naive's. docs/disturbances.md has the table.
 
-python scripts/benchmark_disturbances.py --members 4
+python scripts/benchmark_disturbances.py --auto members=4
 """
 
 import argparse
@@ -113,18 +113,17 @@ def main() -> None:
     parser.add_argument("--frequencies", nargs="+", default=list(FREQUENCIES), choices=FREQUENCIES)
     parser.add_argument("--kinds", nargs="+", default=KINDS, choices=KINDS)
     parser.add_argument("--series", type=int, default=12, help="a third as many hourly ones")
-    parser.add_argument("--members", type=int, default=16, help="of auto's networks")
+    parser.add_argument("--auto", nargs="+", default=[], help="its settings, such as members=4")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--development", action="store_true", help="use the other data sets")
     options = parser.parse_args()
+    settings = {key: int(value) for key, value in (each.split("=") for each in options.auto)}
     sources, rows = DEVELOPMENT if options.development else PUBLISHED, []
     for frequency in (each for each in options.frequencies if each in sources):
         count = max(1, options.series // (3 if frequency == "hourly" else 1))
         calm = calm_panel(frequency, sources[frequency], count, options.seed)
         for model, kind, inside in product(options.models, options.kinds, (True, False)):
-            method = beban.build_method(
-                model, **{"members": options.members} if model == "auto" else {}
-            )
+            method = beban.build_method(model, **(settings if model == "auto" else {}))
             own, naive = errors_after(calm, kind, method, inside, options.seed)
             first, second = own.mean(axis=0) / naive.mean(axis=0)
             worst = (own / naive)[:, 0].max()
