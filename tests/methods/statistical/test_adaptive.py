@@ -161,3 +161,10 @@ def test_the_users_own_holidays_count_beside_the_calendars():
     model = beban.fit(panel, "adaptive", calibration=False)
     np.testing.assert_allclose(model.predict()["forecast"], true[-7:], rtol=0.08)
     assert off[-7:].sum() == 2 and "Heating and cooling" not in model.describe()
+
+
+def test_a_short_series_beside_a_long_one_keeps_its_weather():
+    values, heat, _ = load(307)
+    late = np.where(np.arange(300) < 220, np.nan, values[:300])
+    panel = panel_of([values[:300], late], DAILY, known={"temperature": heat})
+    assert "follow temperature" in beban.fit(panel, "adaptive", calibration=False).describe("s1")

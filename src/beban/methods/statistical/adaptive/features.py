@@ -18,6 +18,7 @@ from beban.support.tensors import nan_range, trailing_mean
 
 KNOTS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 0.3, 0.6)  # quantiles: of the fine curve, then the coarse
 HARMONICS = 4
+MIN_MOVING = 0.2  # the share of days on which the weather, even in whole degrees, has changed
 SPIKE = 12  # usual weekly changes
 
 
@@ -69,8 +70,9 @@ class AdaptiveFeatures:
         gain = (1 / torch.where(flags, span, deviation).maximum(STILL * mean.abs())).nan_to_num(0)
         scaled = ((values - mean) * gain)[..., : len(known)]
         # The weather differs from day to day, as a tariff or the nearness of a feast does not.
-        moves = (values[:, cycles.day :] - values[:, : -cycles.day]).abs().sign().nanmean(dim=1)
-        eligible = (~flags[:, 0] & (moves > 0.5))[:, : len(known)]
+        moves = values[:, cycles.day :] - values[:, : -cycles.day]
+        lively = (moves.abs() > 0).sum(dim=1) > MIN_MOVING * moves.isfinite().sum(dim=1)
+        eligible = (~flags[:, 0] & lively)[:, : len(known)]
         eligible &= bool(history.outline.frequency.per_day)
         weather = _strongest(scaled, change, eligible, cycles.week)
         driver = (scaled.nan_to_num(0) * weather[:, None]).sum(dim=2)
