@@ -38,7 +38,7 @@ def test_the_known_values_on_indonesia(shared):
     assert "in the data's units" in report.text
     assert re.search("Fitted on 1967.* to 2006", report.text)
     parameters = tables["parameters"].set_index("parameter")
-    assert parameters.loc["q", ["pso_acor", "pso", "acor"]].tolist() == ["0.007", "", "0.001"]
+    assert parameters.loc["q", ["pso_acor", "pso", "acor"]].tolist() == [0.007, None, 0.001]
     table_1 = tables["forecast"]
     assert 100 * (table_1["difference"] / table_1["actual"]).mean() == pytest.approx(10.17, abs=0.1)
     assert tables["mape"]["acor"].iloc[-1] == pytest.approx(mape["acor"])

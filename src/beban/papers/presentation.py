@@ -113,4 +113,6 @@ class Presenter:
             return self.language.day(cell)
         if isinstance(cell, str):
             return cell
-        return MISSING if pd.isna(cell) else self.language.format_field(cell, ",.10g")
+        if pd.isna(cell):
+            return MISSING
+        return self.language.format_field(cell, "," if isinstance(cell, int) else ",.6g")

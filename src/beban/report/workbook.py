@@ -26,6 +26,7 @@ MAX_ROWS = 1_048_575  # Excel's, below the header
 MAX_NAME = 31
 FIRST_YEAR = 1900  # of Excel's dates
 _MAX_WIDTH, _NOTE_WIDTH, _NOTE_LINE = 60, 420, 62  # characters; pixels; characters
+_HEADER = {"bold": True, "bottom": 1, "text_wrap": True, "valign": "top"}
 
 
 class WorkbookSheet(Protocol):
@@ -49,7 +50,6 @@ class TableSheet:
         frame, notes = self.frame.head(MAX_ROWS), list(self.notes)
         if len(frame) < len(self.frame):
             notes.append(f"The first {len(frame):,} of {len(self.frame):,} rows. The CSV has all.")
-        header = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "top"})
         for place, heading in enumerate(self.headings or map(str, frame.columns)):
             column = frame.iloc[:, place]
             code, width = _format(column, self.frequency)
@@ -57,6 +57,8 @@ class TableSheet:
             longest_word = max(map(len, heading.split()), default=0)
             width = max(width, longest_word, min(len(heading), 16))
             sheet.set_column(place, place, min(width, _MAX_WIDTH) + 2)
+            side = "left" if isinstance(next(iter(column.dropna()), ""), str) else "right"
+            header = book.add_format(_HEADER | {"align": side})
             sheet.write_string(0, place, printable(heading), header)
             for row, cell in enumerate(column.tolist(), 1):
                 write_cell(sheet, row, place, cell, style)

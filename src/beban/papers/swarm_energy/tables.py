@@ -69,7 +69,8 @@ def coefficients(split: Holdout, fits: Sequence[Fitted]) -> pd.DataFrame:
         for row, name in enumerate(history.names):
             values = [float(learned.intercept[row]), *learned.slopes[row].tolist()]
             frames.append(pd.DataFrame({"series": name, "term": terms, "coefficient": values}))
-    return pd.concat(frames, ignore_index=True)
+    # Their sizes may lie far apart, so each is shown to its own digits.
+    return pd.concat(frames, ignore_index=True).astype({"coefficient": object})
 
 
 def equation(coefficients: pd.DataFrame) -> str:
@@ -94,11 +95,14 @@ def evaluations(methods: list[SwarmRegression]) -> pd.DataFrame:
 
 
 def parameters(methods: list[SwarmRegression]) -> pd.DataFrame:
-    table = {"parameter": [*PARAMETERS.values(), phrase("evaluations")], "key": [*PARAMETERS, ""]}
+    table: dict[str, list] = {
+        "parameter": [*PARAMETERS.values(), phrase("evaluations")],
+        "key": [*PARAMETERS, ""],
+    }
     for method in methods:
         keys = method.to_keys()
         values = [*(keys.get(key) for key in PARAMETERS), method.evaluations * method.iterations]
-        table[method.name] = ["" if x is None else phrase("{value}", value=x) for x in values]
+        table[method.name] = values
     return pd.DataFrame(table, dtype=object)
 
 
