@@ -12,7 +12,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import yaml
-from babel.dates import format_date, format_datetime
 from numpy.typing import ArrayLike, NDArray
 
 from beban.data.frequency import Frequency
@@ -85,6 +84,8 @@ class Language(string.Formatter):
         return [self.format_field(x, spec) if math.isfinite(x) else MISSING for x in column]
 
     def day(self, day: date) -> str:
+        from babel.dates import format_date  # a run that is no experiment needs none of babel
+
         return format_date(day, "d MMM y", locale=self.code)
 
     def period(self, time: pd.Timestamp, frequency: Frequency) -> str:
@@ -93,4 +94,6 @@ class Language(string.Formatter):
         else:
             clock = " HH.mm" if self.code == "id" else " HH:mm"
             pattern = "d MMM y" + clock * frequency.sub_daily
+        from babel.dates import format_datetime
+
         return format_datetime(time, pattern, locale=self.code)

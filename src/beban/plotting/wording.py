@@ -4,8 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 
-from babel.dates import get_month_names
-from babel.numbers import format_compact_decimal, format_decimal
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedFormatter, Formatter, ScalarFormatter
 
@@ -19,6 +17,8 @@ class _Numbers(Formatter):
         self.language, self.unit, self.word, self.pattern = language, 1, "", "#,##0"
 
     def set_locs(self, locs: Sequence[float]) -> None:
+        from babel.numbers import format_compact_decimal  # most runs need none of babel
+
         largest = max(map(abs, locs), default=0)
         self.unit = 1000 ** min(4, int(math.log10(largest) // 3)) if largest >= MIN_WORDED else 1
         two = format_compact_decimal(2 * self.unit, format_type="long", locale=self.language)
@@ -27,6 +27,8 @@ class _Numbers(Formatter):
         self.pattern = f"#,##0.{'0' * max(map(len, fractions), default=0)}".rstrip(".")
 
     def __call__(self, x: float, pos: int | None = None) -> str:
+        from babel.numbers import format_decimal
+
         value = round(x / self.unit, 10) + 0.0  # which is never -0.0
         text = self.fix_minus(format_decimal(value, self.pattern, locale=self.language))
         return text + self.word if value else text
@@ -36,6 +38,9 @@ class _Translated(Formatter):
     """Another formatter's labels, with a language's months or its decimal mark."""
 
     def __init__(self, english: Formatter, language: str) -> None:
+        from babel.dates import get_month_names
+        from babel.numbers import format_decimal
+
         self.english = english
         own, usual = (get_month_names("abbreviated", locale=each) for each in (language, "en"))
         self.words = {usual[month]: own[month] for month in own}
