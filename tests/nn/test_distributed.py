@@ -159,7 +159,7 @@ def test_more_processes_than_gpus_are_refused(monkeypatch):
         on_ranks(print, 3, torch.device("cuda"), 0)
 
 
-def test_under_torchrun_one_process_writes_the_run(tmp_path):
+def test_under_torchrun_one_process_writes_the_run(tmp_path, capfd):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     (tmp_path / "seen.py").write_text(
@@ -173,4 +173,5 @@ def test_under_torchrun_one_process_writes_the_run(tmp_path):
     command = [sys.executable, "-m", "torch.distributed.run", *launch, "beban", "run", *keys]
     subprocess.run(command, check=True, cwd=tmp_path, timeout=600)
     assert {each.name for each in tmp_path.glob("rank_*")} == {"rank_0_of_2", "rank_1_of_2"}
-    assert len(list(tmp_path.rglob("metrics.json"))) == len(list(tmp_path.rglob("events*"))) == 1
+    (run,) = (tmp_path / "outputs").iterdir()
+    assert (run / "metrics.json").is_file() and capfd.readouterr().out.count("Files:") == 1

@@ -23,7 +23,7 @@ class Net(nn.Module):
 
     def forward(self, batch):
         global steps
-        steps += self.training
+        steps += self.training and len(batch.target) > 32  # not a trial call
         if steps == fatal:
             os.kill(os.getpid(), signal.SIGKILL)
         return self.layers(batch.target)[..., None]
@@ -67,6 +67,7 @@ attempt("killed")
 def test_the_files_and_curves_are_those_of_an_unbroken_run(tmp_path):
     (tmp_path / "mortal.py").write_text(NETWORK)
     keys = ["model.trainer.steps=30", "model.trainer.checkpoint_seconds=0", "device=cpu"]
+    keys += ["model.trainer.learn_validation=false"]
     command = ["run", "model=neural", "model.network._target_=mortal.Net", *keys]
     helpers = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1]), "OMP_NUM_THREADS": "1"}
     subprocess.run(
