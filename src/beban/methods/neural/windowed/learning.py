@@ -134,7 +134,8 @@ def _mappable(
     device, first = objective.starts.device, networks[0]
     trial = LossModule(objective.spec.build(seed, device), objective).to(device)
     with seeded(seed, device), torch.enable_grad():
-        trial(objective.starts.new_zeros(3))  # which shows those that change in training
+        # A step shows those that change in training.
+        trial.objective.loss(trial.network, objective.starts.new_zeros(3))
     own = {
         x.lstrip(".") for each in (trial.network, *networks[1:]) for x in differences(each, first)
     }
