@@ -283,6 +283,7 @@ def shortfall(actual, forecast):
         (f"{__name__}.shortfall", f"{__name__}.shortfall", 5),
     ],
 )
+@pytest.mark.filterwarnings("ignore:A perfect forecast")  # `shortfall` wants one 4 too high
 def test_any_metric_drives_the_choice(metric, column, shift):
     result = searched(FLAT, Bowl(x=1.5), grid={"part.shift": [-9, 1, 5]}, metric=metric)
     assert result.settings == {"part.shift": shift}
