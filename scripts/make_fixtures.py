@@ -32,6 +32,7 @@ DATA = {
     },
 }
 SMALL = {"epochs": 20, "iterations": 20, "members": 2, "hidden": 4, "max_rules": 3, "window": 96}
+NARROW = {"feedforward": 4, "heads": 2, "channels": 2}
 
 
 def save_model(name: str, data: dict, path: Path) -> None:
@@ -41,8 +42,11 @@ def save_model(name: str, data: dict, path: Path) -> None:
     if "size" in defaults:  # a swarm that stops so soon forecasts nonsense
         settings["iterations"] = 300
     if "network" in defaults:
-        narrow = {} if name == "dlinear" else {"width": 4}
+        narrow = {key: value for key, value in NARROW.items() if key in defaults["network"]}
+        narrow = narrow if name.startswith("dlinear") else narrow | {"width": 4}
         settings |= {"trainer": {"steps": 20}, "network": defaults["network"] | narrow}
+        if defaults["joint"]:  # their published context is longer than the monthly data
+            settings |= {"context": 24, "trainer": {"epochs": 2}}
     model = beban.fit(beban.read_data(**data), beban.build_method(name, **settings), horizon=3)
     model.save(path)
     forecast = model.predict()

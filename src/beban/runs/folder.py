@@ -19,7 +19,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 from beban.support.errors import BebanError
 from beban.support.files import safe_name, write_json, write_text
 
-FORMAT = 2  # it added files, columns and keys to 1
+FORMAT = 3  # each added files, columns and keys to the one before
 METRICS_FILE = "metrics.json"
 CONFIG_FILE = "config.yaml"
 LOCK_FILE = ".lock"

@@ -22,7 +22,7 @@ from beban.support.errors import BebanError
 from beban.support.files import atomic
 from beban.support.user_code import mappings
 
-FORMAT = 2  # 1 differs only in naming classes by their paths then, which `saved_names` knows
+FORMAT = 3  # earlier ones lack fields, or name classes by old paths, which `saved_names` knows
 # We write without compression. A file that was packed later may unpack to this much.
 MAX_GROWTH, ALWAYS_ALLOWED = 10, 16 * 2**20
 
