@@ -129,10 +129,10 @@ def test_a_typing_mistake_costs_no_result(out, performed):
 
 def test_an_out_that_holds_something_else_is_left_as_it_is(out, capsys):
     assert main(["run", *FILE, "model=naive", "out=sweep"]) == 0
-    before = {path: path.read_bytes() for path in out.iterdir()}
+    before = {path: path.is_dir() or path.read_bytes() for path in out.rglob("*")}
     assert sweep("model=naive,drift") == 1
     assert "something other than a sweep" in capsys.readouterr().err
-    assert {path: path.read_bytes() for path in out.iterdir()} == before
+    assert {path: path.is_dir() or path.read_bytes() for path in out.rglob("*")} == before
     assert sweep("model=naive", "out=load.csv") == 1
 
 
