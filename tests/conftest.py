@@ -8,6 +8,12 @@ SLOW = (
     *("commands/", "runs/", "report/", "papers/", "methods/neural/", "methods/swarm/"),
     *("core/test_contract", "test_docs", "test_released_formats", "evaluation/test_search"),
     *("data/datasets/", "data/reading/test_published", "data/reading/test_round_trips"),
+    *("nn/test_distributed", "core/test_repair", "fuzzy/test_clustering", "swarm/test_minimise"),
+    *("forecasting/test_newer_data", "forecasting/test_own_bands", "nn/stacked/test_training"),
+    *("methods/statistical/test_automatic", "methods/external/", "methods/combined/test_auto"),
+    *("data/test_meters", "data/test_command_line", "data/reading/test_corpus", "test_api"),
+    *("evaluation/test_published_scores", "config/test_keys", "config/test_compute"),
+    *("methods/fuzzy/test_subclust", "plotting/"),
 )
 
 
