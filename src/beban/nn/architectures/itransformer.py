@@ -17,6 +17,7 @@ from beban.nn.architectures.parts import (
     Dropout,
     Width,
     denormalised,
+    feedforward_block,
     instance_statistics,
     require_whole_heads,
 )
@@ -64,13 +65,7 @@ class EncoderLayer(nn.Module):
         self.heads, self.dropout = heads, dropout
         self.projection = nn.Linear(width, 3 * width)
         self.mix = nn.Sequential(nn.Linear(width, width), Dropout(dropout))
-        self.feedforward = nn.Sequential(
-            nn.Linear(width, feedforward),
-            nn.GELU(),
-            Dropout(dropout),
-            nn.Linear(feedforward, width),
-            Dropout(dropout),
-        )
+        self.feedforward = feedforward_block(width, feedforward, dropout)
         self.attention_norm, self.feedforward_norm = nn.LayerNorm(width), nn.LayerNorm(width)
 
     def forward(self, tokens: Tensor) -> Tensor:

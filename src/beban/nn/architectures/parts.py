@@ -72,6 +72,17 @@ class Dropout(nn.Dropout):
         return input * kept.mul_(2**16 / (2**16 - dropped))
 
 
+def feedforward_block(width: int, hidden: int, dropout: float) -> nn.Sequential:
+    """The half of a transformer's layer that treats each token on its own."""
+    return nn.Sequential(
+        nn.Linear(width, hidden),
+        nn.GELU(),
+        Dropout(dropout),
+        nn.Linear(hidden, width),
+        Dropout(dropout),
+    )
+
+
 def require_one_series(shape: Shape, name: str) -> None:
     if shape.joint:
         raise BebanError(f"{name} reads one series in a window. Set model.joint=false.")

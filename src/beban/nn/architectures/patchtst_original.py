@@ -19,6 +19,7 @@ from beban.nn.architectures.parts import (
     Dropout,
     Width,
     denormalised,
+    feedforward_block,
     instance_statistics,
     require_whole_heads,
 )
@@ -76,13 +77,7 @@ class RealFormerLayer(nn.Module):
         self.projection = nn.Linear(width, 3 * width)
         # The authors' code drops out twice in a row here.
         self.mix = nn.Sequential(nn.Linear(width, width), Dropout(1 - (1 - dropout) ** 2))
-        self.feedforward = nn.Sequential(
-            nn.Linear(width, feedforward),
-            nn.GELU(),
-            Dropout(dropout),
-            nn.Linear(feedforward, width),
-            Dropout(dropout),
-        )
+        self.feedforward = feedforward_block(width, feedforward, dropout)
         self.attention_norm, self.feedforward_norm = nn.BatchNorm1d(width), nn.BatchNorm1d(width)
 
     def forward(
