@@ -10,7 +10,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from beban.config.configs import merged
 from beban.config.targets import imported
-from beban.support.errors import BebanError, suggestion
+from beban.support.errors import BebanError, require_settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,10 +32,7 @@ class Settings:
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
-        names = [field.name for field in fields(cls)]
-        for key in keys:
-            if key not in names:
-                raise BebanError(f"There is no setting {cls.key(key)}. {suggestion(key, names)}")
+        require_settings(keys, [field.name for field in fields(cls)], cls.section)
         return cls(**keys)
 
     @classmethod

@@ -23,7 +23,7 @@ from beban.papers.contract import Paper, PaperReport, Study
 from beban.papers.room import Setup
 from beban.runs.output import Output
 from beban.support.context import muted, run_context, use_context
-from beban.support.errors import BebanError, collected_warnings, suggestion, warn
+from beban.support.errors import BebanError, collected_warnings, require_settings, warn
 from beban.support.logger import PrefixedLogger
 
 _COMPUTE_KEYS = ("device", "memory_mb", "deterministic")
@@ -61,9 +61,7 @@ class Job:
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
         """Check every setting and read the data, before anything is written."""
-        for key in config:
-            if key not in KEYS:
-                raise BebanError(f"There is no setting {key}. {suggestion(key, KEYS)}")
+        require_settings(config, KEYS)
         for key in ("data", "model", "task", "search"):
             if not isinstance(config.get(key), Mapping):
                 raise BebanError(f"{key} is a group of settings. Set its keys, as in {key}.KEY=...")

@@ -5,7 +5,7 @@ import errno
 import json
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -110,3 +110,10 @@ def suggestion(name: str, choices: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(name, choices, n=1):
         return f"Did you mean {nearest[0]}?"
     return f"Choose from {listed(choices, 30)}." if choices else "There are none to choose from."
+
+
+def require_settings(keys: Iterable[str], known: Collection[str], section: str = "") -> None:
+    for key in keys:
+        if key not in known:
+            name = f"{section}.{key}" if section else key
+            raise BebanError(f"There is no setting {name}. {suggestion(key, known)}")

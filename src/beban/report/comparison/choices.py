@@ -7,7 +7,7 @@ from typing import Any, Self
 import pandas as pd
 
 from beban.evaluation.metrics import Metric, MetricFunction, resolve_metric
-from beban.support.errors import BebanError, suggestion
+from beban.support.errors import BebanError, require_settings, suggestion
 from beban.support.text import one_line
 
 Metrics = str | MetricFunction | Sequence[str | MetricFunction] | None
@@ -30,10 +30,7 @@ class FigureChoices:
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> Self:
-        known = [each.name for each in fields(cls)]
-        for key in keys:
-            if key not in known:
-                raise BebanError(f"There is no setting figure.{key}. {suggestion(key, known)}")
+        require_settings(keys, [each.name for each in fields(cls)], "figure")
         start, end = (_time(key, keys.get(key)) for key in ("start", "end"))
         if start and end and start > end:
             raise BebanError(f"figure.start={keys['start']} is after figure.end={keys['end']}.")
